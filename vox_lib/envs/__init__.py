@@ -1,0 +1,1 @@
+"""The adapter from Gymnasium, and the built-in environments."""

@@ -1,0 +1,201 @@
+"""Observations of any fixed-size Gymnasium space, packed into one row of numbers and back."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from vox_lib.arrays import Array
+from vox_lib.errors import VoxError
+
+Tree = dict[str, Any]
+
+
+def describe_space(space: spaces.Space[Any], name: str = "observation") -> Tree:
+    """A space's structure as plain data, so that a saved policy needs no environment."""
+    if isinstance(space, spaces.Dict):
+        parts = [describe_space(part, f"{name}[{key!r}]") for key, part in space.spaces.items()]
+        return {"type": "dict", "keys": list(space.spaces), "parts": parts}
+    if isinstance(space, spaces.Tuple | spaces.OneOf):
+        parts = [describe_space(part, f"{name}[{i}]") for i, part in enumerate(space.spaces)]
+        if isinstance(space, spaces.Tuple):
+            return {"type": "tuple", "parts": parts}
+        choice = describe_space(spaces.Discrete(len(parts)), name)
+        return {"type": "oneof", "parts": [choice, *parts]}
+    if isinstance(space, spaces.Discrete | spaces.MultiDiscrete | spaces.MultiBinary | spaces.Box):
+        return {
+            "type": "category"
+            if isinstance(space, spaces.Discrete | spaces.MultiDiscrete)
+            else "number",
+            "name": name,
+            "shape": [int(size) for size in space.shape or ()],
+            "dtype": str(space.dtype),
+        }
+    if space.dtype is not None and space.dtype.kind in "US":
+        return {"type": "text", "name": name}
+    raise VoxError(
+        f"{name} is a {type(space).__name__} space, which has no fixed size. "
+        "Add a wrapper to env.wrappers that pads it or drops it."
+    )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each field of an observation sits in a packed row.
+
+    Fields keep their values (a Discrete stays one number), so packing loses nothing but text.
+    """
+
+    tree: Tree
+    dtype: str
+
+    @cached_property
+    def fields(self) -> list[tuple[Tree, slice]]:
+        found, start = [], 0
+        for leaf in _leaves(self.tree):
+            if leaf["type"] != "text":
+                found.append((leaf, slice(start, start := start + math.prod(leaf["shape"]))))
+        return found
+
+    @property
+    def size(self) -> int:
+        return int(self.fields[-1][1].stop) if self.fields else 0
+
+    @property
+    def text_fields(self) -> list[str]:
+        return [leaf["name"] for leaf in _leaves(self.tree) if leaf["type"] == "text"]
+
+    @cached_property
+    def categorical(self) -> Array:
+        """Which columns hold a category and no quantity."""
+        mask = np.zeros(self.size, dtype=bool)
+        for leaf, columns in self.fields:
+            mask[columns] = leaf["type"] == "category"
+        return mask
+
+    @property
+    def image(self) -> tuple[int, list[int]] | None:
+        """The largest 2- or 3-dimensional field: its start among the quantities, and its shape."""
+        grids = [
+            (int(np.sum(~self.categorical[: columns.start])), leaf["shape"])
+            for leaf, columns in self.fields
+            if leaf["type"] == "number" and len(leaf["shape"]) in (2, 3)
+        ]
+        return max(grids, key=lambda grid: math.prod(grid[1]), default=None)
+
+    def pack(self, observation: Any, count: int | None = None) -> Array:
+        """A new (count, D) array from a vector environment's batch, or (1, D) from one."""
+        rows = np.empty((count or 1, self.size), dtype=self.dtype)
+        batch = () if count is None else (count,)
+        values = _values(self.tree, observation)
+        for leaf, columns in self.fields:
+            try:
+                value = np.asarray(next(values))
+            except (KeyError, IndexError, TypeError, ValueError) as error:
+                raise VoxError(
+                    f"{leaf['name']} is missing or ragged ({error!r}). "
+                    "Make the observation match observation_space."
+                ) from None
+            _check(leaf, value, (*batch, *leaf["shape"]))
+            rows[:, columns] = value.reshape(len(rows), -1)
+            whole = rows.dtype.kind != "f" and value.dtype != rows.dtype
+            if whole and (rows[:, columns] != value.reshape(len(rows), -1)).any():
+                raise VoxError(
+                    f"{leaf['name']} holds values that do not fit its dtype, {leaf['dtype']}. "
+                    "Declare a wider dtype in observation_space."
+                )
+        return rows
+
+    def unpack(self, rows: Array) -> Any:
+        """Packed rows as Gymnasium's vector environments lay a batch out. Text is empty."""
+        arrays = (
+            _narrow(rows[:, columns], leaf["dtype"]).reshape(len(rows), *leaf["shape"])
+            for leaf, columns in self.fields
+        )
+        return _rebuild(self.tree, arrays, len(rows))
+
+
+def fitting_layout(space: spaces.Space[Any], samples: list[Any]) -> Layout:
+    """The layout whose dtype holds both what the space declares and what `samples` really hold."""
+    wide = Layout(describe_space(space), "float64")
+    if not wide.fields:
+        raise VoxError("The observation holds only text. Add a wrapper that makes numbers of it.")
+    dtype = np.result_type(np.uint8, *(leaf["dtype"] for leaf, _ in wide.fields))
+    for sample in samples:
+        row = wide.pack(sample)
+        if dtype.itemsize < 8 or (dtype.kind != "f" and (row % 1).any()):
+            dtype = _narrow(row, str(dtype)).dtype
+    return Layout(wide.tree, str(dtype))
+
+
+def _narrow(values: Array, dtype: str) -> Array:
+    with np.errstate(invalid="ignore", over="ignore"):
+        narrow = values.astype(dtype)
+    return narrow if (narrow == values).all() else values.copy()
+
+
+def _check(leaf: Tree, value: Array, shape: tuple[int, ...]) -> None:
+    if value.shape != shape and not (
+        math.prod(leaf["shape"]) == 1 and value.size == math.prod(shape)
+    ):
+        raise VoxError(
+            f"{leaf['name']} has shape {value.shape}, but its space says {shape}. "
+            "Make the observation match observation_space."
+        )
+    if value.dtype.kind not in "biuf":
+        raise VoxError(f"{leaf['name']} holds no numbers. Make it match observation_space.")
+    if value.dtype.kind == "f" and not np.isfinite(value).all():
+        raise VoxError(
+            f"{leaf['name']} holds NaN or infinity. "
+            "Mend the environment, or replace such values in a wrapper."
+        )
+
+
+def _leaves(tree: Tree) -> Iterator[Tree]:
+    if "parts" not in tree:
+        yield tree
+    for part in tree.get("parts", ()):
+        yield from _leaves(part)
+
+
+def _values(tree: Tree, observation: Any) -> Iterator[Any]:
+    if tree["type"] == "oneof":
+        chosen, value = observation
+        yield chosen
+        for index, part in enumerate(tree["parts"][1:]):
+            blanks = (np.zeros(leaf["shape"]) for leaf in _leaves(part) if "shape" in leaf)
+            yield from _values(part, value) if index == chosen else blanks
+    elif "parts" in tree:
+        for index, part in enumerate(tree["parts"]):
+            if part["type"] != "text":
+                yield from _values(
+                    part, observation[tree["keys"][index] if "keys" in tree else index]
+                )
+    elif tree["type"] != "text":
+        yield observation
+
+
+def _rebuild(tree: Tree, arrays: Iterator[Array], count: int) -> Any:
+    if tree["type"] == "text":
+        return ("",) * count
+    if "parts" not in tree:
+        return next(arrays)
+    parts = [_rebuild(part, arrays, count) for part in tree["parts"]]
+    if tree["type"] == "oneof":
+        return tuple(
+            (i, _row(parts[1 + i], row, tree["parts"][1 + i])) for row, i in enumerate(parts[0])
+        )
+    return dict(zip(tree["keys"], parts, strict=True)) if "keys" in tree else tuple(parts)
+
+
+def _row(batch: Any, row: int, tree: Tree) -> Any:
+    if tree["type"] == "dict":
+        pairs = zip(tree["keys"], tree["parts"], strict=True)
+        return {key: _row(batch[key], row, part) for key, part in pairs}
+    if tree["type"] == "tuple":
+        return tuple(_row(batch[i], row, part) for i, part in enumerate(tree["parts"]))
+    return batch[row]

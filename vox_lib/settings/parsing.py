@@ -1,0 +1,111 @@
+"""From the text of params.yaml to checked settings, with errors that give the line."""
+
+import difflib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from ruamel.yaml import YAML
+from ruamel.yaml.constructor import DuplicateKeyError
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.reader import ReaderError
+
+from vox_lib.errors import VoxError
+from vox_lib.settings.schema import Section, Settings
+
+PARAMS = "params.yaml"
+_RESAVE = "DVC reads only UTF-8: save the file as UTF-8."
+
+
+def read_settings(folder: Path) -> Settings:
+    return parse_settings(read_text(folder))
+
+
+def read_text(folder: Path) -> str:
+    try:
+        raw = (folder / PARAMS).read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        raise VoxError(f"There is no {PARAMS} in {folder}. Start one with `vox init`.") from None
+    if raw.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" in raw[:4]:
+        raise VoxError(f"{PARAMS}, line 1: the encoding is UTF-16 or UTF-32. {_RESAVE}")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise VoxError(f"{PARAMS}, line {line}: the encoding is not UTF-8. {_RESAVE}") from None
+
+
+def parse_yaml(text: str, name: str = PARAMS, keep_layout: bool = False) -> Any:
+    """Parse YAML 1.2 with DVC's own parser, so that both read the same values."""
+    yaml = YAML() if keep_layout else YAML(typ="safe", pure=True)
+    yaml.preserve_quotes = True
+    try:
+        return yaml.load(text)
+    except (MarkedYAMLError, DuplicateKeyError) as error:
+        line = error.problem_mark.line
+        cause = error.problem
+        if isinstance(error, DuplicateKeyError):
+            cause = f"{cause.partition(' with value')[0]}. Keep one of the two"
+        elif "\t" in "".join(text.splitlines()[line : line + 1]):
+            cause = "found a tab. YAML takes spaces only"
+        raise VoxError(f"{name}, line {line + 1}: {cause}.") from None
+    except ReaderError as error:
+        line = text[: error.position].count("\n") + 1
+        raise VoxError(f"{name}, line {line}: remove the control character.") from None
+    except (YAMLError, ValueError) as error:
+        raise VoxError(f"{name} is not valid YAML: {error}") from None
+
+
+def parse_settings(text: str, give_lines: bool = True) -> Settings:
+    values = parse_yaml(text)
+    if not isinstance(values, dict):
+        raise VoxError(f"{PARAMS} must hold settings, as `key: value` lines.")
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        document = parse_yaml(text, keep_layout=True) if give_lines else None
+        raise VoxError("\n".join(_explain(item, document) for item in error.errors()[:5])) from None
+
+
+def all_keys() -> list[str]:
+    """The dotted key of every setting."""
+    keys = []
+    for name, value in Settings():
+        keys += [f"{name}.{key}" for key, _ in value] if isinstance(value, Section) else [name]
+    return keys
+
+
+def _explain(error: Any, document: Any) -> str:
+    key = ".".join(str(part) for part in error["loc"])
+    where = _locate(error["loc"], document)
+    if error["type"] == "extra_forbidden":
+        return f"{where}there is no setting {key!r}.{_suggest(key, error['input'])}"
+    if error["type"] == "model_type":
+        return f"{where}{key} is a section, and needs its settings below it, indented."
+    rule = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if error["type"] == "less_than_equal":
+        rule = f"the limit is {error['ctx']['le']:,}"
+    return f"{where}{key} is {error['input']!r:.60}, but {rule}."
+
+
+def _suggest(key: str, value: Any) -> str:
+    known = [*all_keys(), *Settings.model_fields]
+    if key in known:
+        return " Write its last part indented below its section."
+    if isinstance(value, dict) and len(value) == 1:
+        key = f"{key}.{next(iter(value))}"
+    misplaced = [name for name in known if name.split(".")[-1] == key.split(".")[-1].lower()]
+    close = difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.75) or misplaced
+    close = close or difflib.get_close_matches(key.lower(), known, n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def _locate(path: tuple[Any, ...], node: Any) -> str:
+    where = ""
+    for part in path:
+        if not isinstance(node, dict) or part not in node:
+            break
+        if position := (node.lc.data or {}).get(part):  # type: ignore[attr-defined]
+            where = f"{PARAMS}, line {position[0] + 1}: "
+        node = node[part]
+    return where

@@ -1,0 +1,199 @@
+"""Every setting, with its default, its range and its one-line description."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+MAX_HORIZON = 999
+MAX_EPISODES = 10_000_000
+MAX_DIM = 2048
+MAX_ACTIONS = 4096
+MAX_OBSERVATION_SIZE = 1_000_000
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    if isinstance(value, str):
+        if "," in value:
+            raise ValueError(
+                "a number cannot hold a comma; write a decimal point (0.05) and no thousands "
+                "separator (1000)"
+            )
+        try:
+            return int(value)
+        except ValueError:
+            try:
+                return float(value)
+            except ValueError:
+                raise ValueError("it must be a number") from None
+    return value
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _dim(value: Any) -> Any:
+    if _lower(value) == "auto":
+        return "auto"
+    rule = f"it must be auto or a whole number from 1 to {MAX_DIM}"
+    try:
+        number = _number(value)
+    except ValueError as error:
+        raise ValueError(f"{rule} ({error})" if "," in str(value) else rule) from None
+    if not isinstance(number, int | float) or not math.isfinite(number) or number % 1:
+        raise ValueError(rule)
+    if not 1 <= number <= MAX_DIM:
+        raise ValueError(rule)
+    return int(number)
+
+
+def _name_or_path(*names: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if _lower(value) in names:
+            return _lower(value)
+        if isinstance(value, str) and (":" in value or "." in value):
+            return value.strip()
+        raise ValueError(f"it must be one of {', '.join(names)}, or an import path (module:name)")
+
+    return BeforeValidator(check)
+
+
+Count = Annotated[int, BeforeValidator(_number)]
+Real = Annotated[float, BeforeValidator(_number)]
+Episodes = Annotated[Count, Field(ge=1, le=MAX_EPISODES)]
+Choice = BeforeValidator(_lower)
+Regression = Annotated[Literal["linear", "class"], Choice]
+Planner = Annotated[Literal["fqi", "psdp"], Choice]
+EXPLORERS = ("vox", "spanrl", "design", "elliptic", "uniform")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
+    )
+
+
+class Wrapper(Section):
+    id: str
+    kwargs: dict[str, Any] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return {"id": value} if isinstance(value, str) else value
+
+
+class Env(Section):
+    id: str = Field("vox/Lock-v0", description="a Gymnasium id; module:Id imports the module first")
+    kwargs: Annotated[dict[str, Any], BeforeValidator(lambda value: value or {})] = Field(
+        {}, description="passed to the environment as they are"
+    )
+    wrappers: Annotated[list[Wrapper], BeforeValidator(lambda value: value or [])] = Field(
+        [], description="import paths, or {id: path, kwargs: {...}}; innermost first"
+    )
+
+
+class Collect(Section):
+    episodes: Episodes = Field(1000, description="episodes per layer")
+    balance: bool = Field(True, description="try each action equally often in like observations")
+
+
+class Features(Section):
+    dim: Annotated[int | Literal["auto"], BeforeValidator(_dim)] = Field(
+        "auto", description="d: an integer, or auto to choose it per layer"
+    )
+    kind: Annotated[str, _name_or_path("auto", "tabular", "mlp", "conv")] = Field(
+        "auto", description="the feature class: auto, tabular, mlp, conv, or module:name"
+    )
+    output: Annotated[Literal["auto", "simplex", "signed"], Choice] = Field(
+        "auto", description="the features' range: auto, simplex or signed"
+    )
+    steps: Count = Field(400, ge=1, le=1_000_000, description="most gradient steps per network fit")
+
+
+class RepLearn(Section):
+    warm_start: bool = Field(True, description="start from a spectral map, not an arbitrary one")
+    iterations: Count = Field(3, ge=1, le=1000, description="most discriminators per layer")
+    search_steps: Count = Field(
+        30, ge=1, le=1_000_000, description="gradient steps to find each discriminator"
+    )
+    tolerance: Real = Field(0.05, ge=0, description="stop at a gap of 16 d t tolerance / episodes")
+
+
+class Spanner(Section):
+    lin_opt: Planner = Field("fqi", description="LinOpt: fqi (stored data) or psdp (new episodes)")
+    lin_est: Annotated[Literal["offline", "estvec"], Choice] = Field(
+        "offline", description="LinEst: offline (stored data) or estvec (new episodes)"
+    )
+    regression: Regression = Field(
+        "linear", description="PSDP fits: linear in the learned features, or the whole class"
+    )
+    psdp_episodes: Episodes = Field(500, description="episodes per PSDP regression")
+    estvec_episodes: Episodes = Field(500, description="episodes per EstVec call")
+    c: Real = Field(2.0, gt=1, description="C: the spanner's coefficient bound; the design's slack")
+    epsilon: Real = Field(0.001, gt=0, lt=1, description="RobustSpanner's tolerance")
+    top_up: bool = Field(True, description="add a policy for each state the spanner reaches badly")
+    ridge: Real = Field(0.001, gt=0, description="gamma, for the design and elliptic explorers")
+    bonus: Real = Field(0.5, gt=0, description="the elliptic explorer stops at this bonus")
+
+
+class Cover(Section):
+    latest: Real = Field(
+        0.9, ge=0, le=1, description="share of the layer's own spanner; 0 is the paper's cover"
+    )
+    weights: Annotated[Literal["design", "uniform"], Choice] = Field(
+        "design", description="policy weights: design (spread over next states) or uniform"
+    )
+    idle: Real = Field(
+        0.25, gt=0, le=1, description="design weight of states where no action seems to matter"
+    )
+
+
+class Plan(Section):
+    method: Planner = Field("fqi", description="fqi (stored data) or psdp (new episodes)")
+    regression: Regression = Field("linear", description="PSDP fits: linear or class")
+    episodes: Episodes = Field(1000, description="episodes per PSDP regression")
+
+
+class Evaluate(Section):
+    floor: Real = Field(
+        0.05, ge=0, le=1, description="alpha counts states that some policy reaches this often"
+    )
+    episodes: Count = Field(
+        1000, ge=0, le=MAX_EPISODES, description="episodes per policy; 0 plays none"
+    )
+
+
+class Rollouts(Section):
+    backend: Annotated[Literal["inline", "processes", "ray"], Choice] = Field(
+        "inline", description="where episodes play: inline, processes or ray"
+    )
+    workers: Count = Field(0, ge=0, le=4096, description="local workers; 0 is one per core")
+    address: str = Field("local", description="a Ray cluster's address, or local")
+
+
+class Settings(Section):
+    seed: Count = Field(0, ge=0, lt=2**63, description="the only source of randomness")
+    horizon: Count = Field(8, ge=1, le=MAX_HORIZON, description="H: actions in an episode")
+    explorer: Annotated[str, _name_or_path(*EXPLORERS)] = Field(
+        "vox", description=f"{', '.join(EXPLORERS)}, or module:name"
+    )
+    device: Annotated[Literal["auto", "cpu", "cuda"], Choice] = Field(
+        "auto", description="where networks train: auto, cpu or cuda"
+    )
+    env: Env = Env()
+    collect: Collect = Collect()
+    features: Features = Features()
+    replearn: RepLearn = RepLearn()
+    spanner: Spanner = Spanner()
+    cover: Cover = Cover()
+    plan: Plan = Plan()
+    evaluate: Evaluate = Evaluate()
+    rollouts: Rollouts = Rollouts()
+
+    def pick(self, keys: tuple[str, ...]) -> dict[str, Any]:
+        """The values of some top-level keys, as plain data."""
+        return self.model_dump(include=set(keys))
