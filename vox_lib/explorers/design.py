@@ -1,0 +1,41 @@
+"""A generalised optimal design, by Frank-Wolfe.
+
+The paper only describes this version, so it is derived here. The objective is log det M, where
+M = gamma I + E_{pi ~ P} E^pi[phi phi^T]. Its derivative towards a policy is E^pi[phi^T M^-1 phi],
+less a constant, so each step plans for that reward. At the optimum no policy's value exceeds d.
+"""
+
+import numpy as np
+
+from vox_lib.algorithms.oracles import Oracles
+from vox_lib.algorithms.rewards import quadratic_reward
+from vox_lib.arrays import Array
+from vox_lib.explorers.selection import Selection
+from vox_lib.policies import Rules
+from vox_lib.settings.schema import Spanner
+
+
+def explore(oracles: Oracles, settings: Spanner) -> Selection:
+    """Stops when no policy's value exceeds (1 + C) d."""
+    matrix = ridge = settings.ridge * np.eye(oracles.dim)
+    policies: list[Rules] = []
+    growth: list[float] = []
+    weights = np.zeros(0)
+    for _ in range(50 + 20 * oracles.dim):
+        inverse = np.linalg.inv(matrix)
+        [policy] = oracles.maximise([quadratic_reward(inverse)])
+        moment = oracles.estimate([policy])[0].second_moment()
+        if policies and np.sum(inverse * moment) <= (1 + settings.c) * oracles.dim:
+            return Selection(policies, weights, growth=growth)
+        step = _best_step(matrix, ridge + moment) if policies else 1.0
+        matrix = (1 - step) * matrix + step * (ridge + moment)
+        policies, weights = [*policies, policy], np.r_[(1 - step) * weights, step]
+        growth.append(float(np.linalg.slogdet(matrix)[1]))
+    return Selection(policies, weights, growth=growth, capped=True)
+
+
+def _best_step(matrix: Array, vertex: Array) -> float:
+    """The s that maximises log det((1 - s) matrix + s vertex)."""
+    root = np.linalg.inv(np.linalg.cholesky(matrix))
+    ratios, steps = np.linalg.eigvalsh(root @ vertex @ root.T), np.geomspace(1e-4, 0.99, 200)
+    return float(steps[np.log1p(np.outer(steps, ratios - 1)).sum(axis=1).argmax()])

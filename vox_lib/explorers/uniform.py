@@ -1,0 +1,9 @@
+"""Random actions: the baseline."""
+
+from vox_lib.algorithms.oracles import Oracles
+from vox_lib.explorers.selection import Selection
+from vox_lib.settings.schema import Spanner
+
+
+def explore(oracles: Oracles, settings: Spanner) -> Selection:
+    return Selection([()])

@@ -1,0 +1,1 @@
+"""Feature maps, the classes that they come from, and the warm start."""

@@ -1,0 +1,29 @@
+"""How well cells predict: the held-out score by which cells of any kind are compared."""
+
+import numpy as np
+
+from vox_lib.arrays import Array, renumber
+
+
+def information(cells: Array, actions: Array, next_cells: Array) -> Array:
+    """Per row, log P(z' | z, a) / P(z') in nats, with counts that leave the row out.
+
+    The mean is a lower bound on the information that (x, a) holds about x'.
+    """
+    pairs = cells * (actions.max(initial=0) + 1) + actions
+    pair_counts = np.bincount(pairs)[pairs] - 1
+    triples = renumber(pairs * (next_cells.max(initial=0) + 1) + next_cells)
+    triple_counts = np.bincount(triples)[triples] - 1
+    marginal = (np.bincount(next_cells)[next_cells] - 0.5) / len(cells)
+    scores = [
+        np.log((triple_counts / marginal + prior) / (pair_counts + prior))
+        for prior in (0.05, 0.3, 2.0, 12.0)
+    ]
+    best: Array = max(scores, key=np.sum)
+    return best
+
+
+def clearly_better(challenger: Array, holder: Array, deviations: float = 2.0) -> bool:
+    """Whether per-row scores are higher by more than their sampling error."""
+    gains = challenger - holder
+    return len(gains) > 1 and bool(gains.sum() > deviations * gains.std() * np.sqrt(len(gains)) + 1)

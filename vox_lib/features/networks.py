@@ -1,0 +1,161 @@
+"""The torch modules behind neural features, and what training them needs."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from math import prod
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.optim.adam import adam
+
+from vox_lib.arrays import Array, Rng
+from vox_lib.errors import VoxError
+from vox_lib.user_code import import_object, users_code
+
+OUTPUTS = 32
+_BATCH = 512
+
+
+class _Conv(nn.Module):
+    """Two convolutions, read both anywhere (what is there) and on a coarse grid (where it is)."""
+
+    def __init__(self, inputs: int, start: int, shape: list[int]) -> None:
+        super().__init__()
+        self.start, self.stop = start, start + prod(shape)
+        self.shape = shape if len(shape) == 3 else [*shape, 1]
+        self.channels_last = self.shape[2] <= self.shape[0]
+        channels, *sides = np.roll(self.shape, 1 if self.channels_last else 0).tolist()
+        stride = max(min(sides) // 20, 1)
+        self.layers = nn.Sequential(
+            nn.Conv2d(channels, 16, max(5, 2 * stride - 1), stride, padding=2),
+            nn.MaxPool2d(2, ceil_mode=True),
+            nn.ReLU(),
+            nn.Conv2d(16, 32, 3, padding=1),
+            nn.ReLU(),
+        )
+        self.what = nn.Linear(32, OUTPUTS)
+        self.where = nn.Linear(32 * 16, OUTPUTS, bias=False)
+        self.rest = nn.Parameter(torch.zeros(inputs - prod(shape), OUTPUTS))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        images = inputs[:, self.start : self.stop].reshape(-1, *self.shape)
+        images = images.permute(0, 3, 1, 2) if self.channels_last else images
+        maps = self.layers(images.contiguous(memory_format=torch.channels_last))
+        grid = nn.functional.adaptive_avg_pool2d(maps, 4).flatten(1)
+        rest = torch.cat([inputs[:, : self.start], inputs[:, self.stop :]], dim=1)
+        anywhere = nn.functional.adaptive_max_pool2d(maps, 1).flatten(1)
+        outputs: Tensor = self.what(anywhere) + 0.1 * self.where(grid)
+        return outputs + rest @ self.rest
+
+
+class _Users(nn.Module):
+    def __init__(self, path: str, shape: list[int]) -> None:
+        super().__init__()
+        self.path, self.shape = path, shape
+        with users_code(f"Building {path}(shape, outputs)"):
+            self.module = import_object(path, "features.kind")(tuple(shape), OUTPUTS)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        with users_code(self.path):
+            outputs: Tensor = self.module(inputs.reshape(-1, *self.shape))
+        if outputs.shape != (len(inputs), OUTPUTS):
+            raise VoxError(
+                f"{self.path} returned shape {tuple(outputs.shape)}, but it must return "
+                f"(batch, outputs) = {(len(inputs), OUTPUTS)}."
+            )
+        return outputs
+
+
+def build_body(spec: dict[str, Any]) -> nn.Module:
+    """A module from scaled observations (n, inputs) to (n, OUTPUTS)."""
+    inputs, image = spec["inputs"], spec["image"]
+    if spec["kind"] == "mlp":
+        return nn.Sequential(nn.Linear(inputs, 64), nn.ReLU(), nn.Linear(64, OUTPUTS), nn.Tanh())
+    if spec["kind"] == "conv":
+        return _Conv(inputs, *image)
+    return _Users(spec["kind"], image[1] if image and prod(image[1]) == inputs else [inputs])
+
+
+def weights_of(module: nn.Module) -> dict[str, Array]:
+    return {name: value.cpu().numpy().copy() for name, value in module.state_dict().items()}
+
+
+def frozen(spec: dict[str, Any], weights: dict[str, Array]) -> Callable[[Array], Array]:
+    """The body as a function on arrays, on one CPU thread so that every worker agrees."""
+    with torch.random.fork_rng(devices=[]):
+        module = build_body(spec).eval()
+    module.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+
+    def forward(inputs: Array) -> Array:
+        with _threads(1):
+            return in_batches(module, tensor(inputs, "cpu")).numpy().astype(float)
+
+    return forward
+
+
+def in_batches(function: Callable[..., Tensor], *columns: Tensor) -> Tensor:
+    with torch.no_grad():
+        parts = zip(*(torch.split(column, _BATCH) for column in columns), strict=True)
+        return torch.cat([function(*part) for part in parts])
+
+
+def tensor(array: Array, device: str) -> Tensor:
+    return torch.tensor(
+        array, dtype=torch.float32 if array.dtype.kind == "f" else None, device=device
+    )
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@contextmanager
+def training(spec: dict[str, Any], device: str, rng: Rng) -> Iterator[str]:
+    """Seed torch from `rng`, and give the device. Only wide networks gain from a second thread."""
+    if device == "cuda" and not torch.cuda.is_available():
+        raise VoxError("device is cuda, but torch finds no GPU. Set device=auto or device=cpu.")
+    wide = spec["kind"] != "mlp" or spec["inputs"] > 512
+    with torch.random.fork_rng(devices=[]), _threads(torch.get_num_threads() if wide else 1):
+        torch.default_generator.manual_seed(int(rng.integers(2**63)))
+        yield ("cuda" if torch.cuda.is_available() else "cpu") if device == "auto" else device
+
+
+def descend(
+    parameters: Iterable[Tensor],
+    loss: Callable[[Tensor], Tensor],
+    rows: Array,
+    steps: int,
+    batch: int,
+    rate: float,
+    decay: float = 0.0,
+) -> Iterator[int]:
+    """AdamW on `loss` of random batches of `rows`, yielding after each step.
+
+    It calls torch's functional form, since building a torch.optim.Adam imports the compiler,
+    which takes seconds in every stage.
+    """
+    params = [item for item in parameters if item.requires_grad and item.numel()]
+    means, squares = ([torch.zeros_like(item) for item in params] for _ in range(2))
+    counts = [torch.zeros((), device=item.device) for item in params]
+    pool = torch.tensor(rows)
+    for step in range(1, steps + 1):
+        picked = pool if len(pool) <= batch else pool[torch.randint(len(pool), (batch,))]
+        found = torch.autograd.grad(loss(picked), params, materialize_grads=True)
+        grads = [
+            torch.empty_like(item).copy_(grad) for item, grad in zip(params, found, strict=True)
+        ]
+        with torch.no_grad():
+            adam(
+                params, grads, means, squares, [], counts, fused=True, decoupled_weight_decay=True,
+                amsgrad=False, beta1=0.9, beta2=0.99, lr=rate, weight_decay=decay, eps=1e-10,
+                maximize=False,
+            )  # fmt: skip
+        yield step

@@ -1,0 +1,29 @@
+"""Ridge regression: the closed-form minimum over w in every loss of the paper."""
+
+import numpy as np
+
+from vox_lib.arrays import Array
+
+RIDGE = 1e-3  # In samples. Small enough that a pair seen once keeps its value.
+
+
+def inverse_gram(features: Array) -> Array:
+    return np.linalg.inv(features.T @ features + RIDGE * np.eye(features.shape[1]))
+
+
+def ridge_weights(features: Array, targets: Array) -> Array:
+    """argmin_w ||features w - targets||^2 + RIDGE ||w||^2, for targets (n,) or (n, t)."""
+    weights: Array = inverse_gram(features) @ (features.T @ targets)
+    return weights
+
+
+def ridge_loss(features: Array, targets: Array, fit: Array, judge: Array) -> float:
+    """The mean squared error on the rows `judge` of the fit to the rows `fit`, summed over t."""
+    errors = features[judge] @ ridge_weights(features[fit], targets[fit]) - targets[judge]
+    return float(np.sum(errors**2) / len(judge))
+
+
+def hold_out(count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Training rows, and a quarter held out. Too few rows to split serve as both."""
+    order = rng.permutation(count)
+    return (order[count // 4 :], order[: count // 4]) if count >= 4 else (order, order)

@@ -1,0 +1,1 @@
+"""Playing policies: in this process, in local workers, or on Ray."""

@@ -1,0 +1,92 @@
+"""Rollouts on Ray: a private local instance, or a cluster."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from vox_lib.envs.description import Environment
+from vox_lib.errors import VoxError
+from vox_lib.rollouts.chunks import Chunk, Episodes
+from vox_lib.rollouts.workers import ATTEMPTS, KEEPS_DYING, play_in_worker
+from vox_lib.user_code import add_to_import_path
+
+Sources = tuple[tuple[str, bytes], ...]  # The user's files, by their path from the import root.
+
+
+@cache
+def _install(sources: Sources) -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory(prefix="vox-")
+    for name, text in sources:
+        path = Path(folder.name, name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(text)
+    add_to_import_path(Path(folder.name))
+    return folder
+
+
+def _play(sources: Sources, environment: Environment, chunk: Chunk) -> Episodes | VoxError:
+    _install(sources)
+    try:
+        return play_in_worker(environment, chunk)
+    except VoxError as error:
+        return VoxError(str(error))  # Raised, Ray would wrap it in its own frames.
+
+
+class Cluster:
+    def __init__(
+        self, environment: Environment, sources: Sources, address: str, workers: int
+    ) -> None:
+        self._ray = ray = _import_ray(local=address == "local")
+        self._started = not ray.is_initialized()
+        if self._started:
+            _connect(ray, address, workers)
+        # Workers are kept per runtime environment, so edited sources get new ones.
+        version = hashlib.sha256(repr(sources).encode()).hexdigest()
+        options = {} if self._started else {"runtime_env": {"env_vars": {"VOX_SOURCES": version}}}
+        self._task = ray.remote(max_retries=ATTEMPTS - 1, **options)(_play)
+        self._shared = ray.put(sources), ray.put(environment)
+
+    def play(self, chunks: list[Chunk]) -> Iterator[Episodes]:
+        for pending in [self._task.remote(*self._shared, chunk) for chunk in chunks]:
+            try:
+                result = self._ray.get(pending)
+            except self._ray.exceptions.WorkerCrashedError:
+                raise VoxError(KEEPS_DYING) from None
+            if isinstance(result, VoxError):
+                raise result
+            yield result
+
+    def close(self) -> None:
+        if self._started:
+            self._ray.shutdown()
+
+
+def _import_ray(local: bool) -> Any:
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    if local:
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # On every system: stay on loopback.
+    try:
+        import ray
+    except ImportError:
+        raise VoxError(
+            "rollouts.backend is ray, but Ray is not installed. Install VoX with its `ray` extra."
+        ) from None
+    return ray
+
+
+def _connect(ray: Any, address: str, workers: int) -> None:
+    if address != "local":
+        try:
+            ray.init(address, logging_level="error")
+        except (ConnectionError, ValueError) as error:
+            raise VoxError(f"rollouts.address is {address!r}, but Ray says: {error}") from error
+        return
+    # With the dashboard and usage statistics off, Ray still starts the dashboard's process, which
+    # asks cloud metadata services where it runs. Tasks do not need that process.
+    with mock.patch("ray._private.node.Node.start_api_server"):
+        ray.init("local", num_cpus=workers, include_dashboard=False, logging_level="error")
