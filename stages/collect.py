@@ -1,0 +1,6 @@
+"""DVC stage: roll in by the cover and record one uniform action."""
+
+from vox_lib.cli.stage import main
+
+if __name__ == "__main__":
+    main("collect")

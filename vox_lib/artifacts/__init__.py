@@ -1,0 +1,1 @@
+"""The stored formats: the only code that knows a file's layout."""

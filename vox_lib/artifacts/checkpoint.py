@@ -1,0 +1,51 @@
+"""features.pt: a feature map as tensors and one string, loaded with `weights_only=True`."""
+
+import io
+import json
+import pickle
+from pathlib import Path
+from typing import Any
+
+from vox_lib.arrays import Array
+from vox_lib.artifacts.files import FORMAT_VERSION, check_version
+from vox_lib.artifacts.hdf5 import DamagedError, Provenance
+from vox_lib.features.maps import FeatureMap
+
+
+def encode(features: FeatureMap, provenance: Provenance) -> bytes:
+    import torch
+
+    spec, arrays = features.state()
+    checkpoint = {
+        "format_version": FORMAT_VERSION,
+        "about": json.dumps(
+            {**vars(provenance), "kind": "checkpoint", "maps": spec}, sort_keys=True
+        ),
+        "state_dict": {name: torch.tensor(array.copy()) for name, array in sorted(arrays.items())},
+    }
+    buffer = io.BytesIO()  # Saved to a path, the archive would carry the file's name.
+    torch.save(checkpoint, buffer)
+    return buffer.getvalue()
+
+
+def read(path: Path, name: str) -> tuple[dict[str, Any], dict[str, Array]]:
+    import torch
+
+    if not path.is_file():
+        raise DamagedError(f"{name} is missing.")
+    try:
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        check_version(name, checkpoint["format_version"])
+        about = {"format_version": checkpoint["format_version"], **json.loads(checkpoint["about"])}
+        return about, {key: value.numpy() for key, value in checkpoint["state_dict"].items()}
+    except (
+        OSError,
+        RuntimeError,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        pickle.UnpicklingError,
+    ) as error:
+        raise DamagedError(f"{name} is truncated, or is no VoX checkpoint.") from error

@@ -1,0 +1,78 @@
+"""environment.yaml and horizon.yaml: what a run explores, and how far."""
+
+import io
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from vox_lib.artifacts.files import FORMAT_VERSION, check_version, sha256, write_if_changed
+from vox_lib.artifacts.hdf5 import DamagedError
+from vox_lib.artifacts.names import ENVIRONMENT, EXTENT
+from vox_lib.artifacts.policy_format import Footing
+from vox_lib.envs.description import Environment, Spaces
+from vox_lib.errors import VoxError
+from vox_lib.settings.parsing import parse_yaml
+from vox_lib.settings.schema import Env
+
+
+@dataclass(frozen=True)
+class Description:
+    environment: Environment
+    seed: int
+    horizon: int
+    code: dict[str, str]
+    digest: str  # It leaves the horizon out, so that a longer run keeps its layers.
+
+    @property
+    def footing(self) -> Footing:
+        return Footing(self.environment.spaces, self.horizon, self.seed)
+
+
+def write(
+    root: Path, environment: Environment, seed: int, horizon: int, code: dict[str, str]
+) -> None:
+    about = {"env": environment.recipe.model_dump(), "spaces": environment.spaces.to_dict()}
+    _write(root, ENVIRONMENT, {"seed": seed, **about, "code": code})
+    _write(root, EXTENT, {"horizon": horizon})
+
+
+def read(root: Path) -> Description:
+    about, digest = _read(root, ENVIRONMENT)
+    environment = Environment(Env(**about["env"]), Spaces.from_dict(about["spaces"]))
+    horizon = _read(root, EXTENT)[0]["horizon"]
+    return Description(environment, about["seed"], horizon, about["code"], digest)
+
+
+def _write(root: Path, name: str, values: dict[str, Any]) -> None:
+    if (root / name).is_file():
+        with suppress(DamagedError):
+            _read(root, name)  # Raises for a newer format, which must not be overwritten.
+    yaml, stream = YAML(typ="safe", pure=True), io.BytesIO()
+    yaml.default_flow_style = False
+    yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.dump({"format_version": FORMAT_VERSION, **values}, stream)
+    write_if_changed(root / name, stream.getvalue() + _seal(stream.getvalue()))
+
+
+def _seal(body: bytes) -> bytes:
+    return f"digest: '{sha256(body)}'\n".encode()
+
+
+def _read(root: Path, name: str) -> tuple[dict[str, Any], str]:
+    fix = "Rebuild it with `dvc repro describe` or `vox run`."
+    if not (root / name).is_file():
+        raise DamagedError(f"{name} is missing in {root}. {fix}")
+    raw = (root / name).read_bytes()
+    try:
+        values = parse_yaml(raw.decode(), name)
+        version = int(values["format_version"])
+    except (VoxError, LookupError, TypeError, ValueError):
+        raise DamagedError(f"{name} is truncated or damaged. {fix}") from None
+    check_version(name, version)
+    body = raw[: -len(_seal(b""))]
+    if body + _seal(body) != raw:
+        raise DamagedError(f"{name} is truncated or damaged. {fix}")
+    return values, sha256(body)

@@ -1,0 +1,122 @@
+"""The container behind every HDF5 artifact: named arrays, and attributes that explain them."""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from vox_lib.arrays import Array
+from vox_lib.artifacts.descriptions import DESCRIPTIONS
+from vox_lib.artifacts.files import FORMAT_VERSION, check_version, sha256, write_whole
+from vox_lib.errors import VoxError
+
+_JSON = ("settings", "inputs", "companions", "spaces", "maps")
+_COMPRESS_FROM = 100_000  # Bytes.
+
+
+class DamagedError(VoxError):
+    """A file that is missing, cut short or not ours."""
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """All that decides an artifact's content."""
+
+    kind: str
+    layer: int  # 0 for an artifact of the whole run.
+    settings: dict[str, Any] = field(default_factory=dict)
+    code: str = ""
+    inputs: dict[str, str] = field(default_factory=dict)  # Each input's name and digest.
+
+    @property
+    def recipe(self) -> str:
+        return sha256(json.dumps(vars(self), sort_keys=True).encode())
+
+
+@dataclass(frozen=True)
+class Content:
+    arrays: dict[str, Array]
+    attrs: dict[str, Any]
+
+
+def write(path: Path, provenance: Provenance, content: Content) -> None:
+    attrs = {"format_version": FORMAT_VERSION, **vars(provenance), **content.attrs}
+    attrs["recipe"] = provenance.recipe
+    attrs = {
+        k: json.dumps(v, sort_keys=True) if k in _JSON else _plain(v) for k, v in attrs.items()
+    }
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        file.attrs.update({**attrs, "digest": _digest(attrs, content.arrays)})
+        for name, array in sorted(content.arrays.items()):
+            options = {"compression": "gzip", "compression_opts": 1} if _shrinks(array) else {}
+            dataset = file.create_dataset(name, data=array, track_times=False, **options)
+            if description := DESCRIPTIONS.get(name):
+                dataset.attrs["description"] = description
+    write_whole(path, buffer.getvalue())
+
+
+def read_attrs(path: Path, name: str) -> dict[str, Any]:
+    """The attributes alone. `name` is what errors call the file."""
+    with _opened(path, name) as (_, attrs):
+        return _decoded(attrs)
+
+
+def read(path: Path, name: str) -> Content:
+    """The whole file, checked against its digest."""
+    arrays: dict[str, Array] = {}
+
+    def keep(key: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            arrays[key] = item[...]
+
+    with _opened(path, name) as (file, attrs):
+        file.visititems(keep)
+        if attrs["digest"] != _digest(attrs, arrays):
+            raise DamagedError(f"{name} was changed or damaged after it was written.")
+        return Content(arrays, _decoded(attrs))
+
+
+@contextmanager
+def _opened(path: Path, name: str) -> Iterator[tuple[Any, dict[str, Any]]]:
+    if not path.is_file():
+        raise DamagedError(f"{name} is missing.")
+    try:
+        # Through a Python file, so that HDF5 takes no lock and shares no state with a viewer.
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+            attrs = {key: _plain(value) for key, value in file.attrs.items()}
+            check_version(name, attrs["format_version"])
+            if not {"kind", "layer", "inputs", "recipe", "digest"} <= attrs.keys():
+                raise KeyError("attributes")
+            yield file, attrs
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError, OverflowError) as error:
+        raise DamagedError(f"{name} is truncated, or is no VoX artifact.") from error
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decoded(attrs: dict[str, Any]) -> dict[str, Any]:
+    return {key: json.loads(value) if key in _JSON else value for key, value in attrs.items()}
+
+
+def _shrinks(array: Array) -> bool:
+    """Noisy floats do not compress, and trying is slow."""
+    sample = array.ravel()[:: max(array.size // 1000, 1) | 1]
+    return array.nbytes >= _COMPRESS_FROM and len(np.unique(sample)) < len(sample) / 2
+
+
+def _digest(attrs: dict[str, Any], arrays: dict[str, Array]) -> str:
+    digest = hashlib.sha256(json.dumps({**attrs, "digest": ""}, sort_keys=True).encode())
+    for name, array in sorted(arrays.items()):
+        digest.update(f"{name} {array.dtype.str} {array.shape}".encode())
+        digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""The commands. Printing and exit codes live only here."""

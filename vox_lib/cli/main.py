@@ -1,0 +1,175 @@
+"""The `vox` command. Each command imports what it needs, so that `vox --help` is quick."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from vox_lib.cli.terminal import Progress, friendly_errors, say, warn
+from vox_lib.settings.presets import PRESETS
+
+if TYPE_CHECKING:
+    from vox_lib.pipeline.workspace import Workspace
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+Project = Annotated[Path, Option("--project", "-C", help="The project's folder.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
+
+
+def main() -> None:
+    with friendly_errors():
+        app()
+
+
+@app.callback()
+def _about(
+    debug: Annotated[bool, Option("--debug", help="Show the traceback of an error.")] = False,
+) -> None:
+    """VoX: explore an environment once, with no reward, and then plan for any reward."""
+
+
+@contextmanager
+def _working_in(project: Path, doing: str) -> Iterator[tuple["Workspace", Progress]]:
+    from vox_lib.pipeline.workspace import Workspace
+
+    with Progress(doing) as progress, Workspace.open(project, warn, progress.show) as workspace:
+        yield workspace, progress
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    preset: Annotated[str, Option(help=f"One of {', '.join(PRESETS)}.")] = "lock",
+    changes: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Repeatable.")
+    ] = None,
+) -> None:
+    """Start a project in which `dvc repro` works at once."""
+    from vox_lib.project.scaffold import create
+    from vox_lib.settings.editing import parse_assignments
+
+    create(folder.resolve(), preset, parse_assignments(changes or []))
+    say(f"Made {folder}. In that folder, run `dvc repro` or `vox run`.")
+
+
+@app.command("set")
+def set_(
+    changes: Annotated[list[str] | None, Argument(metavar="KEY=VALUE...")] = None,
+    project: Project = Path(),
+) -> None:
+    """Change params.yaml, and keep dvc.yaml in step. Keys are dotted, and values are YAML."""
+    from vox_lib.project.scaffold import change
+    from vox_lib.settings.editing import parse_assignments
+
+    change(project.resolve(), parse_assignments(changes or []))
+
+
+@app.command()
+def check(project: Project = Path(), as_json: Json = False) -> None:
+    """Try the environment and the settings, and say what a run will cost."""
+    from vox_lib.cli import tables
+    from vox_lib.pipeline import check
+
+    with _working_in(project, "check") as (workspace, _):
+        found = check.check(workspace)
+    tables.show(found, tables.checked, as_json)
+
+
+@app.command()
+def run(project: Project = Path()) -> None:
+    """Run the stages that are out of date, in one process."""
+    from vox_lib.pipeline.runner import run_all
+
+    with _working_in(project, "describe") as (workspace, progress):
+        ran = run_all(workspace, progress.start, lambda stage, text: say(f"{stage}: {text}"))
+    if not ran:
+        say("Everything is up to date.")
+
+
+@app.command()
+def inspect(
+    target: Annotated[str, Argument(metavar="[LAYER | FILE]", show_default=False)] = "",
+    project: Project = Path(),
+    as_json: Json = False,
+) -> None:
+    """Show the run's layers, one layer in detail, or an artifact file."""
+    from vox_lib.cli import tables
+    from vox_lib.pipeline import inspection
+    from vox_lib.pipeline.workspace import Workspace
+
+    if target.isdecimal():
+        tables.show(
+            inspection.of_layer(Workspace.open(project), int(target)), tables.layer, as_json
+        )
+    elif (project / target).is_dir():
+        tables.show(inspection.of_run(Workspace.open(project / target)), tables.run, as_json)
+    else:
+        tables.show(inspection.of_file(project / target), tables.file, as_json)
+
+
+@app.command()
+def plan(
+    reward: Annotated[
+        str | None, Option(metavar="MODULE:FUNCTION", help="By default, the environment's.")
+    ] = None,
+    method: Annotated[str, Option(help="fqi (no new episodes) or psdp.")] = "fqi",
+    episodes: Annotated[
+        int | None, Option(help="Per layer, for psdp. By default, plan.episodes.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="By default, policies/FUNCTION.h5.")] = None,
+    project: Project = Path(),
+    as_json: Json = False,
+) -> None:
+    """Plan for a reward, save the policy and report its return."""
+    from vox_lib.cli import tables
+    from vox_lib.pipeline.replan import replan
+
+    name = (reward or "environment").replace(":", ".").rpartition(".")[2]
+    with _working_in(project, "plan") as (workspace, _):
+        found = replan(
+            workspace, reward, method, episodes, out or project / "policies" / f"{name}.h5"
+        )
+    tables.show(found, tables.pairs, as_json)
+
+
+@app.command()
+def export(
+    dataset_id: Annotated[str, Argument()] = "vox/cover-v0",
+    episodes: Annotated[int, Option(min=1, max=1_000_000)] = 100,
+    layer: Annotated[int | None, Option(help="The cover's layer. By default, H+1.")] = None,
+    out: Annotated[Path | None, Option(help="A datasets folder. By default, Minari's own.")] = None,
+    project: Project = Path(),
+) -> None:
+    """Play a cover, and write the episodes as a Minari dataset."""
+    from vox_lib.pipeline import export
+
+    with _working_in(project, "export") as (workspace, _):
+        target = export.export(workspace, dataset_id, out, layer, episodes)
+    say(f"Wrote {episodes:,} episodes as {dataset_id}, in {target}")
+
+
+@app.command()
+def budget(
+    epsilon: Annotated[float, Option("--epsilon", "--eps")],
+    delta: Annotated[float, Option()],
+    dim: Annotated[int, Option("--dim", "-d", max=10**6)],
+    actions: Annotated[int, Option("--actions", "-A", max=10**9)],
+    horizon: Annotated[int, Option("--horizon", "-H", max=10**9)],
+    log_phi: Annotated[float, Option(help="The natural logarithm of the class's size.")],
+    constant: Annotated[float, Option(help="The paper's unspecified constant.")] = 1.0,
+    as_json: Json = False,
+) -> None:
+    """Print the theorem's eta, its three sample sizes and its alpha."""
+    from vox_lib.algorithms.budget import theorem_budget
+    from vox_lib.cli import tables
+
+    found = theorem_budget(epsilon, delta, dim, actions, horizon, log_phi, constant)
+    tables.show(found, tables.budget, as_json)

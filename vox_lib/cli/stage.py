@@ -1,0 +1,25 @@
+"""The entry point of the scripts in stages/."""
+
+import sys
+from pathlib import Path
+
+from vox_lib.cli.terminal import Progress, friendly_errors, say, warn
+from vox_lib.errors import VoxError
+
+
+def main(stage: str) -> None:
+    """Run one stage of the project in the current folder. A layer's stage takes its number."""
+    with friendly_errors():
+        from vox_lib.pipeline.runner import run_for_dvc
+        from vox_lib.pipeline.workspace import Workspace
+        from vox_lib.project.stages import STAGES
+
+        word = sys.argv[1] if len(sys.argv) > 1 else "0"
+        if not word.isdigit() or (stage in STAGES and STAGES[stage].per_layer and not int(word)):
+            raise VoxError(f"Give the layer, counting from 1: python stages/{stage}.py 3")
+        with (
+            Progress(stage) as progress,
+            Workspace.open(Path.cwd(), warn, progress.show) as workspace,
+        ):
+            summary = run_for_dvc(workspace, stage, int(word))
+        say(summary)

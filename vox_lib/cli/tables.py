@@ -1,0 +1,91 @@
+"""What the commands found, laid out for reading."""
+
+import json
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from vox_lib.cli.terminal import plain, say
+from vox_lib.evaluation.page import LAYER_COLUMNS, number
+
+Found = dict[str, Any]
+
+
+def show(found: Found, layout: Callable[[Found], None], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        layout(found)
+
+
+def pairs(found: Found) -> None:
+    width = max(map(len, found), default=0)
+    for key, value in found.items():
+        say(f"{key:<{width}}  {json.dumps(value) if isinstance(value, dict) else number(value)}")
+
+
+def run(found: Found) -> None:
+    say(f"{found['environment']}, horizon {found['horizon']}, seed {found['seed']}")
+    columns = {"layer": "layer", "state": "state", **LAYER_COLUMNS}
+    _table(columns.values(), ([number(row[key]) for key in columns] for row in found["layers"]))
+    pairs(found["metrics"])
+    if found["problem"]:
+        say(found["problem"])
+    if lost := found["lost"]:
+        say(f"Layer {lost['layer']} looks lost: {lost['sign']}. {lost['advice']}")
+    elif not found["problem"]:
+        say("No sign of trouble in any layer.")
+
+
+def layer(found: Found) -> None:
+    pairs({key: value for key, value in found.items() if key != "files"})
+    for kind, about in found["files"].items():
+        say(f"\n{kind}.h5")
+        _datasets(about["datasets"])
+
+
+def file(found: Found) -> None:
+    pairs(found["attributes"])
+    _datasets(found["datasets"])
+
+
+def checked(found: Found) -> None:
+    say(f"Environment   {found['environment']}")
+    say(f"Observations  {found['observation_space']}: {found['observation_size']:,} numbers")
+    say(f"Actions       {found['action_space']}: {found['actions']:,} in all")
+    say(f"Speed         {found['steps_per_second']:,} steps a second in one process")
+    say(f"Cost          {found['episodes']:,} episodes, and up to {found['steps']:,} steps")
+    say(f"Time          about {found['seconds_of_play']:,} s of play, and learning on top of that")
+    say(f"Memory        about {found['memory_gb']} GB")
+    for warning in found["warnings"]:
+        say(f"Warning: {warning}")
+
+
+def budget(found: Found) -> None:
+    pairs({key: f"{value:.6g}" for key, value in found.items()})
+
+
+def _datasets(datasets: Found) -> None:
+    rows = []
+    for name, about in datasets.items():
+        values = about.get("values", [])
+        flat = values and len(about["shape"]) == 1 and len(values) <= 8
+        shown = f" [{', '.join(map(number, values))}]" if flat else ""
+        rows.append(
+            [name, str(tuple(about["shape"])), about["dtype"], about["description"] + shown]
+        )
+    _table(["dataset", "shape", "dtype", "holds"], rows, "left")
+
+
+def _table(headers: Iterable[str], rows: Iterable[list[str]], justify: Any = "right") -> None:
+    table = Table(box=None, pad_edge=False)
+    for header in headers:
+        table.add_column(header, justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    console = Console()
+    console.width = console.width if console.is_terminal else 160
+    console.print(table)

@@ -1,0 +1,78 @@
+"""Text, progress and errors on the terminal. A user's text is never markup or a control code."""
+
+import os
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from vox_lib.errors import VoxError
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_QUIET_SECONDS = 10
+
+
+def plain(text: str) -> str:
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def say(text: str) -> None:
+    print(plain(text), flush=True)
+
+
+def warn(text: str) -> None:
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def friendly_errors() -> Iterator[None]:
+    """A mistake ends the program with a few lines; `--debug` or VOX_DEBUG=1 shows the traceback."""
+    debug = "--debug" in sys.argv or os.environ.get("VOX_DEBUG") == "1"
+    sys.argv[:] = [word for word in sys.argv if word != "--debug"]
+    try:
+        yield
+    except (VoxError, OSError, MemoryError) as error:
+        if debug:
+            raise
+        warn(f"Error: {str(error) or 'out of memory. Lower collect.episodes.'}")
+        raise SystemExit(1) from None
+    except KeyboardInterrupt:
+        warn("Interrupted. Finished stages are kept: run again to go on.")
+        raise SystemExit(130) from None
+
+
+class Progress:
+    """A live bar on a terminal; elsewhere, a line whenever a stage has been quiet for a while."""
+
+    def __init__(self, stage: str = "") -> None:
+        self._stage, self._spoke = stage, time.monotonic()
+        self._bar: Any = None
+
+    def __enter__(self) -> "Progress":
+        if sys.stderr.isatty() and sys.stdout.isatty():
+            from rich import progress
+
+            text = progress.TextColumn("{task.description}", markup=False)
+            columns = progress.BarColumn(20), progress.TimeElapsedColumn(), text
+            self._bar = progress.Progress(*columns, transient=True)
+            self._task = self._bar.add_task(self._stage, total=None)
+            self._bar.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def start(self, stage: str, done: float) -> None:
+        self._stage, self._spoke = stage, time.monotonic()
+        if self._bar is not None:
+            self._bar.update(self._task, description=stage, completed=done, total=1.0)
+
+    def show(self, doing: str) -> None:
+        if self._bar is not None:
+            self._bar.update(self._task, description=f"{self._stage}: {doing}")
+        elif time.monotonic() - self._spoke > _QUIET_SECONDS:
+            self._spoke = time.monotonic()
+            warn(f"  ... {doing}")

@@ -1,0 +1,1 @@
+"""Measuring a run. The only code that reads ground truth."""

@@ -1,0 +1,38 @@
+"""Where a layer's episodes arrived, against where the earlier layers said that they would."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vox_lib.algorithms.estimates import offline_masses
+from vox_lib.algorithms.stored_layer import StoredLayer
+from vox_lib.arrays import Array
+from vox_lib.features.maps import mix
+from vox_lib.policies import Mixture
+
+
+@dataclass(frozen=True)
+class Forecast:
+    predicted: Array  # The mean feature, over uniform actions.
+    observed: Array
+    drift: float  # Their total variation on the cells, in which both are linear.
+
+
+def forecast(layers: Sequence[StoredLayer], cover: Mixture) -> Forecast | None:
+    """None where the cover's policies have features of their own, which the data do not hold."""
+    for policy in cover.policies:
+        if any(
+            r and r.features is not own.features for r, own in zip(policy, layers, strict=False)
+        ):
+            return None
+    last = layers[-1]
+    cells, table = np.eye(len(last.features.table)), last.features.table.mean(axis=1)
+    mass = offline_masses(layers, cover.policies).sum(axis=1) @ cover.weights
+    predicted = mass @ mix(last.points, cells)
+    if last.basis.ndim == 1:
+        observed = np.bincount(last.basis, minlength=len(cells)) / len(last.basis)
+    else:
+        observed = last.basis.mean(axis=0)
+    drift = float(np.abs(predicted - observed).sum() / 2)
+    return Forecast(predicted @ table, observed @ table, drift)

@@ -1,0 +1,37 @@
+"""The report as one self-contained page, and how numbers and layers are shown."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+LAYER_COLUMNS = {
+    "layer": "layer",
+    "episodes": "episodes",
+    "dim": "d",
+    "gap": "gap",
+    "swaps": "swaps",
+    "policies": "cover",
+    "information": "fit",
+    "drift": "drift",
+    "rank": "rank",
+    "alpha": "alpha",
+}
+
+
+def number(value: Any) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.3f}" if abs(value) >= 1e-3 or value == 0 else f"{value:.0e}"
+    return f"{value:,}" if type(value) is int else str(value)
+
+
+def render(images: dict[str, bytes], **values: Any) -> str:
+    """Every value is escaped, so a user's text stays text."""
+    from jinja2 import Environment
+
+    templates = Environment(autoescape=True, trim_blocks=True, keep_trailing_newline=True)
+    templates.filters["number"] = number
+    template = templates.from_string(Path(__file__).with_name("report.html.j2").read_text("utf-8"))
+    encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
+    return template.render(images=encoded, columns=LAYER_COLUMNS, **values)

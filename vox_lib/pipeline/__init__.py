@@ -1,0 +1,1 @@
+"""The stages: each reads artifacts, calls an algorithm and writes artifacts."""

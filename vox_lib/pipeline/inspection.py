@@ -1,0 +1,57 @@
+"""What `vox inspect` shows of a run, a layer or a file, as plain data."""
+
+from pathlib import Path
+from typing import Any
+
+from vox_lib.arrays import Array
+from vox_lib.artifacts import checkpoint, hdf5
+from vox_lib.artifacts.descriptions import DESCRIPTIONS
+from vox_lib.artifacts.names import LAYER_KINDS, Name
+from vox_lib.errors import VoxError
+from vox_lib.pipeline.overview import overview
+from vox_lib.pipeline.workspace import Workspace
+from vox_lib.project.code import environment_code
+
+_SHOWN_IN_FULL = 32
+
+
+def of_run(workspace: Workspace) -> dict[str, Any]:
+    """The overview, with layers marked stale whose settings or code have changed since."""
+    store, settings = workspace.store, workspace.settings
+    run, about = overview(store), store.description
+    made, asked = about.environment.recipe, settings.env
+    defaults = {"horizon": settings.horizon} if "vox/" in asked.id else {}
+    stale = (
+        about.seed != settings.seed
+        or made != asked.model_copy(update={"kwargs": defaults | asked.kwargs})
+        or about.code != environment_code(asked, workspace.root)
+    )
+    for row in run["layers"]:
+        if row["state"] == "done":
+            names = [Name(kind, row["layer"]) for kind in LAYER_KINDS]
+            stale |= any(store.attrs(n)["recipe"] != workspace.provenance(n).recipe for n in names)
+            row["state"] = "stale" if stale else "done"
+    return run
+
+
+def of_layer(workspace: Workspace, layer: int) -> dict[str, Any]:
+    rows: list[dict[str, Any]] = of_run(workspace)["layers"]
+    if not 1 <= layer <= len(rows):
+        raise VoxError(f"There is no layer {layer}: the stages work on layers 1 to {len(rows)}.")
+    paths = {kind: workspace.root / str(Name(kind, layer)) for kind in LAYER_KINDS}
+    return rows[layer - 1] | {"files": {k: of_file(p) for k, p in paths.items() if p.exists()}}
+
+
+def of_file(path: Path) -> dict[str, Any]:
+    if path.suffix == ".pt":
+        attrs, arrays = checkpoint.read(path, str(path))
+    else:
+        content = hdf5.read(path, str(path))
+        attrs, arrays = content.attrs, content.arrays
+    return {"attributes": attrs, "datasets": {k: _dataset(k, v) for k, v in arrays.items()}}
+
+
+def _dataset(name: str, array: Array) -> dict[str, Any]:
+    about = {"shape": list(array.shape), "dtype": str(array.dtype)}
+    values = {"values": array.tolist()} if array.size <= _SHOWN_IN_FULL else {}
+    return {**about, "description": DESCRIPTIONS.get(name, ""), **values}

@@ -1,0 +1,26 @@
+"""`vox plan`: a policy for a reward of the user's, saved and measured."""
+
+from pathlib import Path
+from typing import Any
+
+from vox_lib.artifacts import policy_format
+from vox_lib.errors import VoxError
+from vox_lib.pipeline.evaluate import mean_return
+from vox_lib.pipeline.plan import planned
+from vox_lib.pipeline.workspace import Workspace
+from vox_lib.user_code import import_object
+
+
+def replan(
+    workspace: Workspace, reward_path: str | None, method: str, count: int | None, out: Path
+) -> dict[str, Any]:
+    reward = import_object(reward_path, "--reward") if reward_path else None
+    if reward_path and not callable(reward):
+        raise VoxError(f"--reward: {reward_path!r} is not a function.")
+    policy_format.check_destination(out)
+    rules, cost = planned(workspace, reward, method, count)
+    policy_format.save(out, rules, workspace.store.description.footing)
+    result: dict[str, Any] = {"policy": str(out), "new_episodes": cost["episodes"]}
+    if workspace.settings.evaluate.episodes:
+        result["return"], result["return_error"] = mean_return(workspace, rules, reward)
+    return result

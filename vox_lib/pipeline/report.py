@@ -1,0 +1,86 @@
+"""report: one HTML page on the whole run."""
+
+from typing import Any
+
+import numpy as np
+
+from vox_lib.arrays import Array
+from vox_lib.artifacts.files import sha256, write_whole
+from vox_lib.artifacts.names import LAYER_KINDS, REPORT, Name
+from vox_lib.artifacts.store import Store
+from vox_lib.evaluation import page
+from vox_lib.pipeline.overview import overview
+from vox_lib.pipeline.workspace import Workspace
+from vox_lib.settings.editing import dump_yaml
+
+_WIDEST_GRID = 200
+
+
+def run(workspace: Workspace, layer: int) -> str:
+    store = workspace.store
+    settings: dict[str, Any] = {"env": store.description.environment.recipe.model_dump()}
+    for name in (*(Name(kind, 1) for kind in LAYER_KINDS), Name("policy"), Name("evaluation")):
+        settings |= store.attrs(name)["settings"]
+    summary = overview(store)
+    images = _images(store, summary["layers"])
+    text = page.render(images, run=summary, settings=settings, settings_text=dump_yaml(settings))
+    write_whole(workspace.root / REPORT, text.encode() + _seal(workspace, text.encode()))
+    if lost := summary["lost"]:
+        workspace.say(f"Layer {lost['layer']} looks lost: {lost['sign']}. {lost['advice']}")
+    return REPORT
+
+
+def is_current(workspace: Workspace) -> bool:
+    path = workspace.root / REPORT
+    raw = path.read_bytes() if path.is_file() else b""
+    body = raw[: -len(_seal(workspace, b""))]
+    return raw == body + _seal(workspace, body)
+
+
+def _seal(workspace: Workspace, body: bytes) -> bytes:
+    source = workspace.store.attrs(Name("evaluation"))["digest"] + workspace.manifest("report")
+    return f"<!-- {sha256(source.encode() + body)} -->\n".encode()
+
+
+def _images(store: Store, rows: list[dict[str, Any]]) -> dict[str, bytes]:
+    from vox_lib.evaluation import figures
+
+    horizon, measured = store.description.horizon, store.read(Name("evaluation")).arrays
+    layers = range(1, horizon + 1)
+    shown = np.unique(np.linspace(1, horizon, 4).round().astype(int)).tolist()
+    gaps, thresholds = zip(*(store.replearn_trace(h) for h in layers), strict=True)
+    growths = [store.read(Name("spanner", h)).arrays["growth"] for h in layers]
+    drawn = {
+        "signs": figures.signs(rows),
+        "features": figures.features({h: store.maps(h)[-1].table[:-1] for h in shown}),
+        "progress": figures.progress(list(gaps), list(thresholds), growths),
+    }
+    if measured:
+        drawn["coverage"] = figures.coverage(measured)
+    if len(measured.get("grid", ())):
+        titles = {
+            "uniform_reach": "uniform play",
+            "reach": "the cover",
+            "best_reach": "the best possible",
+        }
+        maps = {title: measured[key][-1].reshape(measured["grid"]) for key, title in titles.items()}
+        drawn["grid"] = figures.grid(maps, f"chance at layer {horizon + 1}")
+    elif maps := _visits(store, shown):
+        drawn["grid"] = figures.grid(maps, "share of episodes")
+    return {name: figures.png(figure) for name, figure in drawn.items()}
+
+
+def _visits(store: Store, layers: list[int]) -> dict[str, Array]:
+    """Where the collected episodes went, if an observation is two numbers: a row and a column."""
+    if store.description.environment.spaces.observations.size != 2:
+        return {}
+    places = {h: store.transitions(h).next_observations.values.astype(float) for h in layers}
+    every = np.concatenate(list(places.values()))
+    low, high = every.min(axis=0), every.max(axis=0)
+    if not (every % 1).any() and (high - low).max() < _WIDEST_GRID:
+        edges = [np.arange(start - 0.5, stop + 1) for start, stop in zip(low, high, strict=True)]
+    else:
+        edges = [np.histogram_bin_edges(column, 24) for column in every.T]
+    return {
+        f"layer {h + 1}": np.histogramdd(rows, edges)[0] / len(rows) for h, rows in places.items()
+    }

@@ -1,0 +1,108 @@
+"""What every stage works with: the settings, the store, random streams and players."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from vox_lib.arrays import Rng
+from vox_lib.artifacts.files import sha256
+from vox_lib.artifacts.hdf5 import Provenance
+from vox_lib.artifacts.names import STAGE_OF, Name
+from vox_lib.artifacts.store import Store
+from vox_lib.project import code
+from vox_lib.project.stages import STAGES
+from vox_lib.rollouts.player import Backend, Inline, Player
+from vox_lib.settings.parsing import read_settings
+from vox_lib.settings.schema import Settings
+from vox_lib.user_code import add_to_import_path
+
+Notify = Callable[[str], None]
+# Each use of randomness has its own stream of the seed. New ones go at the end.
+_STREAMS = ("collect", "learn", "spanner", "plan", "evaluate", "export", "act", "check")
+
+
+def stream(seed: int, use: str, *place: int) -> Rng:
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(_STREAMS.index(use), *place))
+    )
+
+
+def _ignore(text: str) -> None:
+    return None
+
+
+@dataclass
+class Workspace:
+    """Use it as a context manager. `say` gets notices, and `show` what is going on just now."""
+
+    root: Path
+    settings: Settings
+    say: Notify = _ignore
+    show: Notify = _ignore
+    _manifests: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def open(cls, folder: Path, say: Notify = _ignore, show: Notify = _ignore) -> Self:
+        """The project in `folder`, whose modules become importable."""
+        root = folder.resolve()
+        settings = read_settings(root)
+        add_to_import_path(root)
+        return cls(root, settings, say, show)
+
+    def __enter__(self) -> Self:
+        # The matrices are small, and sums must not depend on the number of threads.
+        self._limits = threadpool_limits(1, "blas")
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._limits.restore_original_limits()
+        if "_backend" in vars(self):
+            vars(self).pop("_backend").close()
+
+    @cached_property
+    def store(self) -> Store:
+        return Store(self.root, allow_import=True)
+
+    def rng(self, use: str, layer: int = 0) -> Rng:
+        return stream(self.settings.seed, use, layer)
+
+    def player(self, rng: Rng) -> Player:
+        def advance(episodes: int) -> None:
+            self.show(f"{episodes:,} episodes played")
+
+        return Player(self.store.description.environment, lambda: self._backend, rng, advance)
+
+    def manifest(self, stage: str) -> str:
+        if stage not in self._manifests:
+            self._manifests[stage] = code.stage_code(stage, self.settings, self.root)
+        return self._manifests[stage]
+
+    def provenance(self, name: Name) -> Provenance:
+        """What `name` would be made from, were it made now."""
+        stage = STAGE_OF[name.kind]
+        settings = self.settings.pick(STAGES[stage].settings)
+        digest = sha256(self.manifest(stage).encode())
+        return Provenance(name.kind, name.layer, settings, digest, self.store.inputs_of(name))
+
+    @cached_property
+    def _backend(self) -> Backend:
+        environment, where = self.store.description.environment, self.settings.rollouts
+        workers = where.workers or os.cpu_count() or 1
+        if where.backend == "processes":
+            from vox_lib.rollouts.workers import Processes
+
+            return Processes(environment, workers)
+        if where.backend == "ray":
+            from vox_lib.rollouts.cluster import Cluster
+
+            files = code.users_files(self.settings, self.root)
+            own = [path for path in files if "site-packages" not in path.parts]
+            sources = tuple((code.name_in(self.root, path), path.read_bytes()) for path in own)
+            return Cluster(environment, sources, where.address, workers)
+        return Inline(environment)

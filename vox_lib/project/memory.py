@@ -1,0 +1,42 @@
+"""Refusing a run that cannot fit in memory, before it allocates."""
+
+from pathlib import Path
+
+import psutil
+
+from vox_lib.envs.description import Spaces
+from vox_lib.errors import VoxError
+from vox_lib.settings.schema import Settings
+
+_WORKING_COPIES = 12  # Of a layer's observations, in double precision, while features are learned.
+
+
+def estimate(settings: Settings, spaces: Spaces) -> int:
+    """Peak bytes, roughly: one layer's working copies, and what is kept of every layer."""
+    played = [settings.collect.episodes, settings.evaluate.episodes // 8]
+    played += [settings.spanner.psdp_episodes] * (settings.spanner.lin_opt == "psdp")
+    played += [settings.spanner.estvec_episodes] * (settings.spanner.lin_est == "estvec")
+    played += [settings.plan.episodes] * (settings.plan.method == "psdp")
+    dim = 16 if settings.features.dim == "auto" else settings.features.dim
+    actions, horizon = spaces.actions.count, settings.horizon
+    working = max(played) * (
+        _WORKING_COPIES * spaces.observations.size + 4 * dim + 2 * horizon + 200
+    )
+    kept = horizon * (8 * settings.collect.episodes + 2 * dim * (16 * actions + 2 * dim))
+    return 8 * (working + kept) + 400_000_000
+
+
+def available() -> int:
+    limit = Path("/sys/fs/cgroup/memory.max")
+    text = limit.read_text().strip() if limit.is_file() else ""
+    return min(int(psutil.virtual_memory().total), int(text) if text.isdigit() else 2**63)
+
+
+def check(settings: Settings, spaces: Spaces) -> None:
+    if (needed := estimate(settings, spaces)) > available():
+        raise VoxError(
+            f"This run needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
+            f"{available() / 1e9:,.1f} GB. Lower collect.episodes ({settings.collect.episodes:,}), "
+            f"other episode counts or features.dim, or shrink the observation "
+            f"({spaces.observations.size:,} numbers)."
+        )

@@ -1,0 +1,84 @@
+"""Starting a project, and changing its settings."""
+
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from vox_lib.artifacts.files import write_if_changed, write_whole
+from vox_lib.errors import VoxError
+from vox_lib.project import dvc_file
+from vox_lib.project.lock import only_writer
+from vox_lib.project.stages import STAGES
+from vox_lib.settings.editing import default_text, edited
+from vox_lib.settings.parsing import PARAMS, parse_settings, read_text
+from vox_lib.settings.presets import PRESETS
+
+Changes = list[tuple[str, Any]]
+_SCRIPT = '''"""DVC stage: {summary}."""
+
+from vox_lib.cli.stage import main
+
+if __name__ == "__main__":
+    main("{name}")
+'''
+_DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
+
+
+def stage_scripts() -> dict[str, str]:
+    summaries = {"describe": "try the environment"} | {k: v.summary for k, v in STAGES.items()}
+    return {f"stages/{k}.py": _SCRIPT.format(name=k, summary=v) for k, v in summaries.items()}
+
+
+def create(root: Path, preset: str, changes: Changes) -> None:
+    """Files that are there already are kept; a new folder becomes a git repository."""
+    if preset.lower() not in PRESETS:
+        raise VoxError(f"There is no preset {preset!r}. The presets are {', '.join(PRESETS)}.")
+    text = edited(default_text(), [*PRESETS[preset.lower()].items(), *changes])
+    scripts = stage_scripts()
+    for name in (PARAMS, "dvc.yaml", *scripts):
+        if (root / name).exists():
+            raise VoxError(
+                f"{root / name} exists already. Choose another folder, or change this project "
+                "with `vox set`."
+            )
+    has_git = shutil.which("git") is not None
+    files = {
+        PARAMS: text,
+        **scripts,
+        ".dvc/config": _DVC_CONFIG + ("" if has_git else "    no_scm = true\n"),
+        ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
+        ".dvcignore": "__pycache__/\n",
+        ".gitignore": "/data/\n/dvc_plots/\n/.venv/\n__pycache__/\n",
+    }
+    written = [name for name in files if not (root / name).exists()]
+    for name in written:
+        write_whole(root / name, files[name].encode())
+    dvc_file.sync(root, parse_settings(text))
+    if has_git and not _git(root, "rev-parse", "--git-dir"):
+        _start_repository(root, [*written, "dvc.yaml"])
+
+
+def change(root: Path, changes: Changes) -> None:
+    text = edited(read_text(root), changes)
+    with only_writer(root, against_dvc=True):
+        dvc_file.sync(root, parse_settings(text))
+        write_if_changed(root / PARAMS, text.encode())
+
+
+def _start_repository(root: Path, files: list[str]) -> None:
+    """`dvc exp run` needs a first commit."""
+    named = _git(root, "config", "user.name") and _git(root, "config", "user.email")
+    identity = [] if named else ["-c", "user.name=vox", "-c", "user.email=vox@localhost"]
+    steps = [["init"], ["add", "--", *files], [*identity, "commit", "-m", "Start a VoX project"]]
+    for step in steps:
+        if not _git(root, *step):
+            raise VoxError(
+                f"The project's files are written, but `git {' '.join(step)}` failed there."
+            )
+
+
+def _git(root: Path, *words: str) -> bool:
+    return (
+        subprocess.run(["git", *words], cwd=root, capture_output=True, check=False).returncode == 0
+    )

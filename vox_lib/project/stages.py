@@ -1,0 +1,46 @@
+"""The stages, with the settings that each reads and the files that it writes."""
+
+from dataclasses import dataclass
+
+from vox_lib.artifacts.names import COVERAGE, METRICS, REPORT
+
+
+@dataclass(frozen=True)
+class Stage:
+    summary: str
+    settings: tuple[str, ...]
+    outputs: tuple[str, ...]  # A per-layer stage's are in the layer's folder.
+    per_layer: bool = False
+
+
+STAGES = {
+    "collect": Stage(
+        "roll in by the cover and record one uniform action",
+        ("seed", "collect"),
+        ("transitions.h5",),
+        True,
+    ),
+    "learn": Stage(
+        "learn the layer's features by RepLearn",
+        ("seed", "device", "features", "replearn"),
+        ("features.h5", "features.pt"),
+        True,
+    ),
+    "spanner": Stage(
+        "choose the layer's policies", ("seed", "explorer", "spanner"), ("spanner.h5",), True
+    ),
+    "cover": Stage("emit the cover for the next layer", ("cover",), ("cover.h5",), True),
+    "plan": Stage(
+        "plan for the environment's reward", ("seed", "horizon", "plan"), ("data/policy.h5",)
+    ),
+    "evaluate": Stage(
+        "measure the return and the coverage",
+        ("seed", "evaluate"),
+        ("data/evaluation.h5", METRICS, COVERAGE),
+    ),
+    "report": Stage("write the run up as one page", (), (REPORT,)),
+}
+
+
+def manifest_name(stage: str) -> str:
+    return f"data/code/{stage}.txt"
