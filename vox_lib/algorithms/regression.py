@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.arrays import Array, Observations, Rng, sum_by
 from vox_lib.features.classes import FeatureClass
 from vox_lib.features.maps import FeatureMap, mix
 from vox_lib.features.ridge import RIDGE, ridge_weights
@@ -15,46 +15,61 @@ def linear_rule(
     """The rule for the sum of `parts`, each (n,), and the constant that its Q leaves out.
 
     The constant is the least target. An untried (x, a) has zero features, so it gets that value.
-    With `offsets`, what each part leaves unexplained is fitted per cell and action.
+    With `offsets`, each part may also depend on the cell and action in ways that phi does not.
     """
-    rows = features.from_basis(basis, actions)
-    floors = [float(part.min()) for part in parts]
-    targets = np.column_stack(parts) - floors
-    weights = ridge_weights(rows, targets)
+    rows, floor = features.from_basis(basis, actions), sum(float(part.min()) for part in parts)
+    parts = [part - part.min() for part in parts]
     if not offsets:
-        return Rule(features, weights.sum(axis=1)), sum(floors)
-    tables = [
-        _shrunk_means(features, basis, actions, rest) for rest in (targets - rows @ weights).T
-    ]
-    return Rule(features, weights.sum(axis=1), np.sum(tables, axis=0)), sum(floors)
+        return Rule(features, ridge_weights(rows, np.sum(parts, axis=0))), floor
+    weights, table = np.zeros(features.dim), np.zeros(features.table.shape[:2])
+    for part in parts:
+        own, by_cell = _with_cell_effects(rows, basis, len(table), part)
+        residuals = part - rows @ own - mix(basis, by_cell)
+        weights += own
+        table += by_cell[:, None] + _interactions(table.shape, basis, actions, residuals)
+    return Rule(features, weights, table * features.table.any(axis=2)), floor
 
 
-def _shrunk_means(features: FeatureMap, basis: Array, actions: Array, residuals: Array) -> Array:
+def _with_cell_effects(
+    rows: Array, basis: Array, cells: int, targets: Array
+) -> tuple[Array, Array]:
+    """Weights on phi, and a value per cell if the data clearly call for one (an F-test).
+
+    A small bias here would be paid at every layer, and over a long horizon outweigh the goal.
+    """
+    plain = ridge_weights(rows, targets)
+    means = _on_cells(basis, cells, np.c_[rows, targets], RIDGE)
+    centred = np.c_[rows, targets] - mix(basis, means)
+    joint = ridge_weights(centred[:, :-1], centred[:, -1])
+    before = np.sum((targets - rows @ plain) ** 2)
+    after = np.sum((centred[:, -1] - centred[:, :-1] @ joint) ** 2)
+    noise = after / max(len(rows) - cells - rows.shape[1], 1)
+    if before - after > (cells + np.sqrt(2 * cells)) * noise + 1e-4 * np.mean(targets**2):
+        return joint, means[:, -1] - means[:, :-1] @ joint
+    return plain, np.zeros(cells)
+
+
+def _interactions(shape: tuple[int, ...], basis: Array, actions: Array, residuals: Array) -> Array:
     """Residuals per cell and action, shrunk as far as they look like noise (empirical Bayes)."""
-    table, sizes = _per_action(features, basis, actions, residuals, RIDGE)
-    fitted = mix(basis, table)[np.arange(len(actions)), actions]
-    used = np.count_nonzero(sizes > 0.5)
+
+    def per_action(targets: Array, ridge: float) -> Array:
+        chosen = (actions == action for action in range(shape[1]))
+        return np.hstack([_on_cells(basis[i], shape[0], targets[i, None], ridge) for i in chosen])
+
+    fitted = mix(basis, per_action(residuals, RIDGE))[np.arange(len(actions)), actions]
+    used = np.count_nonzero(per_action(np.ones(len(actions)), 1.0) > 0.3)
     within = np.sum((residuals - fitted) ** 2) / max(len(actions) - used, 1)
     between = (np.sum(fitted**2) - used * within) / len(actions)
-    ridge = min(within / between, 1e3) if between > 0 else 1e3
-    return _per_action(features, basis, actions, residuals, max(ridge, RIDGE))[0]
+    return per_action(residuals, np.clip(within / between, RIDGE, 1e3) if between > 0 else 1e3)
 
 
-def _per_action(
-    features: FeatureMap, basis: Array, actions: Array, targets: Array, ridge: float
-) -> tuple[Array, Array]:
-    """Ridge regression on psi for each action: the table (K, A), and each entry's samples."""
-    table, sizes = np.zeros((2, *features.table.shape[:2]))
+def _on_cells(basis: Array, cells: int, targets: Array, ridge: float) -> Array:
+    """Ridge regression of targets (n, t) on psi: (K, t)."""
     if basis.ndim == 1:
-        np.add.at(sizes, (basis, actions), 1)
-        np.add.at(table, (basis, actions), targets)
-        return table / (sizes + ridge), sizes
-    for action in np.unique(actions):
-        rows = basis[actions == action].astype(float)
-        gram = rows.T @ rows + ridge * np.eye(rows.shape[1])
-        table[:, action] = np.linalg.solve(gram, rows.T @ targets[actions == action])
-        sizes[:, action] = np.abs(rows).sum(axis=0)
-    return table, sizes
+        sizes = np.bincount(basis, minlength=cells)[:, None]
+        return np.asarray(sum_by(basis, targets, cells) / (sizes + ridge))
+    rows = basis.astype(float)
+    return np.linalg.solve(rows.T @ rows + ridge * np.eye(cells), rows.T @ targets)
 
 
 def class_rule(

@@ -50,21 +50,23 @@ def robust_spanner(
         raise ValueError(f"Need dim >= 1, C > 1 and 0 < eps < 1; got {dim}, {C} and {eps}.")
     columns, inverse = np.eye(dim), np.eye(dim)  # W and its inverse
     chosen: dict[int, tuple[Z, Array, Array]] = {}
-    log_volumes = [0.0]
+    log_volumes, sign = [0.0], 1.0  # log |det W| so far, and the sign of det W
 
     def probe(rows: range) -> list[tuple[Z, Array, Array]]:
         """(z, w, theta) for +theta_i and then -theta_i, for each i."""
-        units = inverse[rows] / np.linalg.norm(inverse[rows], axis=1, keepdims=True)
+        units = sign * inverse[rows] / np.linalg.norm(inverse[rows], axis=1, keepdims=True)
         thetas = np.stack([units, -units], axis=1).reshape(-1, dim)
         answers = batch(thetas) if batch else [(z := lin_opt(t), lin_est(z)) for t in thetas]
         return [(z, np.asarray(w), theta) for (z, w), theta in zip(answers, thetas, strict=True)]
 
     def replace(i: int, z: Z, w: Array, theta: Array) -> None:
+        nonlocal sign
         chosen[i], columns[:, i] = (z, w, theta), w + eps * theta
         change = inverse @ columns[:, i]
         row = inverse[i] / change[i]
         inverse[:] -= np.outer(change, row)
         inverse[i] = row
+        sign *= math.copysign(1, change[i])
         log_volumes.append(log_volumes[-1] + math.log(abs(change[i])))
 
     def improvements() -> Iterator[tuple[int, Z, Array, Array]]:

@@ -98,13 +98,19 @@ def _held_out_rank(counts: Array, rng: Rng) -> int:
 
 
 def _forced_groups(counts: Array, count: int) -> Array:
-    """Exactly `count` groups, merging at each step the two whose origins differ least."""
+    """Exactly `count` groups, merging at each step the two that lose the least information.
+
+    That is about the entropy of their split, times the share of it that the origins explain.
+    """
     mass = counts.sum(axis=0)
     origins = counts / np.sqrt(counts.sum(axis=1, keepdims=True)) / mass
     products, groups = origins.T @ origins, np.arange(len(mass))
     for _ in range(len(mass) - count):
         norms = np.diag(products)
-        cost = (norms[:, None] + norms - 2 * products) / (1 / mass[:, None] + 1 / mass)
+        apart = (norms[:, None] + norms - 2 * products) / (1 / mass[:, None] + 1 / mass)
+        total = mass[:, None] + mass
+        entropy = total * np.log(total) - (mass * np.log(mass))[:, None] - mass * np.log(mass)
+        cost = apart * entropy
         cost[np.diag_indices(len(mass))] = np.inf
         one, other = sorted(divmod(int(cost.argmin()), len(mass)))
         share = mass[other] / (mass[one] + mass[other])

@@ -1,6 +1,7 @@
 """From the text of params.yaml to checked settings, with errors that give the line."""
 
 import difflib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -60,11 +61,25 @@ def parse_settings(text: str, give_lines: bool = True) -> Settings:
     values = parse_yaml(text)
     if not isinstance(values, dict):
         raise VoxError(f"{PARAMS} must hold settings, as `key: value` lines.")
+    _refuse_dotted_thousands(text)
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
         document = parse_yaml(text, keep_layout=True) if give_lines else None
         raise VoxError("\n".join(_explain(item, document) for item in error.errors()[:5])) from None
+
+
+def _refuse_dotted_thousands(text: str) -> None:
+    """`1.000` is one to YAML and a thousand to much of the world."""
+    section = ""
+    for number, line in enumerate(text.splitlines(), start=1):
+        section = line.partition(":")[0] if line[:1].isalpha() else section
+        found = re.match(r"\s+\w*(episodes|steps): +['\"]?([1-9]\d{0,2})\.000(?![\de])", line)
+        if found and section != "env":
+            raise VoxError(
+                f"{PARAMS}, line {number}: {found[2]}.000 is ambiguous as a count: "
+                f"write {found[2]}000 or {found[2]}."
+            )
 
 
 def all_keys() -> list[str]:

@@ -32,13 +32,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "plan.regression": "class",
         "plan.episodes": 4000,
     },
-    "lock25": {"horizon": 25, "collect.episodes": 100},
-    "lock100": {
-        "horizon": 100,
-        "collect.episodes": 100,
-        "features.dim": 2,
-        "evaluate.episodes": 200,
-    },
+    "lock25": {"horizon": 25, "collect.episodes": 70},
+    "lock100": {"horizon": 100, "collect.episodes": 70, "evaluate.episodes": 300},
     "lock-coins": {"horizon": 25, "env.kwargs": {"coins": 10}, "collect.episodes": 2000},
     "lock-images": {"horizon": 10, "env.id": "vox/ImageLock-v0", "collect.episodes": 2000},
     "signed": {

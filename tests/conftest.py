@@ -1,0 +1,19 @@
+import shutil
+
+import pytest
+from harness import finished
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def lock_run(tmp_path_factory):
+    """A finished lock of horizon 3. Tests must not change it."""
+    return finished(tmp_path_factory.mktemp("lock") / "run")
+
+
+@pytest.fixture
+def lock_copy(lock_run, tmp_path):
+    return shutil.copytree(lock_run, tmp_path / "copy")

@@ -1,0 +1,106 @@
+"""Making, running and playing small projects."""
+
+import hashlib
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import h5py
+import numpy as np
+
+from vox_lib.pipeline.runner import run_all
+from vox_lib.pipeline.workspace import Workspace
+from vox_lib.project import scaffold
+
+TESTS = Path(__file__).parent
+CHECKOUT = TESTS.parent
+SMALL = {"horizon": 3, "collect.episodes": 120, "evaluate.episodes": 50}
+ENVIRON = {
+    **os.environ,
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    "PYTHONPATH": str(TESTS),
+    "DVC_NO_ANALYTICS": "1",
+}
+
+
+def project(root, env=None, changes=None, **kwargs):
+    """`env` is a class in sample_envs or a Gymnasium id, and `kwargs` are its arguments."""
+    settings = dict(SMALL)
+    if env:
+        settings["env.id"] = env if "-v" in env else f"sample_envs:{env}-v0"
+    scaffold.create(root, "lock", [*{**settings, "env.kwargs": kwargs, **(changes or {})}.items()])
+    return root
+
+
+def change(root, changes):
+    scaffold.change(root, list(changes.items()))
+
+
+def run(root, notices=None):
+    """`vox run` in this process. Returns the stages that ran."""
+    ran = []
+    with Workspace.open(root, ([] if notices is None else notices).append) as workspace:
+        run_all(workspace, finished=lambda stage, _: ran.append(stage))
+    return ran
+
+
+def finished(root, env=None, changes=None, **kwargs):
+    run(project(root, env, changes, **kwargs))
+    return root
+
+
+def command(root, *words, ok=True, **environ):
+    done = subprocess.run(
+        words, cwd=root, env=ENVIRON | environ, capture_output=True, text=True, timeout=400
+    )
+    assert (done.returncode == 0) == ok, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def repro(root, *words, **environ):
+    """`dvc repro`. Returns the stages that ran."""
+    return re.findall(r"Running stage '(.+?)'", command(root, "dvc", "repro", *words, **environ))
+
+
+def layer_stages(*layers):
+    return [f"{name}@{h}" for h in layers for name in ("collect", "learn", "spanner", "cover")]
+
+
+def metrics(root):
+    return json.loads((root / "data/metrics.json").read_text())
+
+
+def dataset(root, layer, kind, name):
+    with h5py.File(root / f"data/layer_{layer:03d}/{kind}.h5") as file:
+        return file[name][...] if name in file else file.attrs[name]
+
+
+def fingerprint(root):
+    """The digest of every file in data/, hidden ones apart."""
+    names = [path.relative_to(root) for path in (root / "data").rglob("*") if path.is_file()]
+    return {
+        name.as_posix(): hashlib.sha256((root / name).read_bytes()).hexdigest()
+        for name in names
+        if not any(part.startswith(".") for part in name.parts)
+    }
+
+
+def play(policy, env, horizon, episodes=1, **kwargs):
+    """The mean return and the final observations, by `act` in a plain Gymnasium loop."""
+    env = gym.make(
+        env if "-v" in env else f"sample_envs:{env}-v0", disable_env_checker=True, **kwargs
+    )
+    total, finals = 0.0, []
+    for seed in range(episodes):
+        observation, _ = env.reset(seed=seed)
+        for layer in range(1, horizon + 1):
+            observation, reward, terminated, truncated, _ = env.step(policy.act(observation, layer))
+            total += reward
+            if terminated or truncated:
+                break
+        finals.append(np.copy(observation) if isinstance(observation, np.ndarray) else observation)
+    return total / episodes, finals

@@ -1,0 +1,48 @@
+import gymnasium as gym
+import minari
+import numpy as np
+import pytest
+from harness import finished
+
+from vox_lib.errors import VoxError
+from vox_lib.pipeline.export import export
+from vox_lib.pipeline.workspace import Workspace
+
+
+def exported(tmp_path, monkeypatch, env, changes=None):
+    root = finished(tmp_path / "run", env, changes)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
+    with Workspace.open(root) as workspace:
+        export(workspace, "vox/cover-v0", None, None, 40)
+        with pytest.raises(VoxError, match="exists already"):
+            export(workspace, "vox/cover-v0", None, None, 40)
+    assert list(minari.list_local_datasets()) == ["vox/cover-v0"]
+    return minari.load_dataset("vox/cover-v0")
+
+
+@pytest.mark.parametrize("env", ["Fragile", "TwoDials", "Switches", "Offset", "Nested"])
+def test_minari_loads_episodes_that_replay_exactly(tmp_path, monkeypatch, env):
+    dataset, real = (
+        exported(tmp_path, monkeypatch, env),
+        gym.make(f"{env}-v0", disable_env_checker=True),
+    )
+    assert dataset.total_episodes == 40
+    assert dataset.action_space == real.action_space
+    assert any(episode.rewards.sum() == 1 for episode in dataset)
+    for episode in dataset:
+        real.reset()
+        for t, action in enumerate(episode.actions):
+            observation, reward, terminated, _, _ = real.step(action)
+            assert (episode.rewards[t], episode.terminations[t]) == (reward, terminated)
+            assert episode.truncations[t] == (t == 2 and not terminated)
+            if env == "Nested":
+                assert episode.observations["where"][0][t + 1] == observation["where"][0]
+            else:
+                assert episode.observations[t + 1] == observation
+
+
+def test_images_are_not_recompressed(tmp_path, monkeypatch):
+    changes = {"horizon": 1, "features.steps": 1, "replearn.search_steps": 1}
+    first = exported(tmp_path, monkeypatch, "Picture", changes)[0].observations[0]
+    first[:8, 4:12] -= 200
+    assert np.unique(first).tolist() == list(range(40))

@@ -1,0 +1,98 @@
+"""The real `dvc`, on small projects."""
+
+import shutil
+
+from harness import (
+    CHECKOUT,
+    TESTS,
+    change,
+    command,
+    finished,
+    fingerprint,
+    layer_stages,
+    metrics,
+    project,
+    repro,
+    run,
+)
+
+import vox_lib
+
+ENDING = ["plan", "evaluate", "report"]
+GIT = ("git", "-c", "user.name=test", "-c", "user.email=test@localhost")
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_repro_writes_the_bytes_of_vox_run_and_then_rests(tmp_path):
+    root = project(tmp_path / "dossier à $(touch x) 'espaces'", changes={"horizon": 2})
+    params = root / "params.yaml"
+    typed = params.read_text().replace("episodes: 120", "episodes: 1.2e2").replace("\n", "\r\n")
+    params.write_bytes(typed.encode("utf-8-sig"))
+    assert repro(root, "learn@2") == ["describe", *layer_stages(1), "collect@2", "learn@2"]
+    assert repro(root) == ["spanner@2", "cover@2", *ENDING]
+    assert repro(root) == run(root) == []
+    assert fingerprint(root) == fingerprint(finished(tmp_path / "plain", changes={"horizon": 2}))
+    assert "alpha" in command(root, "dvc", "metrics", "show")
+    command(root, "dvc", "plots", "show")
+    assert "alpha_uniform" in (root / "dvc_plots/index.html").read_text()
+
+
+def test_a_change_reruns_only_what_it_touches(tmp_path):
+    root = finished(tmp_path, "FrozenLake-v1", {"horizon": 1})
+    command(root, "dvc", "commit", "--force")
+    assert "up to date" in command(root, "dvc", "status")
+
+    edit(root / "params.yaml", "horizon: 1", "horizon: 2")
+    assert "run `dvc repro` again" in command(root, "dvc", "repro", ok=False)
+    edit(root / "params.yaml", "horizon: 2", "horizon: 1")
+    assert "run `dvc repro` again" in command(root, "dvc", "repro", ok=False)
+    change(root, {"horizon": 2, "rollouts.workers": 3})
+    assert repro(root) == ["describe", *layer_stages(2), *ENDING]
+    change(root, {"plan.episodes": 7})
+    assert repro(root, "plan") == ["plan"]
+    change(root, {"replearn.iterations": 2})
+    assert repro(root, "collect@2") == [*layer_stages(1)[1:], "collect@2"]
+
+
+def test_edits_to_the_users_code_and_the_learners_reach_dvc(tmp_path):
+    root = project(tmp_path, "mine:Corridor-v0", {"horizon": 1})
+    shutil.copytree(CHECKOUT / "vox_lib", root / "vox_lib")
+    shutil.copy(TESTS / "sample_envs.py", root / "helper.py")
+    (root / "mine.py").write_text("import helper\n")
+    local = {"PYTHONPATH": str(root)}
+    command(root, "vox", "run", **local)
+    command(root, "dvc", "commit", "--force")
+    edit(root / "vox_lib/algorithms/replearn.py", "16 * first.dim", "17 * first.dim")
+    assert repro(root, "cover@1", **local) == ["describe", *layer_stages(1)[1:]]
+    edit(root / "helper.py", "CODE = (2", "CODE = (1")
+    assert repro(root, "collect@1", **local) == ["describe", "collect@1"]
+
+
+def test_a_pushed_run_loads_and_goes_on_in_a_fresh_clone(tmp_path):
+    root, clone = finished(tmp_path / "first", "Corridor", {"horizon": 2}), tmp_path / "clone"
+    command(root, "dvc", "commit", "--force")
+    command(root, "dvc", "remote", "add", "--default", "shelf", str(tmp_path / "remote"))
+    command(root, "dvc", "push")
+    command(root, *GIT, "add", "--all")
+    command(root, *GIT, "commit", "-m", "Explore")
+    command(tmp_path, "git", "clone", str(root), str(clone))
+    command(clone, "dvc", "pull")
+    assert fingerprint(clone) == fingerprint(root)
+    assert vox_lib.load(clone).cover(3).policies
+    change(clone, {"horizon": 3})
+    assert run(clone) == [*layer_stages(3), *ENDING]
+    assert metrics(clone)["return"] == 1
+
+
+def test_an_experiment_changes_a_setting_and_no_text_reaches_the_shell(tmp_path):
+    attack = "$(touch hit); `touch hit` \" ' ; touch hit"
+    root = project(tmp_path, "Breaks", {"horizon": 1}, how=attack)
+    command(root, "dvc", "exp", "run", "-S", "explorer=design", "-S", "collect.episodes=77")
+    assert metrics(root)["episodes"] == 77
+    assert "design" in command(root, "dvc", "exp", "show", "--csv")
+    assert not list(tmp_path.rglob("hit"))
+    assert "touch" not in (root / "dvc.yaml").read_text()

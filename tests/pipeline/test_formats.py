@@ -1,0 +1,87 @@
+"""Stored files explain themselves, are safe to open, and stay readable."""
+
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import torch
+from harness import CHECKOUT, TESTS, run
+
+import vox_lib
+from vox_lib.artifacts import checkpoint
+from vox_lib.errors import VoxError
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_files_explain_themselves_and_hold_no_path(lock_run):
+    reference = (CHECKOUT / "docs/formats.md").read_text()
+    for path in (lock_run / "data/layer_002").glob("*.h5"):
+        with h5py.File(path) as file:
+            assert (file.attrs["layer"], file.attrs["format_version"]) == (2, 1)
+            assert json.loads(file.attrs["settings"]) and json.loads(file.attrs["inputs"])
+            for name, item in file.items():
+                assert isinstance(item, h5py.Group) or item.attrs["description"]
+                assert f"`{name}" in reference
+    for path in filter(Path.is_file, (lock_run / "data").rglob("*")):
+        assert str(lock_run.parent).encode() not in path.read_bytes()
+        assert str(CHECKOUT).encode() not in path.read_bytes()
+
+
+def test_a_checkpoint_that_holds_code_is_never_run(lock_copy, tmp_path):
+    path = lock_copy / "data/layer_001/features.pt"
+    torch.save({"format_version": 1, "state_dict": Trap(tmp_path / "ran")}, path)
+    for opening in (
+        lambda: vox_lib.load(lock_copy).cover(2),
+        lambda: checkpoint.read(path, "features.pt"),
+    ):
+        with pytest.raises(VoxError, match="features.pt"):
+            opening()
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    "name", ["layer_002/spanner.h5", "layer_002/features.pt", "environment.yaml"]
+)
+def test_a_newer_format_is_refused_and_kept(lock_copy, name):
+    path = lock_copy / "data" / name
+    if path.suffix == ".h5":
+        with h5py.File(path, "r+") as file:
+            file.attrs["format_version"] = 2
+    elif path.suffix == ".pt":
+        torch.save(torch.load(path) | {"format_version": 2}, path)
+    else:
+        path.write_text(path.read_text().replace("format_version: 1", "format_version: 2"))
+    newer = path.read_bytes()
+    for opening in (lambda: vox_lib.load(lock_copy).cover(4), lambda: run(lock_copy)):
+        with pytest.raises(VoxError, match=f"{name} has format version 2.*upgrade"):
+            opening()
+    assert path.read_bytes() == newer
+
+
+@pytest.mark.parametrize(
+    "root", sorted((TESTS / "released").glob("*/*/")), ids=lambda path: path.name
+)
+def test_a_released_run_opens_and_acts_as_it_did(root):
+    """Never regenerate these runs: a new format adds a folder beside them."""
+    expected, loaded = json.loads((root / "expected.json").read_text()), vox_lib.load(root)
+
+    def actions(policy):
+        return [
+            [policy.act(np.array(x), h) for x in xs]
+            for h, xs in enumerate(expected["observations"], 1)
+        ]
+
+    assert actions(vox_lib.load_policy(root / "data/policy.h5")) == expected["saved"]
+    assert actions(loaded.plan()) == expected["planned"]
+    for h, cover in enumerate(expected["covers"], 1):
+        assert loaded.cover(h).weights == pytest.approx(cover["weights"])
+        assert [actions(policy) for policy in loaded.cover(h).policies] == cover["actions"]

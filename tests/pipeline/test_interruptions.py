@@ -1,0 +1,105 @@
+import errno
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+
+import h5py
+import pytest
+from harness import ENVIRON, change, command, finished, fingerprint, layer_stages, project, run
+
+from vox_lib.errors import VoxError
+from vox_lib.project.lock import only_writer
+
+KILLS = int(os.environ.get("VOX_TEST_KILLS", 3))
+STAGES = [*layer_stages(1, 2, 3), "plan", "evaluate", "report"]
+
+
+def stopped(root, after_lines, delay, how):
+    """Signal `vox run` some time after it has finished that many stages."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(["vox", "run"], cwd=root, env=ENVIRON, **pipes) as process:
+        lines = [process.stdout.readline() for _ in range(after_lines)]
+        time.sleep(delay)
+        process.send_signal(how)
+        lines += process.stdout.readlines()
+        return len(lines), process.stderr.read(), process.wait()
+
+
+@pytest.mark.parametrize("trial", range(KILLS))
+def test_a_kill_at_a_random_moment_ends_in_the_undisturbed_bytes(tmp_path, lock_run, trial):
+    rng, root, whole = random.Random(trial), project(tmp_path), fingerprint(lock_run)
+    after = rng.randrange(len(STAGES) - 1)
+    done, _, status = stopped(root, after, rng.uniform(0, 0.04 if after else 1.5), signal.SIGKILL)
+    assert status == -signal.SIGKILL
+    assert fingerprint(root).items() <= whole.items()
+    assert run(root) in (STAGES[done:], STAGES[done + 1 :])
+    assert fingerprint(root) == whole
+    assert not list(root.rglob("*.partial"))
+
+
+def test_a_kill_in_the_middle_of_a_write_leaves_no_final_name(tmp_path, lock_run):
+    script = (
+        "import os; os.fsync = lambda file: os._exit(9)\nfrom vox_lib.cli.main import main; main()"
+    )
+    command(project(tmp_path), sys.executable, "stages/describe.py")
+    command(tmp_path, sys.executable, "-c", script, "run", ok=False)
+    assert [path.suffix for path in (tmp_path / "data/layer_001").iterdir()] == [".partial"]
+    assert run(tmp_path) == STAGES
+    assert fingerprint(tmp_path) == fingerprint(lock_run)
+    assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_ctrl_c_stops_without_a_traceback(tmp_path, lock_run):
+    _, errors, status = stopped(project(tmp_path), 4, 0, signal.SIGINT)
+    assert status == 130
+    assert "Traceback" not in errors
+    assert "collect@1" not in run(tmp_path)
+    assert fingerprint(tmp_path) == fingerprint(lock_run)
+
+
+def test_a_full_disk_keeps_the_old_file(lock_copy, monkeypatch):
+    def full(file):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = fingerprint(lock_copy)
+    change(lock_copy, {"plan.episodes": 5})
+    with monkeypatch.context() as patch, pytest.raises(VoxError, match="policy.h5: No space left"):
+        patch.setattr(os, "fsync", full)
+        run(lock_copy)
+    assert fingerprint(lock_copy) == before
+    assert not list(lock_copy.rglob("*.partial"))
+    assert run(lock_copy) == STAGES[-3:]
+
+
+def test_after_the_environment_raises_only_the_rest_runs(tmp_path):
+    (marker := tmp_path / "broken").touch()
+    root, other = (project(tmp_path / n, "Breaks", how="raise", marker=str(marker)) for n in "ab")
+    with pytest.raises(VoxError, match="At layer 2"):
+        run(root)
+    marker.unlink()
+    assert run(root) == STAGES[4:]
+    assert run(other) == STAGES
+    assert fingerprint(root) == fingerprint(other)
+
+
+def test_a_second_run_is_told_and_touches_nothing(lock_copy):
+    before = fingerprint(lock_copy)
+    with only_writer(lock_copy, against_dvc=True):
+        assert "Another run" in command(lock_copy, "vox", "run", ok=False)
+        assert "Another run" in command(lock_copy, "python", "stages/cover.py", "1", ok=False)
+        assert "Unable to acquire lock" in command(lock_copy, "dvc", "repro", ok=False)
+    assert fingerprint(lock_copy) == before
+
+
+def test_a_file_open_in_a_viewer_does_not_block_a_rerun(tmp_path):
+    path = finished(tmp_path, "Corridor") / "data/layer_001/transitions.h5"
+    with h5py.File(path) as viewer:
+        change(tmp_path, {"collect.episodes": 150})
+        assert run(tmp_path) == STAGES
+        assert viewer["actions"][...].shape == (120,)
+        assert viewer["actions"][...].max() == 3
+    with h5py.File(path) as viewer:
+        assert len(viewer["actions"]) == 150

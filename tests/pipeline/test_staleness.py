@@ -1,0 +1,162 @@
+"""Under `vox run` and `load`: what reruns, and what is refused."""
+
+import shutil
+import sys
+
+import h5py
+import numpy as np
+import pytest
+from harness import (
+    CHECKOUT,
+    TESTS,
+    change,
+    command,
+    dataset,
+    finished,
+    fingerprint,
+    layer_stages,
+    metrics,
+    project,
+    run,
+)
+
+import vox_lib
+from vox_lib.errors import VoxError
+from vox_lib.pipeline.workspace import Workspace
+
+EVERY = [*layer_stages(1, 2, 3), "plan", "evaluate", "report"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "first"),
+    [
+        ({"seed": 1}, "collect@1"),
+        ({"env.kwargs.noise": 0.05}, "collect@1"),
+        ({"features.dim": 2}, "learn@1"),
+        ({"spanner.c": 3}, "spanner@1"),
+        ({"cover.latest": 0.8}, "cover@1"),
+        ({"plan.episodes": 5}, "plan"),
+        ({"evaluate.floor": 0.1}, "evaluate"),
+        ({"rollouts.backend": "processes"}, None),
+    ],
+    ids=str,
+)
+def test_a_setting_reruns_its_stage_and_all_after_it(lock_copy, changes, first):
+    change(lock_copy, changes)
+    assert run(lock_copy) == (EVERY[EVERY.index(first) :] if first else [])
+
+
+def test_edits_to_the_users_code_and_the_learners_are_noticed(tmp_path):
+    root = project(tmp_path, "mine:Corridor-v0", {"horizon": 1})
+    shutil.copytree(CHECKOUT / "vox_lib", root / "vox_lib")
+    shutil.copy(TESTS / "sample_envs.py", root / "helper.py")
+    (root / "mine.py").write_text("import helper\n")
+    for name, first in [
+        ("mine.py", "collect@1"),
+        ("helper.py", "collect@1"),
+        ("vox_lib/features/factorise.py", "learn@1"),
+    ]:
+        with (root / name).open("a") as file:
+            file.write("# changed\n")
+        output = command(root, "vox", "run", PYTHONPATH=str(root))
+        assert output.startswith(first)
+        assert "report:" in output
+
+
+def test_new_data_from_an_unseeded_environment_reaches_later_layers(tmp_path):
+    root = finished(tmp_path, "Unseeded")
+    (root / "data/layer_002/transitions.h5").unlink()
+    assert run(root) == EVERY[4:]
+
+
+def test_a_shorter_horizon_leaves_no_old_layer_and_loses_none(tmp_path):
+    root = finished(tmp_path / "cut", "Corridor")
+    whole = fingerprint(root)
+    change(root, {"horizon": 2})
+    assert run(root) == EVERY[-3:]
+    assert fingerprint(root) == fingerprint(
+        finished(tmp_path / "short", "Corridor", {"horizon": 2})
+    )
+    assert metrics(root)["episodes"] == 240
+    change(root, {"horizon": 3})
+    assert run(root) == EVERY[-3:]
+    assert fingerprint(root) == whole
+
+
+@pytest.fixture(scope="module")
+def other_run(tmp_path_factory):
+    return finished(tmp_path_factory.mktemp("other"), changes={"seed": 5})
+
+
+@pytest.mark.parametrize("harm", ["missing", "truncated", "other layer", "other run"])
+@pytest.mark.parametrize(
+    ("name", "stage"),
+    [("transitions.h5", "collect@2"), ("features.pt", "learn@2"), ("cover.h5", "cover@2")],
+)
+def test_a_bad_artifact_is_refused_by_name_and_rebuilt(
+    lock_run, lock_copy, other_run, harm, name, stage
+):
+    path = lock_copy / "data/layer_002" / name
+    replacement = {
+        "truncated": path.read_bytes()[:-300],
+        "other layer": (lock_copy / "data/layer_001" / name).read_bytes(),
+        "other run": (other_run / "data/layer_002" / name).read_bytes(),
+    }
+    path.write_bytes(replacement[harm]) if harm in replacement else path.unlink()
+    with pytest.raises(
+        VoxError, match=f"^data/layer_002/{name} .*`dvc repro {stage}` or `vox run`"
+    ):
+        vox_lib.load(lock_copy).cover(4)
+    assert run(lock_copy) == [stage]
+    assert fingerprint(lock_copy) == fingerprint(lock_run)
+
+
+def test_changed_numbers_in_a_file_are_refused(lock_copy):
+    with h5py.File(lock_copy / "data/layer_003/transitions.h5", "r+") as file:
+        file["rewards"][0] = 50
+    with pytest.raises(VoxError, match="layer_003/transitions.h5 was changed"):
+        vox_lib.load(lock_copy).plan()
+
+
+@pytest.mark.parametrize(
+    ("name", "ran"),
+    [("metrics.json", ["evaluate"]), ("report.html", ["report"]), ("environment.yaml", [])],
+)
+def test_a_truncated_text_file_is_rebuilt(lock_run, lock_copy, name, ran):
+    path = lock_copy / "data" / name
+    path.write_bytes(path.read_bytes()[:-90])
+    if not ran:
+        with pytest.raises(VoxError, match="environment.yaml is truncated"):
+            vox_lib.load(lock_copy)
+    assert run(lock_copy) == ran
+    assert fingerprint(lock_copy) == fingerprint(lock_run)
+
+
+def test_each_stage_draws_from_its_own_stream(lock_run, tmp_path):
+    workspace = Workspace.open(lock_run)
+    uses = [
+        (use, h) for use in ("collect", "learn", "spanner", "plan", "evaluate") for h in range(4)
+    ]
+    assert len({workspace.rng(*use).integers(2**62) for use in uses}) == len(uses)
+    root = finished(tmp_path, changes={"replearn.search_steps": 3, "evaluate.episodes": 9})
+    assert np.array_equal(*(dataset(r, 3, "transitions", "observations") for r in (root, lock_run)))
+
+
+def test_exploration_never_reads_rewards(lock_run, tmp_path):
+    silent = {"id": "gymnasium.wrappers:ClipReward", "kwargs": {"max_reward": 0}}
+    loud = {"id": "gymnasium.wrappers:ClipReward", "kwargs": {"max_reward": 1}}
+    roots = [
+        finished(tmp_path / str(i), changes={"env.wrappers": [w]})
+        for i, w in enumerate([silent, loud])
+    ]
+    assert np.array_equal(*(dataset(root, 3, "cover", "policies/weights") for root in roots))
+    assert [dataset(root, 3, "transitions", "rewards").max() for root in roots] == [0, 1]
+
+
+def test_default_stages_other_than_learn_need_no_torch(lock_copy):
+    script = (
+        "import sys; from vox_lib.cli.stage import main; sys.argv[1:] = ['3']\n"
+        "for stage in 'collect', 'spanner', 'cover', 'plan', 'evaluate': main(stage)\n"
+        "assert 'torch' not in sys.modules"
+    )
+    assert "return 1.000" in command(lock_copy, sys.executable, "-c", script)
