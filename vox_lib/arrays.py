@@ -34,7 +34,10 @@ class Observations:
         """One hashable key per row, equal exactly where the observations are."""
         values = self.values + 0.0 if self.values.dtype.kind == "f" else self.values  # -0.0 is 0.0
         rows = np.column_stack([values, self.ended.astype(values.dtype)])
-        return [row.tobytes() for row in rows]
+        keys: list[bytes] = (
+            np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")[:, 0].tolist()
+        )
+        return keys
 
     def distinct(self) -> tuple[Array, Array]:
         """The first row of each distinct observation, and each row's place among those."""
@@ -56,6 +59,14 @@ class Transitions:
 
     def __getitem__(self, rows: Array) -> Self:
         return type(self)(self.observations[rows], self.actions[rows], self.next_observations[rows])
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        return cls(
+            Observations.join([part.observations for part in parts]),
+            np.concatenate([part.actions for part in parts]),
+            Observations.join([part.next_observations for part in parts]),
+        )
 
 
 def sum_by(labels: Array, rows: Array, count: int) -> Array:

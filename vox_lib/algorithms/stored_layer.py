@@ -44,7 +44,12 @@ class StoredLayer:
     basis: Array
     actions: Array
     arrivals: Array
+    borrowed: int = 0  # The last rows of `basis` and `actions` that are from earlier layers.
     _backups: dict["StoredLayer", Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def own(self) -> slice:
+        return slice(len(self.actions) - self.borrowed)
 
     def data_features(self) -> Array:
         return self.features.from_basis(self.basis, self.actions)

@@ -54,12 +54,19 @@ def decode_transitions(content: Content) -> Transitions:
 
 
 def encode_features(
-    layer: StoredLayer, next_cells: NextCells, gaps: Array, thresholds: Array, **attrs: Any
+    layer: StoredLayer,
+    borrowed: Transitions,
+    next_cells: NextCells,
+    gaps: Array,
+    thresholds: Array,
+    **attrs: Any,
 ) -> Content:
     """A network's weights are left to features.pt; a map without one needs no torch to load."""
     spec, state = layer.features.state()
     arrays = {
-        "features": layer.data_features().astype(np.float32),
+        "features": layer.features.from_basis(
+            layer.basis[layer.own], layer.actions[layer.own]
+        ).astype("f4"),
         "basis": layer.basis,
         "actions": layer.actions,
         "arrivals": layer.arrivals,
@@ -68,14 +75,31 @@ def encode_features(
         **{f"next_cells/{name}": array for name, array in vars(next_cells).items()},
         **{f"map/{name}": array for name, array in state.items() if "/" not in name},
     }
+    if len(borrowed):
+        both = Observations.join([borrowed.observations, borrowed.next_observations])
+        first, labels = both.distinct()
+        arrays["borrowed/states"], arrays["borrowed/ended"] = both.values[first], both.ended[first]
+        arrays["borrowed/rows"] = np.c_[
+            labels[: len(borrowed)], borrowed.actions, labels[len(borrowed) :]
+        ]
     sizes = {"dim": layer.features.dim, "cells": len(layer.features.table) - 1}
     return Content(arrays, {"maps": spec, "gap": gaps[-1], **sizes, **attrs})
 
 
 def decode_features(content: Content, features: FeatureMap) -> tuple[StoredLayer, NextCells]:
     arrays = content.arrays
-    layer = StoredLayer(features, arrays["basis"], arrays["actions"], arrays["arrivals"])
+    borrowed = len(arrays.get("borrowed/rows", ()))
+    layer = StoredLayer(features, arrays["basis"], arrays["actions"], arrays["arrivals"], borrowed)
     return layer, NextCells(**policy_format.below(arrays, "next_cells/"))
+
+
+def with_borrowed(data: Transitions, features: Content) -> Transitions:
+    """A layer's own rows, followed by those that its `learn` stage borrowed."""
+    if "borrowed/rows" not in features.arrays:
+        return data
+    states = Observations(features.arrays["borrowed/states"], features.arrays["borrowed/ended"])
+    before, actions, after = features.arrays["borrowed/rows"].T
+    return Transitions.join([data, Transitions(states[before], actions, states[after])])
 
 
 def encode_spanner(

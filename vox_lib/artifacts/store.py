@@ -85,10 +85,15 @@ class Store:
     def transitions(self, layer: int) -> Transitions:
         return layer_formats.decode_transitions(self.read(Name("transitions", layer)))
 
-    def rewarded_transitions(self, layer: int) -> tuple[Transitions, Array]:
-        """For planning alone: exploration never reads rewards."""
-        content = self.read(Name("transitions", layer))
-        return layer_formats.decode_transitions(content), content.arrays["rewards"]
+    def learned_rows(self, layer: int) -> Transitions:
+        """The rows that the layer's features were learned from: its own, then any borrowed."""
+        return layer_formats.with_borrowed(
+            self.transitions(layer), self.read(Name("features", layer))
+        )
+
+    def rewards(self, layer: int) -> Array:
+        """Of the layer's own rows. For planning alone: exploration never reads rewards."""
+        return self.read(Name("transitions", layer)).arrays["rewards"]
 
     def layers(self, last: int) -> list[StoredLayer]:
         return [self._layer(h)[0] for h in range(1, last + 1)]

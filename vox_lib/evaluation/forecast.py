@@ -30,9 +30,9 @@ def forecast(layers: Sequence[StoredLayer], cover: Mixture) -> Forecast | None:
     cells, table = np.eye(len(last.features.table)), last.features.table.mean(axis=1)
     mass = offline_masses(layers, cover.policies).sum(axis=1) @ cover.weights
     predicted = mass @ mix(last.points, cells)
-    if last.basis.ndim == 1:
-        observed = np.bincount(last.basis, minlength=len(cells)) / len(last.basis)
+    if (basis := last.basis[last.own]).ndim == 1:
+        observed = np.bincount(basis, minlength=len(cells)) / len(basis)
     else:
-        observed = last.basis.mean(axis=0)
+        observed = basis.mean(axis=0)
     drift = float(np.abs(predicted - observed).sum() / 2)
     return Forecast(predicted @ table, observed @ table, drift)

@@ -4,11 +4,14 @@ import numpy as np
 
 from vox_lib.algorithms.replearn import rep_learn
 from vox_lib.algorithms.stored_layer import StoredLayer, compact
-from vox_lib.arrays import Array, Observations, sum_by
+from vox_lib.arrays import Array, Observations, Transitions, sum_by
 from vox_lib.artifacts import checkpoint
 from vox_lib.artifacts.layer_formats import NextCells, encode_features
 from vox_lib.artifacts.names import Name, checkpoint_name
+from vox_lib.features.borrowing import LOOK_BACK, borrowed_rows
+from vox_lib.features.cells import exact_cells
 from vox_lib.features.choice import Learner
+from vox_lib.features.maps import Lookup
 from vox_lib.features.ridge import inverse_gram
 from vox_lib.features.warm_start import warm_start
 from vox_lib.pipeline.workspace import Workspace
@@ -25,11 +28,17 @@ def run(workspace: Workspace, layer: int) -> str:
     data, learner = store.transitions(layer), learner_of(workspace)
     arrivals = seen = data.observations
     if layer > 1:
-        arrivals = store.transitions(layer - 1).next_observations
+        arrivals = store.learned_rows(layer - 1).next_observations
         seen = Observations.join([seen, arrivals])
 
     workspace.show("finding cells")
     cells = learner.cells(data, seen, rng)
+    borrowed = data[np.arange(0)]
+    if settings.replearn.borrow and isinstance(cells.encoder, Lookup):
+        earlier = [store.transitions(h) for h in range(layer - 1, 0, -1)[:LOOK_BACK]]
+        borrowed = borrowed_rows(data, seen, earlier)
+        data = Transitions.join([data, borrowed])
+        cells = exact_cells(data, Observations.join([data.observations, arrivals]))
     dim = None if settings.features.dim == "auto" else settings.features.dim
     start = warm_start(
         data, cells, learner.spaces.actions.count, dim, settings.features.output, rng
@@ -45,9 +54,12 @@ def run(workspace: Workspace, layer: int) -> str:
     learned = rep_learn(data, feature_class, first, anchors, tolerance, iterations, rng)
     features = learned.features
     basis = compact(features.encoder(data.observations))
-    stored = StoredLayer(features, basis, data.actions, compact(features.encoder(arrivals)))
+    stored = StoredLayer(
+        features, basis, data.actions, compact(features.encoder(arrivals)), len(borrowed)
+    )
     content = encode_features(
         stored,
+        borrowed,
         _next_cells(stored, cells.next_labels, start.idle, data.next_observations.ended),
         learned.gaps,
         learned.thresholds,

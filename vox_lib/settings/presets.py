@@ -6,6 +6,7 @@ from typing import Any
 TO_THE_LETTER: dict[str, Any] = {
     "collect.balance": False,
     "replearn.warm_start": False,
+    "replearn.borrow": False,
     "spanner.lin_opt": "psdp",
     "spanner.lin_est": "estvec",
     "spanner.regression": "class",

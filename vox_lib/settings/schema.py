@@ -116,6 +116,7 @@ class Features(Section):
 
 class RepLearn(Section):
     warm_start: bool = Field(True, description="start from a spectral map, not an arbitrary one")
+    borrow: bool = Field(True, description="reuse earlier layers' rows where dynamics repeat")
     iterations: Count = Field(3, ge=1, le=1000, description="most discriminators per layer")
     search_steps: Count = Field(
         30, ge=1, le=1_000_000, description="gradient steps to find each discriminator"
@@ -135,7 +136,7 @@ class Spanner(Section):
     estvec_episodes: Episodes = Field(500, description="episodes per EstVec call")
     c: Real = Field(2.0, gt=1, description="C: the spanner's coefficient bound; the design's slack")
     epsilon: Real = Field(0.001, gt=0, lt=1, description="RobustSpanner's tolerance")
-    top_up: bool = Field(True, description="add a policy for each state the spanner reaches badly")
+    top_up: bool = Field(True, description="add policies for states that the spanner reaches badly")
     ridge: Real = Field(0.001, gt=0, description="gamma, for the design and elliptic explorers")
     bonus: Real = Field(0.5, gt=0, description="the elliptic explorer stops at this bonus")
 
