@@ -33,20 +33,15 @@ def linear_rule(
 def _with_cell_effects(
     rows: Array, basis: Array, cells: int, targets: Array
 ) -> tuple[Array, Array]:
-    """Weights on phi, and a value per cell if the data clearly call for one (an F-test).
+    """Least squares on phi and psi together: the weights on each.
 
-    A small bias here would be paid at every layer, and over a long horizon outweigh the goal.
+    The cells' values are not shrunk. A small bias there would be paid at every layer, and over a
+    long horizon outweigh the goal.
     """
-    plain = ridge_weights(rows, targets)
     means = _on_cells(basis, cells, np.c_[rows, targets], RIDGE)
     centred = np.c_[rows, targets] - mix(basis, means)
-    joint = ridge_weights(centred[:, :-1], centred[:, -1])
-    before = np.sum((targets - rows @ plain) ** 2)
-    after = np.sum((centred[:, -1] - centred[:, :-1] @ joint) ** 2)
-    noise = after / max(len(rows) - cells - rows.shape[1], 1)
-    if before - after > (cells + np.sqrt(2 * cells)) * noise + 1e-4 * np.mean(targets**2):
-        return joint, means[:, -1] - means[:, :-1] @ joint
-    return plain, np.zeros(cells)
+    weights = ridge_weights(centred[:, :-1], centred[:, -1])
+    return weights, means[:, -1] - means[:, :-1] @ weights
 
 
 def _interactions(shape: tuple[int, ...], basis: Array, actions: Array, residuals: Array) -> Array:

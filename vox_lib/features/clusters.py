@@ -52,7 +52,8 @@ def natural_centres(points: Array, noise: float) -> Array:
         scatter = np.r_[0, np.cumsum(merges[:, 2] ** 2 / uncertainty)[:-1]]
         variance = np.maximum(scatter / np.maximum(done * dims, 1), noise**2)
         gap = np.minimum.accumulate(merges[::-1, 2] ** 2)[::-1]
-        apart = gap > (_SEPARATION**2 + dims * uncertainty) * variance
+        chance = (dims + 4 * np.sqrt(2 * dims)) * uncertainty  # A far tail of chi-squared.
+        apart = gap > (_SEPARATION**2 + chance) * variance
         most = min(_MOST_NATURAL, count if noise else count // 2)
         while len(levels := np.flatnonzero(apart & (count - done <= most))):
             labels = _labels_after(merges, levels[0])
