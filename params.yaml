@@ -21,6 +21,7 @@ features:
 
 replearn:
   warm_start: true          # start from a spectral map, not an arbitrary one
+  borrow: true              # reuse earlier layers' rows where dynamics repeat
   iterations: 3             # most discriminators per layer
   search_steps: 30          # gradient steps to find each discriminator
   tolerance: 0.05           # stop at a gap of 16 d t tolerance / episodes
@@ -33,7 +34,8 @@ spanner:
   estvec_episodes: 500      # episodes per EstVec call
   c: 2.0                    # C: the spanner's coefficient bound; the design's slack
   epsilon: 0.001            # RobustSpanner's tolerance
-  top_up: true              # add a policy for each state the spanner reaches badly
+  restart: false            # after a swap, go back to the first column
+  top_up: true              # add policies for states that the spanner reaches badly
   ridge: 0.001              # gamma, for the design and elliptic explorers
   bonus: 0.5                # the elliptic explorer stops at this bonus
 

@@ -1,5 +1,6 @@
 """Environments that no preset is made for, to see how the defaults carry over."""
 
+import time
 from typing import Any
 
 import gymnasium as gym
@@ -46,3 +47,41 @@ class Blur(gym.ObservationWrapper[Array, int, int]):
     def observation(self, observation: int) -> Array:
         code: Array = self.codes[observation] + self.np_random.normal(0, 0.1, self.codes.shape[1])
         return code
+
+
+class Maze(gym.Env[Array, np.int64]):
+    """A noisy point in a winding corridor of the unit square. The far end pays 1 and ends it."""
+
+    observation_space = gym.spaces.Box(0, 1, (2,), np.float64)
+    action_space = gym.spaces.Discrete(4)
+    moves = 0.15 * np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        self.point = self.np_random.uniform(0.05, 0.15, 2)
+        return self.point, {}
+
+    def step(self, action: np.int64) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        target = np.clip(
+            self.point + self.moves[action] + self.np_random.normal(0, 0.02, 2), 0, 0.999
+        )
+        lanes = {int(3 * self.point[1]), int(3 * target[1])}
+        walled = (lanes == {0, 1} and target[0] < 0.7) or (lanes == {1, 2} and target[0] > 0.3)
+        self.point = self.point if walled else target
+        arrived = bool(self.point.min() > 0.7)
+        return self.point, float(arrived), arrived, False, {}
+
+
+class Busy(gym.Wrapper[Any, Any, Any, Any]):
+    """Burns 1 ms of processor time at each step."""
+
+    def step(self, action: Any) -> Any:
+        until = time.thread_time() + 0.001
+        while time.thread_time() < until:
+            pass
+        return self.env.step(action)
+
+
+gym.register("Maze-v0", entry_point=f"{__name__}:Maze")

@@ -89,7 +89,7 @@ def fingerprint(root):
     }
 
 
-def play(policy, env, horizon, episodes=1, **kwargs):
+def play(policy, env, horizon, episodes=1, /, **kwargs):
     """The mean return and the final observations, by `act` in a plain Gymnasium loop."""
     env = gym.make(
         env if "-v" in env else f"sample_envs:{env}-v0", disable_env_checker=True, **kwargs

@@ -152,6 +152,16 @@ class CutShort(Corridor):
         return *super().step(action)[:3], self.time >= 2, {}
 
 
+class Shifting(CutShort):
+    """The keypad turns by one at each step, which the observation does not show."""
+
+    def digit(self, action):
+        return (action + self.time) % 4
+
+    def step(self, action):
+        return *super().step(action)[:3], False, {}
+
+
 class Bandit(Corridor):
     """The observation never changes, and the last action pays 1."""
 

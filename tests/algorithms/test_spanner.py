@@ -47,11 +47,11 @@ def worst_residual(points, basis, bound):
 
 @given(st.integers(0, 1000), st.integers(1, 64), st.booleans(), st.booleans(), st.floats(1.1, 3))
 @example(0, 64, False, False, 1.1)
-@example(0, 64, True, True, 2.0)
+@example(1, 64, True, True, 2.0)
 def test_the_spanner_spans_within_its_swap_bound(seed, dim, flat, with_noise, bound):
     points, eps = point_set(seed, dim, flat), 1e-5
     oracles = noisy(points, eps / 2) if with_noise else exact(points)
-    found = robust_spanner(*oracles, dim, bound, eps)
+    found = robust_spanner(*oracles, dim, bound, eps, restart=seed % 2 == 0)
     assert worst_residual(points, points[found.indices], bound) <= 1.5 * bound * dim * eps
     assert not found.capped
     assert found.swaps <= np.ceil(dim / 2 * np.log(100 * dim / eps**2) / np.log(bound))

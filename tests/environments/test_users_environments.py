@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import sample_envs
-from harness import dataset, finished, fingerprint, metrics, play, project, run
+from harness import dataset, fingerprint, finished, metrics, play, project, run
 
 import vox_lib
 from vox_lib.envs.observations import fitting_layout

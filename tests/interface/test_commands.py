@@ -17,7 +17,8 @@ def vox_json(root, *words):
 
 
 def test_help_loads_nothing_heavy(tmp_path):
-    code = "import sys, vox_lib.cli.main; print({'torch', 'h5py', 'scipy', 'dvc', 'pydantic'} & set(sys.modules))"
+    code = "import sys, vox_lib.cli.main\n"
+    code += "print({'torch', 'h5py', 'scipy', 'dvc', 'pydantic'} & set(sys.modules))"
     assert command(tmp_path, sys.executable, "-c", code) == "set()\n"
 
 

@@ -6,6 +6,8 @@ import torch
 from harness import dataset, finished, metrics, play, project, run
 
 import vox_lib
+from vox_lib.algorithms.borrowed_rewards import BorrowedRewards
+from vox_lib.arrays import Observations, Transitions
 from vox_lib.errors import VoxError
 from vox_lib.features.clusters import natural_labels
 from vox_lib.features.factorise import factorise
@@ -64,13 +66,20 @@ def test_coin_flips_are_ignored(tmp_path):
 
 
 def test_images_get_a_convolutional_network(tmp_path):
-    root = finished(
-        tmp_path,
-        "Picture",
-        {"horizon": 2, "features.steps": 25, "replearn.search_steps": 3},
-        goal=2,
-    )
-    assert '"conv"' in dataset(root, 2, "features", "maps")
+    changes = {
+        "horizon": 1,
+        "collect.episodes": 2000,
+        "features.steps": 250,
+        "replearn.search_steps": 3,
+    }
+    root = finished(tmp_path, "vox/ImageLock-v0", changes)
+    assert '"conv"' in dataset(root, 1, "features", "maps")
+    assert play(vox_lib.load(root).plan(), "vox/ImageLock-v0", 1, 100, horizon=1)[0] >= 0.95
+
+
+def test_colour_images_that_a_linear_view_parts_are_solved(tmp_path):
+    changes = {"horizon": 2, "features.steps": 25, "replearn.search_steps": 3}
+    root = finished(tmp_path, "Picture", changes, goal=2)
     assert play(vox_lib.load(root).plan(), "Picture", 2, 10, goal=2)[0] == 1
 
 
@@ -139,3 +148,33 @@ def test_features_have_the_asked_dimension_and_range(output, dim):
     assert np.linalg.matrix_rank(features) == min(dim, 3)
     assert np.linalg.norm(features, axis=1).max() == pytest.approx(1)
     assert output != "simplex" or features.sum(axis=1) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("env", ["Corridor", "Shifting"])
+def test_rows_are_borrowed_only_where_the_dynamics_repeat(tmp_path, env):
+    root = finished(tmp_path, env, {"horizon": 4}, goal=4)
+    rows = len(dataset(root, 4, "features", "actions"))
+    assert (rows > 120) == (env == "Corridor")
+    assert metrics(root)["return"] == 1
+
+
+def test_a_reward_that_depends_on_time_is_not_borrowed():
+    def steps(actions):
+        here = Observations(np.zeros((len(actions), 1), int), np.zeros(len(actions), bool))
+        return Transitions(here, np.array(actions), here)
+
+    for later, expected in [(1.0, [1, 5, 1, 3]), (2.0, [2, 5, 2, 2])]:
+        lent = BorrowedRewards()
+        lent.note(steps([0, 2]), np.array([1.0, 3.0]))
+        lent.note(steps([0, 1]), own := np.array([later, 5.0]))
+        assert lent.extend(own, steps([0, 1, 0, 2])).tolist() == expected
+
+
+def test_a_long_lock_is_not_lost_to_small_early_rewards(tmp_path):
+    changes = {
+        "horizon": 40,
+        "collect.episodes": 80,
+        "replearn.search_steps": 1,
+        "evaluate.episodes": 20,
+    }
+    assert metrics(finished(tmp_path, changes=changes))["return"] == 1

@@ -8,7 +8,7 @@ import time
 
 import h5py
 import pytest
-from harness import ENVIRON, change, command, finished, fingerprint, layer_stages, project, run
+from harness import ENVIRON, change, command, fingerprint, finished, layer_stages, project, run
 
 from vox_lib.errors import VoxError
 from vox_lib.project.lock import only_writer

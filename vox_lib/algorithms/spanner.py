@@ -34,6 +34,7 @@ def robust_spanner(
     C: float,
     eps: float,
     *,
+    restart: bool = True,
     batch: Callable[[Array], list[tuple[Z, Array]]] | None = None,
 ) -> Spanner[Z]:
     """d members of a set {w^z} in the unit ball that span it with coefficients in [-C, C].
@@ -42,6 +43,9 @@ def robust_spanner(
     `lin_est(z)` nearly gives w^z. With both accurate to eps / 2, the span is right to
     3 C d eps / 2. `batch`, if given, answers both for many directions (k, d) at once. It is
     asked ahead of need, so it suits oracles that are repeatable and cheap.
+
+    After a swap the paper starts again at i = 1. Without `restart` the search goes on from the
+    next column: it ends on the same test, with the same bound on swaps and far fewer calls.
 
     The paper's theta_i is det W times row i of W^-1, so no determinant is formed: det W
     underflows at modest d.
@@ -52,7 +56,7 @@ def robust_spanner(
     chosen: dict[int, tuple[Z, Array, Array]] = {}
     log_volumes, sign = [0.0], 1.0  # log |det W| so far, and the sign of det W
 
-    def probe(rows: range) -> list[tuple[Z, Array, Array]]:
+    def probe(rows: list[int]) -> list[tuple[Z, Array, Array]]:
         """(z, w, theta) for +theta_i and then -theta_i, for each i."""
         units = sign * inverse[rows] / np.linalg.norm(inverse[rows], axis=1, keepdims=True)
         thetas = np.stack([units, -units], axis=1).reshape(-1, dim)
@@ -69,27 +73,28 @@ def robust_spanner(
         sign *= math.copysign(1, change[i])
         log_volumes.append(log_volumes[-1] + math.log(abs(change[i])))
 
-    def improvements() -> Iterator[tuple[int, Z, Array, Array]]:
-        """Replacements that multiply |det W| by C or more, in the paper's order."""
-        start = 0
-        while start < dim:
-            rows = range(start, min(start + (min(start + 4, 32) if batch else 1), dim))
+    def improvements(first: int) -> Iterator[tuple[int, Z, Array, Array]]:
+        """Replacements that multiply |det W| by C or more, in one pass from column `first`."""
+        order, done = np.roll(np.arange(dim), -first).tolist(), 0
+        while done < dim:
+            rows = order[done : done + (min(done + 2, 32) if batch else 1)]
             for place, (z, w, theta) in enumerate(probe(rows)):
                 i = rows[place // 2]
                 if (theta @ w + eps) * np.linalg.norm(inverse[i]) >= C:
                     yield i, z, w, theta
-            start = rows.stop
+            done += len(rows)
 
     for i in range(dim):
-        replace(i, *max(probe(range(i, i + 1)), key=lambda answer: answer[1] @ answer[2]))
-    swaps = 0
+        replace(i, *max(probe([i]), key=lambda answer: answer[1] @ answer[2]))
+    swaps = first = 0
     while True:
-        inverse[:] = np.linalg.inv(columns)
-        swap = next(improvements(), None)
+        if swaps % 16 == 0:  # Rounding builds up in the rank-one updates.
+            inverse[:] = np.linalg.inv(columns)
+        swap = next(improvements(first), None)
         if swap is None or swaps == swap_bound(dim, C, eps):
             break
         replace(*swap)
-        swaps += 1
+        swaps, first = swaps + 1, 0 if restart else swap[0] + 1
     indices, vectors, directions = zip(*chosen.values(), strict=True)
     capped = swap is not None
     return Spanner(

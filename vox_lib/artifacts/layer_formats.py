@@ -95,8 +95,6 @@ def decode_features(content: Content, features: FeatureMap) -> tuple[StoredLayer
 
 def with_borrowed(data: Transitions, features: Content) -> Transitions:
     """A layer's own rows, followed by those that its `learn` stage borrowed."""
-    if "borrowed/rows" not in features.arrays:
-        return data
     states = Observations(features.arrays["borrowed/states"], features.arrays["borrowed/ended"])
     before, actions, after = features.arrays["borrowed/rows"].T
     return Transitions.join([data, Transitions(states[before], actions, states[after])])

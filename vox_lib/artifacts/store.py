@@ -87,9 +87,10 @@ class Store:
 
     def learned_rows(self, layer: int) -> Transitions:
         """The rows that the layer's features were learned from: its own, then any borrowed."""
-        return layer_formats.with_borrowed(
-            self.transitions(layer), self.read(Name("features", layer))
-        )
+        data = self.transitions(layer)
+        if not self._layer(layer)[0].borrowed:
+            return data
+        return layer_formats.with_borrowed(data, self.read(Name("features", layer)))
 
     def rewards(self, layer: int) -> Array:
         """Of the layer's own rows. For planning alone: exploration never reads rewards."""

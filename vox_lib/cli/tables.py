@@ -58,7 +58,7 @@ def checked(found: Found) -> None:
     say(f"Actions       {found['action_space']}: {found['actions']:,} in all")
     say(f"Speed         {found['steps_per_second']:,} steps a second in one process")
     say(f"Cost          {found['episodes']:,} episodes, and up to {found['steps']:,} steps")
-    say(f"Time          about {found['seconds_of_play']:,} s of play, and learning on top of that")
+    say(f"Time          {found['seconds_of_play']:,} s to play, and 0.1 to 10 s a layer to learn")
     say(f"Memory        about {found['memory_gb']} GB")
     for warning in found["warnings"]:
         say(f"Warning: {warning}")

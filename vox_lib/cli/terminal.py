@@ -1,5 +1,6 @@
 """Text, progress and errors on the terminal. A user's text is never markup or a control code."""
 
+import io
 import os
 import re
 import sys
@@ -31,6 +32,8 @@ def friendly_errors() -> Iterator[None]:
     """A mistake ends the program with a few lines; `--debug` or VOX_DEBUG=1 shows the traceback."""
     debug = "--debug" in sys.argv or os.environ.get("VOX_DEBUG") == "1"
     sys.argv[:] = [word for word in sys.argv if word != "--debug"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         yield
     except (VoxError, OSError, MemoryError) as error:

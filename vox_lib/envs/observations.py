@@ -110,6 +110,18 @@ class Layout:
                 )
         return rows
 
+    def keep(self, observation: Any) -> Array:
+        """A copy for `pack_kept`, since the environment may overwrite its array."""
+        return self.pack(observation) if "parts" in self.tree else np.array(observation)
+
+    def pack_kept(self, kept: list[Array]) -> Array:
+        """Plain arrays are checked as one batch, which is several times quicker."""
+        if "parts" in self.tree:
+            return np.concatenate(kept)
+        if all(list(array.shape) == self.tree["shape"] for array in kept):
+            return self.pack(np.array(kept), len(kept))
+        return np.concatenate([self.pack(array) for array in kept])
+
     def unpack(self, rows: Array) -> Any:
         """Packed rows as Gymnasium's vector environments lay a batch out. Text is empty."""
         arrays = (

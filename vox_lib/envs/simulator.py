@@ -85,10 +85,12 @@ class Simulator:
         values, rewards = np.empty_like(self._now.values), np.zeros(len(live))
         terminated, truncated = np.zeros((2, len(live)), dtype=bool)
         single = self.environment.spaces.actions.single
+        kept = []
         for i in np.flatnonzero(live).tolist():
             observation, reward, done, cut, _ = self._instances[i].step(single(actions[i]))
-            values[i] = self._layout.pack(observation)
+            kept.append(self._layout.keep(observation))
             rewards[i], terminated[i], truncated[i] = np.asarray(reward).item(), done, cut
+        values[live] = self._layout.pack_kept(kept)
         return values, rewards, terminated, truncated
 
     @contextmanager

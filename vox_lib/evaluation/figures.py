@@ -23,7 +23,7 @@ def png(figure: Figure) -> bytes:
 
 def _panels(titles: list[str], xlabel: str = "") -> tuple[Figure, Any]:
     figure = Figure(figsize=(9, 3.1))
-    figure.subplots_adjust(left=0.07, right=0.97, bottom=0.16, top=0.89, wspace=0.27)
+    figure.subplots_adjust(left=0.08, right=0.97, bottom=0.16, top=0.89, wspace=0.27)
     axes = figure.subplots(1, len(titles), squeeze=False)[0]
     for axis, title in zip(axes, titles, strict=True):
         axis.set_title(title, fontsize=10, y=1.0)
@@ -95,7 +95,7 @@ def grid(maps: dict[str, Array], label: str) -> Figure:
     for axis, values in zip(axes, maps.values(), strict=True):
         image = axis.imshow(np.where(values > 0, values, np.nan), norm=scale, cmap=palette)
         axis.set_axis_off()
-    figure.subplots_adjust(left=0.02, right=0.98, bottom=0.04, wspace=0.08)
+    figure.subplots_adjust(left=0.02, right=0.92, bottom=0.04, wspace=0.08)
     figure.colorbar(
         image, ax=axes, label=label, fraction=0.04, shrink=0.9, ticks=[1e-4, 1e-2, 1], format="%g"
     )

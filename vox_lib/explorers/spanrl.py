@@ -35,6 +35,7 @@ def policy_spanner(oracles: Oracles, settings: Spanner, rectified: bool) -> Sele
         oracles.dim,
         settings.c,
         settings.epsilon,
+        restart=settings.restart,
         batch=both if oracles.offline else None,
     )
     return Selection(

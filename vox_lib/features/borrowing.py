@@ -32,6 +32,13 @@ def borrowed_rows(data: Transitions, seen: Observations, earlier: list[Transitio
     return every[np.sort(rows[np.argsort(ranks, kind="stable")[: _MOST_ROWS * len(data)]])]
 
 
+def absorbed_rows(seen: Observations, action_count: int) -> Transitions:
+    """An ended episode repeats its last observation whatever the action, so these cost nothing."""
+    ended = seen[seen.ended]
+    states = ended[np.repeat(ended.distinct()[0], action_count)]
+    return Transitions(states, np.arange(len(states)) % action_count, states)
+
+
 def _agree(pairs: Array, outcomes: Array, own: Array, other: Array) -> bool | None:
     """Pearson's test of homogeneity, over all shared pairs and for each; None if none is shared."""
     pair_of = np.zeros(outcomes.max() + 1, dtype=int)

@@ -7,6 +7,7 @@ observations are clustered, and the one whose cells predict held-out transitions
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -210,7 +211,7 @@ def learned_cells(
     seen: Observations,
     categorical: Array,
     trainer: BodyTrainer,
-    needs_body: bool,
+    network: Literal["if needed", "preferred", "always"],
     rng: Rng,
 ) -> Cells:
     """`seen` is the data's x followed by other observations of the same layer."""
@@ -225,10 +226,10 @@ def learned_cells(
     ample = len(sides[0].natural[1]) <= 4 or running.sum() >= 4 * pairs
     settled = ample and all(side.is_clean() for side in sides)
     best = search.unsupervised(scaler, sides, refine=not settled)
-    if needs_body:
+    if network != "if needed":
         first, *others = search.neural(scaler, trainer)
         neural = search.best(first, others)
-        best = search.best(neural, [best])
+        best = neural if network == "always" else search.best(neural, [best])
     elif not settled:
         challengers = list(search.linear(scaler, sides))
         own = Scaler.fit(values, categorical, per_column=True)

@@ -44,8 +44,10 @@ class Learner:
         if kind == "tabular" or (repeats and (one_category or unrepeated <= 0.05)):
             return exact
         spec = self._network()
+        use: Any = "if needed" if spec["kind"] == "mlp" else "preferred"
+        use = "always" if kind == spec["kind"] != "mlp" else use
         trainer = partial(self._train_body, spec, rng)
-        learned = learned_cells(data, seen, layout.categorical, trainer, spec["kind"] != "mlp", rng)
+        learned = learned_cells(data, seen, layout.categorical, trainer, use, rng)
         if repeats and unrepeated <= 0.5:
             scores = [information(c.labels, data.actions, c.next_labels) for c in (learned, exact)]
             return learned if clearly_better(scores[0], scores[1]) else exact

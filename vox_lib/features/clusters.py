@@ -10,7 +10,7 @@ from vox_lib.features.views import WIDEST_VIEW, Components, View, principal_comp
 _SEPARATION = 6.0  # Deviations between two clusters. Halves of one lump are at most 3.5 apart.
 _LINKED = 700  # The most points that are linked pair by pair.
 _MOST_NATURAL = 200
-_RUNGS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
+_RUNGS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 
 
 def nearest(points: Array, centres: Array) -> Array:
@@ -54,7 +54,7 @@ def natural_centres(points: Array, noise: float) -> Array:
         gap = np.minimum.accumulate(merges[::-1, 2] ** 2)[::-1]
         chance = (dims + 4 * np.sqrt(2 * dims)) * uncertainty  # A far tail of chi-squared.
         apart = gap > (_SEPARATION**2 + chance) * variance
-        most = min(_MOST_NATURAL, count if noise else count // 2)
+        most = min(_MOST_NATURAL, count if noise else max(count // 5, min(count // 2, 8)))
         while len(levels := np.flatnonzero(apart & (count - done <= most))):
             labels = _labels_after(merges, levels[0])
             centres = mean_by(labels, sample, labels.max() + 1)

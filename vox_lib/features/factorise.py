@@ -21,10 +21,12 @@ def factorise(counts: Array, dim: int | None, output: str, rng: Rng) -> tuple[Ar
     if dim is not None:
         rank = min(dim, size)
     elif output != "simplex":
-        rank = _held_out_rank(grouped, rng)
+        supported = _held_out_rank(counts, rng)
+        rank = supported if supported <= 0.75 * size else size
     features = grouped / grouped.sum(axis=1, keepdims=True)
     if output == "signed" or rank < size:
-        signed = features @ _singular_directions(grouped)[:, :rank]
+        source = counts if rank < size else grouped
+        signed = source / source.sum(axis=1, keepdims=True) @ _singular_directions(source)[:, :rank]
         coarse = _merge(grouped, _forced_groups(grouped, rank))
         kept = _explained(coarse) >= 0.99 * np.sum(grouped.sum(axis=1) @ signed**2) / grouped.sum()
         if output == "simplex" or (output == "auto" and kept):

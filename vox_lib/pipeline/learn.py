@@ -8,7 +8,7 @@ from vox_lib.arrays import Array, Observations, Transitions, sum_by
 from vox_lib.artifacts import checkpoint
 from vox_lib.artifacts.layer_formats import NextCells, encode_features
 from vox_lib.artifacts.names import Name, checkpoint_name
-from vox_lib.features.borrowing import LOOK_BACK, borrowed_rows
+from vox_lib.features.borrowing import LOOK_BACK, absorbed_rows, borrowed_rows
 from vox_lib.features.cells import exact_cells
 from vox_lib.features.choice import Learner
 from vox_lib.features.maps import Lookup
@@ -36,7 +36,8 @@ def run(workspace: Workspace, layer: int) -> str:
     borrowed = data[np.arange(0)]
     if settings.replearn.borrow and isinstance(cells.encoder, Lookup):
         earlier = [store.transitions(h) for h in range(layer - 1, 0, -1)[:LOOK_BACK]]
-        borrowed = borrowed_rows(data, seen, earlier)
+        absorbed = absorbed_rows(seen, learner.spaces.actions.count)
+        borrowed = Transitions.join([borrowed_rows(data, seen, earlier), absorbed])
         data = Transitions.join([data, borrowed])
         cells = exact_cells(data, Observations.join([data.observations, arrivals]))
     dim = None if settings.features.dim == "auto" else settings.features.dim

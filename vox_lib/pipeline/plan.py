@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from vox_lib.algorithms.borrowed_rewards import BorrowedRewards
 from vox_lib.algorithms.fqi import fqi
 from vox_lib.algorithms.psdp import Objective, psdp
-from vox_lib.arrays import Array, Transitions, mean_by
+from vox_lib.arrays import Array, Transitions
 from vox_lib.artifacts import policy_format
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
@@ -52,18 +53,21 @@ def planned(
 
 
 def _by_fqi(store: Store, reward: Reward | None) -> Rules:
-    spaces = store.description.environment.spaces
+    horizon, spaces = store.description.horizon, store.description.environment.spaces
+    store.attrs(Name("cover", horizon))
+    layers, lent = store.layers(horizon), BorrowedRewards()
+    if reward is None and any(layer.borrowed for layer in layers):
+        for h in range(1, horizon + 1):
+            lent.note(store.transitions(h), _finite(store.rewards(h), h))
 
-    def outcomes(layer: int) -> tuple[Array, Array]:
-        data = store.learned_rows(layer)
-        if reward is None:
-            paid = _extended(_finite(store.rewards(layer), layer), data)
-        else:
-            paid = _paid(reward, spaces, layer, data)
-        return paid, data.next_observations.ended
+    def outcomes(h: int) -> tuple[Array, Array]:
+        data = store.learned_rows(h)
+        paid = _finite(store.rewards(h), h) if reward is None else _paid(reward, spaces, h, data)
+        return paid if len(paid) == len(data) else lent.extend(
+            paid, data
+        ), data.next_observations.ended
 
-    store.attrs(Name("cover", store.description.horizon))
-    return fqi(store.layers(store.description.horizon), outcomes)
+    return fqi(layers, outcomes)
 
 
 def objective(store: Store, reward: Reward | None) -> Objective:
@@ -82,19 +86,6 @@ def objective(store: Store, reward: Reward | None) -> Objective:
         return total
 
     return Objective(returns, () if reward is None else range(1, horizon + 2))
-
-
-def _extended(own: Array, data: Transitions) -> Array:
-    """Rewards may depend on time, so a borrowed row gets what its (x, a) paid at this layer.
-
-    If it was not tried here, it gets the least that anything paid.
-    """
-    if len(own) == len(data):
-        return own
-    pairs = data.observations.distinct()[1] * (data.actions.max() + 1) + data.actions
-    tried, rest = pairs[: len(own)], pairs[len(own) :]
-    means = mean_by(tried, own[:, None], pairs.max() + 1)[:, 0]
-    return np.concatenate([own, np.where(np.isin(rest, tried), means[rest], own.min())])
 
 
 def _paid(reward: Reward, spaces: Spaces, layer: int, data: Transitions) -> Array:

@@ -47,6 +47,8 @@ def parse_yaml(text: str, name: str = PARAMS, keep_layout: bool = False) -> Any:
         cause = error.problem
         if isinstance(error, DuplicateKeyError):
             cause = f"{cause.partition(' with value')[0]}. Keep one of the two"
+        elif (place := text.find(":\xa0")) >= 0:
+            line, cause = text[:place].count("\n"), "found a no-break space. Type a plain one"
         elif "\t" in "".join(text.splitlines()[line : line + 1]):
             cause = "found a tab. YAML takes spaces only"
         raise VoxError(f"{name}, line {line + 1}: {cause}.") from None

@@ -10,6 +10,7 @@ TO_THE_LETTER: dict[str, Any] = {
     "spanner.lin_opt": "psdp",
     "spanner.lin_est": "estvec",
     "spanner.regression": "class",
+    "spanner.restart": True,
     "spanner.top_up": False,
     "cover.latest": 0.0,
     "cover.weights": "uniform",
@@ -34,7 +35,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "plan.episodes": 4000,
     },
     "lock25": {"horizon": 25, "collect.episodes": 70},
-    "lock100": {"horizon": 100, "collect.episodes": 70, "evaluate.episodes": 300},
+    "lock100": {"horizon": 100, "collect.episodes": 70, "evaluate.episodes": 200},
     "lock-coins": {"horizon": 25, "env.kwargs": {"coins": 10}, "collect.episodes": 2000},
     "lock-images": {"horizon": 10, "env.id": "vox/ImageLock-v0", "collect.episodes": 2000},
     "signed": {

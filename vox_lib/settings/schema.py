@@ -1,6 +1,8 @@
 """Every setting, with its default, its range and its one-line description."""
 
 import math
+import re
+import unicodedata
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -32,7 +34,11 @@ def _number(value: Any) -> Any:
 
 
 def _lower(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
+    return unicodedata.normalize("NFKC", value).strip().lower() if isinstance(value, str) else value
+
+
+def _address(value: Any) -> Any:
+    return "local" if _lower(value) in (None, "", "local") else value
 
 
 def _dim(value: Any) -> Any:
@@ -54,7 +60,7 @@ def _name_or_path(*names: str) -> BeforeValidator:
     def check(value: Any) -> Any:
         if _lower(value) in names:
             return _lower(value)
-        if isinstance(value, str) and (":" in value or "." in value):
+        if isinstance(value, str) and re.fullmatch(r"[\w-]+(\.\w+)*[.:]\w+", value.strip()):
             return value.strip()
         raise ValueError(f"it must be one of {', '.join(names)}, or an import path (module:name)")
 
@@ -136,6 +142,7 @@ class Spanner(Section):
     estvec_episodes: Episodes = Field(500, description="episodes per EstVec call")
     c: Real = Field(2.0, gt=1, description="C: the spanner's coefficient bound; the design's slack")
     epsilon: Real = Field(0.001, gt=0, lt=1, description="RobustSpanner's tolerance")
+    restart: bool = Field(False, description="after a swap, go back to the first column")
     top_up: bool = Field(True, description="add policies for states that the spanner reaches badly")
     ridge: Real = Field(0.001, gt=0, description="gamma, for the design and elliptic explorers")
     bonus: Real = Field(0.5, gt=0, description="the elliptic explorer stops at this bonus")
@@ -173,7 +180,9 @@ class Rollouts(Section):
         "inline", description="where episodes play: inline, processes or ray"
     )
     workers: Count = Field(0, ge=0, le=4096, description="local workers; 0 is one per core")
-    address: str = Field("local", description="a Ray cluster's address, or local")
+    address: Annotated[str, BeforeValidator(_address)] = Field(
+        "local", description="a Ray cluster's address, or local"
+    )
 
 
 class Settings(Section):
