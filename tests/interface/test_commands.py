@@ -82,7 +82,8 @@ def test_inspect_shows_the_run_a_layer_and_files(lock_copy):
         ("information", [0.3, 0.3, 0.0, 0.01], 3),
         ("information", [0.3, 0.0, 0.3, 0.3], None),
         ("rank", [2, 1, 1, 1], 2),
-        ("drift", [0.0, 0.1, 0.1, 0.8], 4),
+        ("drift", [0.0, 0.1, 0.7, 0.8], 3),
+        ("drift", [0.0, 0.7, 0.1, 0.8], None),
     ],
 )
 def test_the_first_lost_layer_is_named(key, values, layer):
@@ -128,6 +129,12 @@ def test_plan_saves_a_policy_that_acts_anywhere(tmp_path, method, episodes):
     root.rename(tmp_path / "gone")
     assert play(vox_lib.load_policy(out), "Corridor", 3) == (0, [0])
     assert play(vox_lib.load_policy(tmp_path / "own.h5"), "Corridor", 3) == (1, [3])
+
+
+def test_planning_from_an_out_of_date_run_gets_a_notice(lock_copy):
+    assert "Notice" not in command(lock_copy, "vox", "plan")
+    change(lock_copy, {"env.kwargs.noise": 0.2})
+    assert "out of date from layer 1" in command(lock_copy, "vox", "plan")
 
 
 def test_the_python_interface_refuses_mistakes(lock_copy):

@@ -11,7 +11,8 @@ _MOST_DRIFT = 0.3
 def first_lost(rows: list[Row]) -> Row | None:
     """The first layer that looks lost, with the sign and what to raise. `rows` are finished layers.
 
-    A single layer may rightly hold nothing to predict, so those signs must last to the end.
+    A single layer may rightly hold nothing to predict, or be mispredicted by chance, so a
+    sign must last.
     """
     for place, row in enumerate(rows):
         earlier, rest = rows[:place], rows[place:]
@@ -22,7 +23,7 @@ def first_lost(rows: list[Row]) -> Row | None:
             sign = (
                 f"the policies' mean features fall from rank {top_rank} to {row['rank']} for good"
             )
-        elif (row["drift"] or 0) > _MOST_DRIFT + math.sqrt(row["cells"] / row["rows"]):
+        elif len(rest) > 1 and all(_drifts(other) for other in rest[:4]):
             sign = f"its episodes arrive far from where predicted (drift {row['drift']:.2f})"
         else:
             continue
@@ -31,3 +32,7 @@ def first_lost(rows: list[Row]) -> Row | None:
             advice += f", or features.dim (now {row['dim']}; auto chooses it)"
         return {"layer": row["layer"], "sign": sign, "advice": advice + "."}
     return None
+
+
+def _drifts(row: Row) -> bool:
+    return bool((row["drift"] or 0) > _MOST_DRIFT + math.sqrt(row["cells"] / row["rows"]))

@@ -6,6 +6,7 @@ from pathlib import Path
 from vox_lib.artifacts import minari_format
 from vox_lib.envs.description import make
 from vox_lib.errors import VoxError
+from vox_lib.pipeline.inspection import notice_if_stale
 from vox_lib.pipeline.workspace import Workspace
 from vox_lib.rollouts.chunks import Script
 
@@ -19,6 +20,7 @@ def export(
     if not 1 <= layer <= about.horizon + 1:
         raise VoxError(f"There is no layer {layer}: layers count from 1 to {about.horizon + 1}.")
     target = minari_format.destination(dataset_id, folder)
+    notice_if_stale(workspace)
     cover, player = workspace.store.cover(layer), workspace.player(workspace.rng("export", layer))
     script = Script(about.horizon, record=tuple(range(1, about.horizon + 2)))
     episodes = player.play(cover.policies, player.allot(cover, count), script)

@@ -34,6 +34,15 @@ def of_run(workspace: Workspace) -> dict[str, Any]:
     return run
 
 
+def notice_if_stale(workspace: Workspace) -> None:
+    """For commands that use the stored run as it is."""
+    if stale := [row["layer"] for row in of_run(workspace)["layers"] if row["state"] == "stale"]:
+        workspace.say(
+            f"Notice: the stored run is out of date from layer {stale[0]} on. "
+            "`dvc repro` or `vox run` brings it up to date."
+        )
+
+
 def of_layer(workspace: Workspace, layer: int) -> dict[str, Any]:
     rows: list[dict[str, Any]] = of_run(workspace)["layers"]
     if not 1 <= layer <= len(rows):

@@ -6,6 +6,7 @@ from typing import Any
 from vox_lib.artifacts import policy_format
 from vox_lib.errors import VoxError
 from vox_lib.pipeline.evaluate import mean_return
+from vox_lib.pipeline.inspection import notice_if_stale
 from vox_lib.pipeline.plan import planned
 from vox_lib.pipeline.workspace import Workspace
 from vox_lib.user_code import import_object
@@ -18,6 +19,7 @@ def replan(
     if reward_path and not callable(reward):
         raise VoxError(f"--reward: {reward_path!r} is not a function.")
     policy_format.check_destination(out)
+    notice_if_stale(workspace)
     rules, cost = planned(workspace, reward, method, count)
     policy_format.save(out, rules, workspace.store.description.footing)
     result: dict[str, Any] = {"policy": str(out), "new_episodes": cost["episodes"]}
