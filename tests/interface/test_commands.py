@@ -2,6 +2,7 @@ import base64
 import json
 import math
 import re
+import shlex
 import sys
 
 import pytest
@@ -23,20 +24,7 @@ def test_help_loads_nothing_heavy(tmp_path):
 
 
 def test_budget_gives_the_theorems_numbers(tmp_path):
-    words = [
-        "--epsilon",
-        "0.1",
-        "--delta",
-        "0.01",
-        "-d",
-        "4",
-        "-A",
-        "10",
-        "-H",
-        "5",
-        "--log-phi",
-        "7",
-    ]
+    words = shlex.split("--epsilon 0.1 --delta 0.01 -d 4 -A 10 -H 5 --log-phi 7")
     scale, logs = 2 * 1600**2, 7 + math.log(100)
     assert vox_json(tmp_path, "budget", *words, "--constant", "2") == pytest.approx(
         {
@@ -112,18 +100,9 @@ def test_the_forecast_matches_what_was_then_observed(lock_run):
 @pytest.mark.parametrize(("method", "episodes"), [("fqi", 0), ("psdp", 300)])
 def test_plan_saves_a_policy_that_acts_anywhere(tmp_path, method, episodes):
     root, out = finished(tmp_path / "run", "Corridor"), tmp_path / "home.h5"
-    words = [
-        "--reward",
-        "rewards:stay_home",
-        "--method",
-        method,
-        "--episodes",
-        "100",
-        "--out",
-        str(out),
-    ]
+    words = shlex.split(f"--reward rewards:stay_home --method {method} --episodes 100")
     (root / "rewards.py").write_text("def stay_home(layer, x, a, y):\n    return y == 0\n")
-    found = vox_json(root, "plan", *words)
+    found = vox_json(root, "plan", *words, "--out", str(out))
     assert (found["return"], found["new_episodes"]) == (3, episodes)
     vox_lib.load(root).plan(method=method, episodes=100).save(tmp_path / "own.h5")
     root.rename(tmp_path / "gone")

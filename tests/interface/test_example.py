@@ -11,3 +11,4 @@ def test_the_example_runs_as_its_readme_says(tmp_path):
     output = "".join(command(tmp_path, *shlex.split(line)) for line in script)
     assert re.findall(r"^return +(\S+)", output, re.MULTILINE) == ["3.000", "9.000"]
     assert re.findall(r"^new_episodes +(\S+)", output, re.MULTILINE) == ["0", "0"]
+    assert "first field of two numbers" in (tmp_path / "demo/data/report.html").read_text()

@@ -18,9 +18,8 @@ def explore(oracles: Oracles, settings: Spanner) -> Selection:
     policies: list[Rules] = []
     growth: list[float] = []
     # Each step adds log(1 + bonus) to log det Sigma, which exact oracles cannot keep up for long.
-    for _ in range(
-        int(2 * oracles.dim * np.log1p(100 / settings.ridge) / np.log1p(settings.bonus)) + 1
-    ):
+    most = int(2 * oracles.dim * np.log1p(100 / settings.ridge) / np.log1p(settings.bonus)) + 1
+    for _ in range(most):
         inverse = np.linalg.inv(covariance)
         [policy] = oracles.maximise([quadratic_reward(inverse)])
         moment = oracles.estimate([policy])[0].second_moment()

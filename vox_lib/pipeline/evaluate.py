@@ -55,10 +55,8 @@ def _coverage(workspace: Workspace) -> dict[str, Array]:
         return {}
     measure: Measure
     if dynamics.observed:
-        measure, count = (
-            partial(exact_reach, dynamics, environment.spaces.observations.dtype),
-            np.inf,
-        )
+        measure = partial(exact_reach, dynamics, environment.spaces.observations.dtype)
+        count = np.inf
     else:
         player, count = workspace.player(workspace.rng("evaluate", 1)), settings.episodes
         measure = partial(sampled_reach, player, len(dynamics.initial), settings.episodes)

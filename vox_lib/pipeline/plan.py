@@ -63,9 +63,9 @@ def _by_fqi(store: Store, reward: Reward | None) -> Rules:
     def outcomes(h: int) -> tuple[Array, Array]:
         data = store.learned_rows(h)
         paid = _finite(store.rewards(h), h) if reward is None else _paid(reward, spaces, h, data)
-        return paid if len(paid) == len(data) else lent.extend(
-            paid, data
-        ), data.next_observations.ended
+        if len(paid) < len(data):
+            paid = lent.extend(paid, data)
+        return paid, data.next_observations.ended
 
     return fqi(layers, outcomes)
 

@@ -9,6 +9,7 @@ from vox_lib.artifacts.files import sha256, write_whole
 from vox_lib.artifacts.names import LAYER_KINDS, REPORT, Name
 from vox_lib.artifacts.store import Store
 from vox_lib.evaluation import page
+from vox_lib.evaluation.signs import Row
 from vox_lib.pipeline.overview import overview
 from vox_lib.pipeline.workspace import Workspace
 from vox_lib.settings.editing import dump_yaml
@@ -22,8 +23,14 @@ def run(workspace: Workspace, layer: int) -> str:
     for name in (*(Name(kind, 1) for kind in LAYER_KINDS), Name("policy"), Name("evaluation")):
         settings |= store.attrs(name)["settings"]
     summary = overview(store)
-    images = _images(store, summary["layers"])
-    text = page.render(images, run=summary, settings=settings, settings_text=dump_yaml(settings))
+    measured = store.read(Name("evaluation")).arrays
+    text = page.render(
+        _images(store, summary["layers"], measured),
+        run=summary,
+        settings=settings,
+        settings_text=dump_yaml(settings),
+        true_grid=len(measured.get("grid", ())) > 0,
+    )
     write_whole(workspace.root / REPORT, text.encode() + _seal(workspace, text.encode()))
     if lost := summary["lost"]:
         workspace.say(f"Layer {lost['layer']} looks lost: {lost['sign']}. {lost['advice']}")
@@ -42,10 +49,10 @@ def _seal(workspace: Workspace, body: bytes) -> bytes:
     return f"<!-- {sha256(source.encode() + body)} -->\n".encode()
 
 
-def _images(store: Store, rows: list[dict[str, Any]]) -> dict[str, bytes]:
+def _images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[str, bytes]:
     from vox_lib.evaluation import figures
 
-    horizon, measured = store.description.horizon, store.read(Name("evaluation")).arrays
+    horizon = store.description.horizon
     layers = range(1, horizon + 1)
     shown = np.unique(np.linspace(1, horizon, 4).round().astype(int)).tolist()
     gaps, thresholds = zip(*(store.replearn_trace(h) for h in layers), strict=True)
@@ -71,10 +78,13 @@ def _images(store: Store, rows: list[dict[str, Any]]) -> dict[str, bytes]:
 
 
 def _visits(store: Store, layers: list[int]) -> dict[str, Array]:
-    """Where the collected episodes went, if an observation is two numbers: a row and a column."""
-    if store.description.environment.spaces.observations.size != 2:
+    """Where the collected episodes went, by the observation's first field of two numbers."""
+    layout = store.description.environment.spaces.observations
+    fields = [slice(0, layout.size), *(columns for _, columns in layout.fields)]
+    if (place := next((part for part in fields if part.stop - part.start == 2), None)) is None:
         return {}
-    places = {h: store.transitions(h).next_observations.values.astype(float) for h in layers}
+    arrived = {h: store.transitions(h).next_observations.values for h in layers}
+    places = {h: rows[:, place].astype(float) for h, rows in arrived.items()}
     every = np.concatenate(list(places.values()))
     low, high = every.min(axis=0), every.max(axis=0)
     if not (every % 1).any() and (high - low).max() < _WIDEST_GRID:

@@ -94,9 +94,8 @@ def _oracles(workspace: Workspace, layer: int, player: Player, rng: Rng) -> Orac
 def _explore(workspace: Workspace, oracles: Oracles) -> Selection:
     name, settings = workspace.settings.explorer, workspace.settings.spanner
     if name in EXPLORERS:
-        own: Selection = import_object(f"vox_lib.explorers.{name}:explore", "explorer")(
-            oracles, settings
-        )
+        explore = import_object(f"vox_lib.explorers.{name}:explore", "explorer")
+        own: Selection = explore(oracles, settings)
         return own
     with users_code(f"The explorer {name}"):
         selection = import_object(name, "explorer")(oracles, settings)

@@ -47,12 +47,8 @@ class Player:
         rng: Rng,
         advance: Callable[[int], None] = lambda episodes: None,
     ) -> None:
-        self._environment, self._backend, self._rng, self._advance = (
-            environment,
-            backend,
-            rng,
-            advance,
-        )
+        self._environment, self._backend = environment, backend
+        self._rng, self._advance = rng, advance
         self.episodes = self.steps = 0
 
     def play(self, policies: list[Rules], owners: Array, script: Script) -> Episodes:
