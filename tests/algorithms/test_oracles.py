@@ -139,3 +139,12 @@ def test_the_gap_between_actions_survives_a_long_leaky_horizon():
     layers = [StoredLayer(features, states, actions, arrivals) for _ in range(200)]
     [policy] = fqi_for_features(layers, [LinearReward(np.array([0.9, 0.3]))])
     assert [greedy([rule], np.zeros(1, int), STATES[:1])[0] for rule in policy] == [1] * 200
+
+
+def test_where_no_action_matters_fqi_takes_one_that_was_tried():
+    """Action 0 was never tried, so the estimate of a policy that took it would lose its mass."""
+    features = FeatureMap(Lookup(STATES[:1]), with_unknown_cell(np.array([[[0.0], [1.0]]])))
+    states, actions = np.zeros(4, int), np.ones(4, int)
+    layers = [StoredLayer(features, states, actions, states) for _ in range(3)]
+    [sample] = offline_estimates(layers, fqi_for_features(layers, [LinearReward(np.ones(1))]))
+    assert sample.mean() == pytest.approx([1], abs=0.01)

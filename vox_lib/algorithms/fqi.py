@@ -31,10 +31,11 @@ def _rescaled(values: Array, known: Array) -> Array:
     """Values stretched to [0, 1], which leaves greedy actions as they are.
 
     Without it the gap between good and bad actions shrinks geometrically, to below rounding.
+    Equal values all become 1, so that an untried action, which scores 0, does not win the tie.
     """
     values = np.maximum(values - values[known].min(axis=0, initial=np.inf), 0) * known[:, None]
-    scaled: Array = values / np.maximum(values.max(axis=0), 1e-300)
-    return scaled
+    top = values.max(axis=0)
+    return np.where(top > 0, values / np.maximum(top, 1e-300), known[:, None])
 
 
 def _last_layer(layer: StoredLayer, rewards: Sequence[FeatureReward]) -> tuple[list[Rule], Array]:
