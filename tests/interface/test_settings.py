@@ -94,6 +94,7 @@ def test_set_keeps_every_comment_and_the_line_ends():
     ]
     after = edited(before, parse_assignments(words))
     assert re.findall("#.*\r\n", after) == re.findall("#.*\r\n", before)
+    assert after.count("\n") == after.count("\r\n")
     assert parse_settings(after).env.kwargs == {"a": 1, "b": [2], "c": "no"}
     replaced = edited(after, parse_assignments(["env.kwargs={z: 0}"]))
     assert parse_settings(replaced).env.kwargs == {"z": 0}

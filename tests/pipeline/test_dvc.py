@@ -1,5 +1,6 @@
 """The real `dvc`, on small projects."""
 
+import re
 import shutil
 
 from harness import (
@@ -95,4 +96,6 @@ def test_an_experiment_changes_a_setting_and_no_text_reaches_the_shell(tmp_path)
     assert metrics(root)["episodes"] == 77
     assert "design" in command(root, "dvc", "exp", "show", "--csv")
     assert not list(tmp_path.rglob("hit"))
-    assert "touch" not in (root / "dvc.yaml").read_text()
+    ran = re.findall("cmd: (.*)", (root / "dvc.lock").read_text())
+    assert len(ran) == 8
+    assert all(re.fullmatch(r"python stages/[a-z]+\.py( 1)?", line) for line in ran)

@@ -103,8 +103,9 @@ def test_a_bad_artifact_is_refused_by_name_and_rebuilt(
         "other run": (other_run / "data/layer_002" / name).read_bytes(),
     }
     path.write_bytes(replacement[harm]) if harm in replacement else path.unlink()
+    cause = "of layer 1.*" if harm == "other layer" and name.endswith(".h5") else ""
     with pytest.raises(
-        VoxError, match=f"^data/layer_002/{name} .*`dvc repro {stage}` or `vox run`"
+        VoxError, match=f"^data/layer_002/{name} .*{cause}`dvc repro {stage}` or `vox run`"
     ):
         vox_lib.load(lock_copy).cover(4)
     assert run(lock_copy) == [stage]
