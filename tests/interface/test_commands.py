@@ -144,6 +144,7 @@ def test_the_users_exception_shows_their_frames_as_plain_text(tmp_path):
     output = command(project(tmp_path, "Breaks", how="raise"), "vox", "run", ok=False)
     assert re.search(r'At layer 2.*sample_envs.py", line \d+, in show', output, re.DOTALL)
     assert r"<b>trouble</b> \x1b[31m[red]" in output
+    assert "\x1b" not in output
     assert "vox_lib" not in output
 
 

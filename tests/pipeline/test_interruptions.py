@@ -55,6 +55,7 @@ def test_a_kill_in_the_middle_of_a_write_leaves_no_final_name(tmp_path, lock_run
 def test_ctrl_c_stops_without_a_traceback(tmp_path, lock_run):
     _, errors, status = stopped(project(tmp_path), 4, 0, signal.SIGINT)
     assert status == 130
+    assert "Finished stages are kept" in errors
     assert "Traceback" not in errors
     assert "collect@1" not in run(tmp_path)
     assert fingerprint(tmp_path) == fingerprint(lock_run)

@@ -13,6 +13,7 @@ from vox_lib.errors import VoxError
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _QUIET_SECONDS = 10
+_INTERRUPTED = 130  # Typer turns Ctrl-C into an exit with this status.
 
 
 def plain(text: str) -> str:
@@ -41,9 +42,11 @@ def friendly_errors() -> Iterator[None]:
             raise
         warn(f"Error: {str(error) or 'out of memory. Lower collect.episodes.'}")
         raise SystemExit(1) from None
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, SystemExit) and stop.code != _INTERRUPTED:
+            raise
         warn("Interrupted. Finished stages are kept: run again to go on.")
-        raise SystemExit(130) from None
+        raise SystemExit(_INTERRUPTED) from None
 
 
 class Progress:
