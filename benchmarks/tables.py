@@ -136,6 +136,15 @@ def departures(ledger: Ledger) -> Table:
     return rows
 
 
+def restarts(ledger: Ledger) -> Table:
+    rows = [["`spanner.restart`", "oracle calls", "last d"]]
+    for restart in (False, True):
+        changes = {"horizon": 4, "evaluate.episodes": 0, "spanner.restart": restart}
+        found = ledger.over_seeds("doorkey", 1, changes)
+        rows.append([str(restart).lower(), spread(found, "oracle_calls"), spread(found, "dim")])
+    return rows
+
+
 def explorers(ledger: Ledger) -> Table:
     rare = {"horizon": 8, "evaluate.floor": 0.005, "evaluate.episodes": 10_000}
     tasks: dict[str, tuple[str, Result]] = {
@@ -246,6 +255,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         scaling,
         explorers,
         departures,
+        restarts,
         horizons,
         unseen,
     )
