@@ -84,3 +84,18 @@ def test_the_loop_repairs_a_bad_first_map(neural, signed):
     assert np.linalg.norm(features, axis=2).max() <= 1 + 1e-6
     assert (features.min() < 0) == signed
     assert signed or features.sum(axis=2) == pytest.approx(1, abs=1e-5)
+
+
+def test_a_warm_start_yields_to_evidence_and_not_to_luck():
+    (data, _), members = sample(), finite_class(3)
+    bad, true = members.members[0], members.members[3]
+
+    def replaced(first, rows, seed, warm):
+        part = data[np.random.default_rng(seed).permutation(ROWS)[:rows]]
+        anchors = np.eye(DIM)[part.next_observations.values[:, 0] // 3][:, : DIM * warm]
+        rng = np.random.default_rng(seed)
+        return rep_learn(part, members, first, anchors, 0.0, 2, rng).features is not first
+
+    assert replaced(bad, ROWS, 0, warm=True)
+    assert not any(replaced(true, 24, seed, warm=True) for seed in range(60))
+    assert any(replaced(true, 24, seed, warm=False) for seed in range(60))

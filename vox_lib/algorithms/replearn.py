@@ -6,8 +6,9 @@ import numpy as np
 
 from vox_lib.arrays import Array, Rng, Transitions
 from vox_lib.features.classes import FeatureClass
+from vox_lib.features.evidence import clearly_better
 from vox_lib.features.maps import FeatureMap
-from vox_lib.features.ridge import hold_out, ridge_loss
+from vox_lib.features.ridge import hold_out, ridge_errors, ridge_loss
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def rep_learn(
         )
         # The search may be inexact, and the current map is in the class too.
         rows = found.at(data.observations, data.actions)
-        losses = [ridge_loss(item, discriminators, train, held) for item in (rows, features)]
-        if losses[0] < losses[1]:
+        new, old = (ridge_errors(item, discriminators, train, held) for item in (rows, features))
+        # On few rows a worse map can win by luck, so a warm start yields only to a clear win.
+        if clearly_better(-new, -old) if anchors.size else new.sum() < old.sum():
             best, features = found, rows
     return Learned(best, np.array(gaps), np.array(thresholds), gaps[-1] <= thresholds[-1])

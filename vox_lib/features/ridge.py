@@ -17,10 +17,14 @@ def ridge_weights(features: Array, targets: Array) -> Array:
     return weights
 
 
-def ridge_loss(features: Array, targets: Array, fit: Array, judge: Array) -> float:
-    """The mean squared error on the rows `judge` of the fit to the rows `fit`, summed over t."""
+def ridge_errors(features: Array, targets: Array, fit: Array, judge: Array) -> Array:
+    """The squared error on each of the rows `judge` of the fit to the rows `fit`, summed over t."""
     errors = features[judge] @ ridge_weights(features[fit], targets[fit]) - targets[judge]
-    return float(np.sum(errors**2) / len(judge))
+    return np.asarray(np.sum(errors.reshape(len(judge), -1) ** 2, axis=1))
+
+
+def ridge_loss(features: Array, targets: Array, fit: Array, judge: Array) -> float:
+    return float(ridge_errors(features, targets, fit, judge).mean())
 
 
 def hold_out(count: int, rng: np.random.Generator) -> tuple[Array, Array]:
