@@ -12,7 +12,7 @@ Table = list[list[str]]
 # preset: the task, its seeds, and the measure with its target
 TASKS = {
     "lock25": ("lock, H=25", 10, "return", 0.98),
-    "lock100": ("lock, H=100", 10, "return", 0.98),
+    "lock100": ("lock, H=100", 20, "return", 0.98),
     "lock-coins": ("lock, H=25, 10 coin flips", 3, "return", 0.95),
     "lock-images": ("lock as images, H=10", 3, "return", 0.95),
     "signed": ("signed MDP, H=15", 5, "alpha", 0.7),

@@ -35,7 +35,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "plan.episodes": 4000,
     },
     "lock25": {"horizon": 25, "collect.episodes": 70},
-    "lock100": {"horizon": 100, "collect.episodes": 70, "evaluate.episodes": 200},
+    "lock100": {"horizon": 100, "collect.episodes": 100, "evaluate.episodes": 200},
     "lock-coins": {"horizon": 25, "env.kwargs": {"coins": 10}, "collect.episodes": 2000},
     "lock-images": {"horizon": 10, "env.id": "vox/ImageLock-v0", "collect.episodes": 2000},
     "signed": {
