@@ -17,10 +17,17 @@ KILLS = int(os.environ.get("VOX_TEST_KILLS", 3))
 STAGES = [*layer_stages(1, 2, 3), "plan", "evaluate", "report"]
 
 
+def hear_ctrl_c():
+    """A background job ignores SIGINT, and its children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def stopped(root, after_lines, delay, how):
     """Signal `vox run` some time after it has finished that many stages."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(["vox", "run"], cwd=root, env=ENVIRON, **pipes) as process:
+    with subprocess.Popen(
+        ["vox", "run"], cwd=root, env=ENVIRON, preexec_fn=hear_ctrl_c, **pipes
+    ) as process:
         lines = [process.stdout.readline() for _ in range(after_lines)]
         time.sleep(delay)
         process.send_signal(how)
