@@ -15,7 +15,7 @@ TASKS = {
     "lock100": ("lock, H=100", 20, "return", 0.98),
     "lock-coins": ("lock, H=25, 10 coin flips", 3, "return", 0.95),
     "lock-images": ("lock as images, H=10", 3, "return", 0.95),
-    "signed": ("signed MDP, H=15", 5, "alpha", 0.7),
+    "signed": ("signed MDP, H=15", 10, "alpha", 0.7),
     "lake8x8": ("FrozenLake8x8-v1, H=20", 5, "alpha", 0.5),
     "doorkey": ("MiniGrid-DoorKey-5x5-v0, H=16", 2, "success", 0.9),
 }

@@ -150,6 +150,17 @@ def test_features_have_the_asked_dimension_and_range(output, dim):
     assert output != "simplex" or features.sum(axis=1) == pytest.approx(1)
 
 
+@pytest.mark.parametrize(("weakest", "rank"), [(0.14, 4), (0.0, 3)])
+def test_auto_keeps_a_weak_direction_and_makes_none_up(weakest, rank):
+    signs = 1 - 2 * (np.arange(96)[:, None] >> np.arange(3) & 1)
+    chances = (1 + signs * [0.45, 0.35, weakest] @ signs[:16].T) / 16
+    found = [
+        factorise(rng.multinomial(100, chances).astype(float), None, "auto", rng)[0].shape[1]
+        for rng in map(np.random.default_rng, range(40))
+    ]
+    assert found.count(rank) >= 32
+
+
 @pytest.mark.parametrize("env", ["Corridor", "Shifting"])
 def test_rows_are_borrowed_only_where_the_dynamics_repeat(tmp_path, env):
     root = finished(tmp_path, env, {"horizon": 4}, goal=4)

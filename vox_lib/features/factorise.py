@@ -78,7 +78,11 @@ def _explained(counts: Array) -> float:
 
 
 def _held_out_rank(counts: Array, rng: Rng) -> int:
-    """The rank with the least cross-validated chi-squared loss, if it at least halves d."""
+    """The rank that a cross-validated chi-squared loss supports, if it at least halves d.
+
+    A missed direction costs coverage and a spare one costs little, so the rank grows past the
+    best one while the loss stays within a standard error.
+    """
     size: int = counts.shape[1]
     if size < 4 or np.count_nonzero(counts) == len(counts):
         return size
@@ -94,9 +98,12 @@ def _held_out_rank(counts: Array, rng: Rng) -> int:
         gains += predicted * (2 * held @ directions - held.sum(axis=1, keepdims=True) * predicted)
     gains = gains.cumsum(axis=1)
     best = int(np.argmax(gains.sum(axis=0)))
-    return (
-        best + 1 if 0 < best < size // 2 and clearly_better(gains[:, best], gains[:, -1]) else size
-    )
+    if not (0 < best < size // 2 and clearly_better(gains[:, best], gains[:, -1])):
+        return size
+    rank = best + 1
+    while rank < size // 2 and not clearly_better(gains[:, best], gains[:, rank], deviations=1):
+        rank += 1
+    return rank
 
 
 def _forced_groups(counts: Array, count: int) -> Array:
