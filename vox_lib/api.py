@@ -2,20 +2,23 @@
 
 import operator
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations
+from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.artifacts import policy_format
 from vox_lib.artifacts.policy_format import Footing
 from vox_lib.artifacts.store import Store
 from vox_lib.errors import VoxError
-from vox_lib.pipeline.plan import Reward, planned
+from vox_lib.pipeline.payments import Reward
+from vox_lib.pipeline.plan import planned
 from vox_lib.pipeline.workspace import Workspace, stream
-from vox_lib.policies import Rules, choose_actions, rule_at
+from vox_lib.policies import AnyRules, choose_actions, rule_at
 from vox_lib.settings.schema import Settings
 from vox_lib.user_code import add_to_import_path
 
@@ -23,9 +26,16 @@ from vox_lib.user_code import add_to_import_path
 class Policy:
     """Greedy at the layers that it was made for, and uniform after them."""
 
-    def __init__(self, rules: Rules, footing: Footing, *place: int) -> None:
-        self._rules, self._footing = rules, footing
-        self._rng = stream(footing.seed, "act", *place)
+    def __init__(self, build: Callable[[], AnyRules], footing: Footing, *place: int) -> None:
+        self._build, self._footing, self._place = build, footing, place
+
+    @cached_property
+    def _rules(self) -> AnyRules:
+        return self._build()
+
+    @cached_property
+    def _rng(self) -> Rng:
+        return stream(self._footing.seed, "act", *self._place)
 
     def act(self, observation: Any, layer: int) -> Any:
         """The action for one observation as the environment returned it. Layers count from 1."""
@@ -60,7 +70,10 @@ class Run:
         """The policies that reach x_layer, for layers 1 ... H+1."""
         _check_layer(layer, self.horizon + 1)
         found, footing = self._store.cover(layer), self._store.description.footing
-        policies = [Policy(rules, footing, layer, i) for i, rules in enumerate(found.policies)]
+        policies = [
+            Policy(partial(operator.getitem, found.policies, i), footing, layer, i)
+            for i in range(len(found.policies))
+        ]
         return Cover(policies, found.weights.copy())
 
     def plan(
@@ -75,7 +88,8 @@ class Run:
         plays = method.lower() == "psdp"
         with Workspace.open(root) if plays else Workspace(root, Settings()) as workspace:
             workspace.store = self._store
-            return Policy(planned(workspace, reward, method, episodes)[0], about.footing)
+            rules = planned(workspace, reward, method, episodes)[0]
+        return Policy(partial(tuple, rules), about.footing)
 
 
 def load(project_dir: str | os.PathLike[str], *, allow_import: bool = False) -> Run:
@@ -88,7 +102,8 @@ def load(project_dir: str | os.PathLike[str], *, allow_import: bool = False) -> 
 
 def load_policy(path: str | os.PathLike[str], *, allow_import: bool = False) -> Policy:
     """Open a saved policy. It needs no project, environment or DVC."""
-    return Policy(*policy_format.read_standalone(Path(path), allow_import))
+    rules, footing = policy_format.read_standalone(Path(path), allow_import)
+    return Policy(partial(tuple, rules), footing)
 
 
 def _check_layer(layer: int, last: int) -> None:

@@ -86,3 +86,33 @@ def mean_by(labels: Array, rows: Array, count: int) -> Array:
 def renumber(labels: Array) -> Array:
     """The same grouping, labelled 0, 1, ... with no gaps."""
     return np.unique(labels, return_inverse=True)[1]
+
+
+def first_seen(items: Array) -> tuple[Array, Array]:
+    """Where each distinct item first stands, in that order, and each item's place among those."""
+    _, first, labels = np.unique(items, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    places = np.empty(len(order), dtype=int)
+    places[order] = np.arange(len(order))
+    return first[order], places[labels]
+
+
+def places_in(ordered: Array, items: Array) -> Array:
+    """Where each item stands in a sorted array, or that array's length for one that is absent."""
+    if not len(ordered):
+        return np.zeros(len(items), dtype=int)
+    places = np.searchsorted(ordered, items)
+    return np.where(ordered[np.minimum(places, len(ordered) - 1)] == items, places, len(ordered))
+
+
+def rank_within(groups: Array) -> Array:
+    """How many rows of its group come before each row."""
+    order = np.argsort(groups, kind="stable")
+    ranks = np.empty(len(groups), dtype=int)
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return ranks
+
+
+def narrowed(numbers: Array) -> Array:
+    """Whole numbers in the smallest signed type that holds them, for storing."""
+    return numbers.astype(np.min_scalar_type(-int(np.abs(numbers).max(initial=0)) - 1))

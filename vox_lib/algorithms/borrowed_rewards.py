@@ -1,4 +1,4 @@
-"""The environment's reward for rows that a layer borrowed from earlier ones."""
+"""The environment's reward for rows that a layer borrowed, in runs of format 1."""
 
 import numpy as np
 

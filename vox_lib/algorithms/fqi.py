@@ -57,7 +57,7 @@ def _last_layer(layer: StoredLayer, rewards: Sequence[FeatureReward]) -> tuple[l
 def fqi(layers: Sequence[StoredLayer], outcomes: Callable[[int], tuple[Array, Array]]) -> Rules:
     """The policy for a reward at every layer.
 
-    `outcomes(h)` gives the reward of each row of layer h, and whether its episode ended there.
+    `outcomes(h)` gives the reward of each mended row of layer h, and whether its episode ended there.
     Values keep their scale here, since rewards add to them; double precision and a constant
     carried apart from the regression keep their gaps.
     """
@@ -65,8 +65,9 @@ def fqi(layers: Sequence[StoredLayer], outcomes: Callable[[int], tuple[Array, Ar
     future: Array | float = 0.0
     for h in range(len(layers), 0, -1):
         layer, (rewards, ended) = layers[h - 1], outcomes(h)
+        basis, actions = layer.mended(layers[h] if h < len(layers) else None)
         parts = [rewards, np.where(ended, 0.0, future)]
-        rule, floor = linear_rule(layer.features, layer.basis, layer.actions, parts, offsets=True)
+        rule, floor = linear_rule(layer.features, basis, actions, parts, offsets=True)
         assert rule.offsets is not None
         values = layer.scores(rule.weights[:, None])[:, :, 0] + mix(layer.points, rule.offsets)
         ceiling = sum(float(part.max()) for part in parts)

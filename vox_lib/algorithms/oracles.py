@@ -44,7 +44,7 @@ def psdp_for_features(
     player: Player,
     covers: Sequence[Mixture],
     features: FeatureMap,
-    regress: Regress,
+    regress: Regress[Rule],
     count: int,
     regress_last: bool,
     reward: FeatureReward,
@@ -55,7 +55,7 @@ def psdp_for_features(
     def returns(episodes: Episodes, t: int) -> Array:
         return reward(features.at(episodes.observations[h], episodes.actions[h]))
 
-    known: Rules = ()
+    known: tuple[Rule, ...] = ()
     if isinstance(reward, LinearReward) and not regress_last:
         known = (Rule(features, reward.theta.astype(np.float32)),)
     return psdp(player, covers, Objective(returns, [h]), regress, count, known)

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
 
 from vox_lib.arrays import Array, Observations
-from vox_lib.policies import Mixture, Rule, Rules, rule_at
+from vox_lib.policies import Choice, Mixture, Rule, pick, rule_at
 from vox_lib.rollouts.chunks import Episodes, Script
 from vox_lib.rollouts.player import Player
 
-Regress = Callable[[int, Observations, Array, Array], Rule]  # (t, x_t, a_t, returns) -> rule
+Found = TypeVar("Found", bound=Rule | Choice)
+Regress = Callable[[int, Observations, Array, Array], Found]  # (t, x_t, a_t, returns) -> rule
 
 
 @dataclass(frozen=True)
@@ -23,10 +27,10 @@ def psdp(
     player: Player,
     covers: Sequence[Mixture],
     objective: Objective,
-    regress: Regress,
+    regress: Regress[Found],
     count: int,
-    known: Rules = (),
-) -> Rules:
+    known: tuple[Found, ...] = (),
+) -> tuple[Found, ...]:
     """The policy for layers 1 ... h, from the covers P^(1) ... P^(h).
 
     At each t, `count` episodes roll in by the cover, take a uniform action, and roll out by the
@@ -35,12 +39,13 @@ def psdp(
     horizon, later = len(covers), known
     for t in range(horizon - len(known), 0, -1):
         cover = covers[t - 1]
+        present, owners = np.unique(player.allot(cover, count), return_inverse=True)
         policies = [
             (*(rule_at(roll_in, h) for h in range(1, t)), None, *later)
-            for roll_in in cover.policies
+            for roll_in in pick(cover.policies, present)
         ]
         script = Script(horizon, record=(t, *(h for h in objective.needs if h > t)))
-        episodes = player.play(policies, player.allot(cover, count), script)
+        episodes = player.play(policies, owners, script)
         returns = objective.returns(episodes, t)
         later = (regress(t, episodes.observations[t], episodes.actions[t], returns), *later)
     return later

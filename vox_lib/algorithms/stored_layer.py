@@ -45,6 +45,8 @@ class StoredLayer:
     actions: Array
     arrivals: Array
     borrowed: int = 0  # The last rows of `basis` and `actions` that are from earlier layers.
+    # The previous layer's psi and actions in this layer's roll-ins. Those are the last `arrivals`.
+    mending: tuple[Array, Array] | None = None
     _backups: dict["StoredLayer", Any] = field(default_factory=dict, repr=False)
 
     @property
@@ -53,6 +55,16 @@ class StoredLayer:
 
     def data_features(self) -> Array:
         return self.features.from_basis(self.basis, self.actions)
+
+    def mended(self, later: "StoredLayer | None") -> tuple[Array, Array]:
+        """This layer's basis and actions, with the rows that the next layer's roll-ins add."""
+        if later is None or later.mending is None:
+            return self.basis, self.actions
+        bases = [self.basis, later.mending[0]]
+        if bases[0].ndim != bases[1].ndim:
+            cells = np.eye(len(self.features.table), dtype=np.float32)
+            bases = [mix(basis, cells) for basis in bases]
+        return np.concatenate(bases), np.r_[self.actions, later.mending[1]]
 
     @cached_property
     def points(self) -> Array:
@@ -67,7 +79,7 @@ class StoredLayer:
     def known(self) -> Array:
         """The points at which some action was tried."""
         tried = np.abs(self.features.table).sum(axis=(1, 2))
-        return np.asarray(mix(self.points, tried) != 0)
+        return np.asarray(mix(np.abs(self.points), tried) != 0)
 
     @cached_property
     def _table(self) -> Any:
@@ -90,7 +102,7 @@ class StoredLayer:
         Its transpose carries a mean feature forward to a distribution over the points.
         """
         if previous not in self._backups:
-            features = previous.data_features()
+            features = previous.features.from_basis(*previous.mended(self))
             sums = sum_by(self.point_of_arrival, features, len(self.points))
             self._backups[previous] = _sparse_if_it_pays(inverse_gram(features) @ sums.T)
         return self._backups[previous]

@@ -9,13 +9,13 @@ from typing import Any
 from vox_lib.arrays import Array
 from vox_lib.artifacts.files import FORMAT_VERSION, check_version
 from vox_lib.artifacts.hdf5 import DamagedError, Provenance
-from vox_lib.features.maps import FeatureMap
+
+State = tuple[dict[str, Any], dict[str, Array]]  # What a map is, and its arrays.
 
 
-def encode(features: FeatureMap, provenance: Provenance) -> bytes:
+def encode(spec: dict[str, Any], arrays: dict[str, Array], provenance: Provenance) -> bytes:
     import torch
 
-    spec, arrays = features.state()
     checkpoint = {
         "format_version": FORMAT_VERSION,
         "about": json.dumps(
@@ -28,7 +28,7 @@ def encode(features: FeatureMap, provenance: Provenance) -> bytes:
     return buffer.getvalue()
 
 
-def read(path: Path, name: str) -> tuple[dict[str, Any], dict[str, Array]]:
+def read(path: Path, name: str) -> State:
     import torch
 
     if not path.is_file():

@@ -15,7 +15,7 @@ from vox_lib.artifacts.policy_format import Footing
 from vox_lib.envs.description import Environment, Spaces
 from vox_lib.errors import VoxError
 from vox_lib.settings.parsing import parse_yaml
-from vox_lib.settings.schema import Env
+from vox_lib.settings.schema import Env, Settings
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Description:
     environment: Environment
     seed: int
     horizon: int
+    stride: int
     code: dict[str, str]
     digest: str  # It leaves the horizon out, so that a longer run keeps its layers.
 
@@ -32,18 +33,19 @@ class Description:
 
 
 def write(
-    root: Path, environment: Environment, seed: int, horizon: int, code: dict[str, str]
+    root: Path, environment: Environment, settings: Settings, code: dict[str, str]
 ) -> None:
     about = {"env": environment.recipe.model_dump(), "spaces": environment.spaces.to_dict()}
-    _write(root, ENVIRONMENT, {"seed": seed, **about, "code": code})
-    _write(root, EXTENT, {"horizon": horizon})
+    _write(root, ENVIRONMENT, {"seed": settings.seed, **about, "code": code})
+    _write(root, EXTENT, {"horizon": settings.horizon, "stride": settings.collect.stride})
 
 
 def read(root: Path) -> Description:
     about, digest = _read(root, ENVIRONMENT)
     environment = Environment(Env(**about["env"]), Spaces.from_dict(about["spaces"]))
-    horizon = _read(root, EXTENT)[0]["horizon"]
-    return Description(environment, about["seed"], horizon, about["code"], digest)
+    extent = _read(root, EXTENT)[0]
+    horizon, stride = extent["horizon"], extent.get("stride", 1)
+    return Description(environment, about["seed"], horizon, stride, about["code"], digest)
 
 
 def _write(root: Path, name: str, values: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from vox_lib.errors import NewerFormatError, VoxError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -17,8 +17,8 @@ from vox_lib.artifacts.descriptions import DESCRIPTIONS
 from vox_lib.artifacts.files import FORMAT_VERSION, check_version, sha256, write_whole
 from vox_lib.errors import VoxError
 
-_JSON = ("settings", "inputs", "companions", "spaces", "maps")
-_COMPRESS_FROM = 100_000  # Bytes.
+_JSON = ("settings", "inputs", "companions", "spaces", "maps", "assumed", "earlier", "datasets")
+_COMPRESS_FROM = 20_000  # Bytes.
 
 
 class DamagedError(VoxError):
@@ -49,12 +49,13 @@ class Content:
 def write(path: Path, provenance: Provenance, content: Content) -> None:
     attrs = {"format_version": FORMAT_VERSION, **vars(provenance), **content.attrs}
     attrs["recipe"] = provenance.recipe
+    attrs["datasets"] = {name: _array_digest(array) for name, array in content.arrays.items()}
     attrs = {
         k: json.dumps(v, sort_keys=True) if k in _JSON else _plain(v) for k, v in attrs.items()
     }
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        file.attrs.update({**attrs, "digest": _digest(attrs, content.arrays)})
+        file.attrs.update({**attrs, "digest": _digest(attrs, {})})
         for name, array in sorted(content.arrays.items()):
             options = {"compression": "gzip", "compression_opts": 1} if _shrinks(array) else {}
             dataset = file.create_dataset(name, data=array, track_times=False, **options)
@@ -69,19 +70,22 @@ def read_attrs(path: Path, name: str) -> dict[str, Any]:
         return _decoded(attrs)
 
 
-def read(path: Path, name: str) -> Content:
-    """The whole file, checked against its digest."""
-    arrays: dict[str, Array] = {}
-
-    def keep(key: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset):
-            arrays[key] = item[...]
-
+def read(path: Path, name: str, only: tuple[str, ...] = ("",)) -> Content:
+    """The datasets whose names begin with one of `only`, checked against their digests."""
     with _opened(path, name) as (file, attrs):
-        file.visititems(keep)
-        if attrs["digest"] != _digest(attrs, arrays):
+        decoded = _decoded(attrs)
+        if listed := decoded.get("datasets"):
+            arrays = {key: file[key][...] for key in listed if key.startswith(only)}
+            intact = all(_array_digest(array) == listed[key] for key, array in arrays.items())
+            intact &= attrs["digest"] == _digest(attrs, {})
+        else:  # Format 1 has one digest for the whole file.
+            names: list[str] = []
+            file.visit(names.append)
+            arrays = {key: file[key][...] for key in names if isinstance(file[key], h5py.Dataset)}
+            intact = attrs["digest"] == _digest(attrs, arrays)
+        if not intact:
             raise DamagedError(f"{name} was changed or damaged after it was written.")
-        return Content(arrays, _decoded(attrs))
+        return Content(arrays, decoded)
 
 
 @contextmanager
@@ -112,6 +116,10 @@ def _shrinks(array: Array) -> bool:
     """Noisy floats do not compress, and trying is slow."""
     sample = array.ravel()[:: max(array.size // 1000, 1) | 1]
     return array.nbytes >= _COMPRESS_FROM and len(np.unique(sample)) < len(sample) / 2
+
+
+def _array_digest(array: Array) -> str:
+    return _digest({}, {"": array})[:32]
 
 
 def _digest(attrs: dict[str, Any], arrays: dict[str, Array]) -> str:

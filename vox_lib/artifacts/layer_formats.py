@@ -11,7 +11,7 @@ from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.artifacts import policy_format
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.features.maps import FeatureMap
-from vox_lib.policies import Mixture, Rules
+from vox_lib.policies import Mixture, Rules, linear
 
 
 @dataclass(frozen=True)
@@ -31,37 +31,22 @@ class Chosen:
     weights: Array | None
 
 
-def encode_transitions(data: Transitions, rewards: Array, roll_in: Array, **attrs: Any) -> Content:
-    arrays = {
-        "observations": data.observations.values,
-        "ended": data.observations.ended,
-        "actions": data.actions,
-        "rewards": rewards,
-        "next_observations": data.next_observations.values,
-        "next_ended": data.next_observations.ended,
-        "roll_in": roll_in,
-    }
-    return Content(arrays, attrs)
+@dataclass(frozen=True)
+class LearnedLayer:
+    """A layer with features of its own, and the run's steps that it learned from."""
+
+    stored: StoredLayer
+    next_cells: NextCells
+    borrowed: Transitions  # Rows beyond those of its transitions.h5,
+    steps: Array  # and their places among the run's steps; -1 for an ended episode's.
+    gaps: Array
+    thresholds: Array
+    attrs: dict[str, Any]
 
 
-def decode_transitions(content: Content) -> Transitions:
-    arrays = content.arrays
-    return Transitions(
-        Observations(arrays["observations"], arrays["ended"]),
-        arrays["actions"],
-        Observations(arrays["next_observations"], arrays["next_ended"]),
-    )
-
-
-def encode_features(
-    layer: StoredLayer,
-    borrowed: Transitions,
-    next_cells: NextCells,
-    gaps: Array,
-    thresholds: Array,
-    **attrs: Any,
-) -> Content:
+def encode_features(learned: LearnedLayer, with_network: bool = False) -> Content:
     """A network's weights are left to features.pt; a map without one needs no torch to load."""
+    layer, borrowed = learned.stored, learned.borrowed
     spec, state = layer.features.state()
     arrays = {
         "features": layer.features.from_basis(
@@ -70,11 +55,13 @@ def encode_features(
         "basis": layer.basis,
         "actions": layer.actions,
         "arrivals": layer.arrivals,
-        "replearn/gaps": gaps,
-        "replearn/thresholds": thresholds,
-        **{f"next_cells/{name}": array for name, array in vars(next_cells).items()},
-        **{f"map/{name}": array for name, array in state.items() if "/" not in name},
+        "replearn/gaps": learned.gaps,
+        "replearn/thresholds": learned.thresholds,
+        **{f"next_cells/{name}": array for name, array in vars(learned.next_cells).items()},
+        **{f"map/{key}": array for key, array in state.items() if with_network or "/" not in key},
     }
+    if layer.mending is not None:
+        arrays["mending/basis"], arrays["mending/actions"] = layer.mending
     if len(borrowed):
         both = Observations.join([borrowed.observations, borrowed.next_observations])
         first, labels = both.distinct()
@@ -82,14 +69,36 @@ def encode_features(
         arrays["borrowed/rows"] = np.c_[
             labels[: len(borrowed)], borrowed.actions, labels[len(borrowed) :]
         ]
+        arrays["borrowed/steps"] = learned.steps
     sizes = {"dim": layer.features.dim, "cells": len(layer.features.table) - 1}
-    return Content(arrays, {"maps": spec, "gap": gaps[-1], **sizes, **attrs})
+    return Content(arrays, {"maps": spec, "gap": learned.gaps[-1], **sizes, **learned.attrs})
+
+
+def with_earlier(content: Content, earlier: dict[int, LearnedLayer]) -> Content:
+    """Add features for earlier layers whose own files hold a pooled model."""
+    arrays, specs = dict(content.arrays), {}
+    for layer, learned in earlier.items():
+        part = encode_features(learned, with_network=True)
+        arrays |= {f"earlier/{layer}/{name}": array for name, array in part.arrays.items()}
+        specs[str(layer)] = part.attrs["maps"]
+    return Content(arrays, content.attrs | ({"earlier": specs} if specs else {}))
+
+
+def earlier_part(content: Content, layer: int) -> Content:
+    arrays = policy_format.below(content.arrays, f"earlier/{layer}/")
+    return Content(arrays, {"maps": content.attrs["earlier"][str(layer)]})
 
 
 def decode_features(content: Content, features: FeatureMap) -> tuple[StoredLayer, NextCells]:
     arrays = content.arrays
-    borrowed = len(arrays.get("borrowed/rows", ()))
-    layer = StoredLayer(features, arrays["basis"], arrays["actions"], arrays["arrivals"], borrowed)
+    layer = StoredLayer(
+        features,
+        *(arrays[name] for name in ("basis", "actions", "arrivals")),
+        borrowed=len(arrays.get("borrowed/rows", ())),
+        mending=(arrays["mending/basis"], arrays["mending/actions"])
+        if "mending/basis" in arrays
+        else None,
+    )
     return layer, NextCells(**policy_format.below(arrays, "next_cells/"))
 
 
@@ -110,5 +119,5 @@ def encode_spanner(
 
 
 def encode_cover(cover: Mixture, origins: Array, maps: Sequence[FeatureMap]) -> Content:
-    content = policy_format.encode(cover.policies, maps)
+    content = policy_format.encode(linear(cover.policies), maps)
     return Content(content.arrays | {"weights": cover.weights, "origins": origins}, content.attrs)

@@ -42,6 +42,11 @@ class Name:
         return STAGE_OF[self.kind] + (f"@{self.layer}" if self.layer else "")
 
 
-def chain(horizon: int) -> list[Name]:
-    layers = [Name(kind, layer) for layer in range(1, horizon + 1) for kind in LAYER_KINDS]
+def groups(horizon: int, stride: int) -> range:
+    """The first layer of each group of four stages."""
+    return range(1, horizon + 1, stride)
+
+
+def chain(horizon: int, stride: int) -> list[Name]:
+    layers = [Name(kind, layer) for layer in groups(horizon, stride) for kind in LAYER_KINDS]
     return [*layers, Name("policy"), Name("evaluation")]

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.arrays import Array, narrowed
 from vox_lib.artifacts import hdf5
 from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
 from vox_lib.envs.description import Spaces
 from vox_lib.errors import VoxError
 from vox_lib.features.maps import FeatureMap
-from vox_lib.policies import Rule, Rules
+from vox_lib.features.partitions import SharedCells
+from vox_lib.policies import ActionTable, AnyRules, Choice, Rule, Rules, linear
 
 
 def encode(policies: Sequence[Rules], shared: Sequence[FeatureMap], dtype: str = "f4") -> Content:
@@ -71,12 +72,30 @@ class Footing:
     seed: int
 
 
-def standalone(rules: Rules, footing: Footing) -> Content:
-    content = encode([rules], [], "f8")
+def standalone(rules: AnyRules, footing: Footing) -> Content:
+    if choices := [rule for rule in rules if isinstance(rule, Choice)]:
+        content = _encode_choices(choices)
+    else:
+        content = encode(linear([rules]), [], "f8")
     return Content(content.arrays, content.attrs | asdict(footing))
 
 
-def save(path: Path, rules: Rules, footing: Footing) -> None:
+def _encode_choices(choices: list[Choice]) -> Content:
+    encoder = choices[0].table.encoder
+    cells, (spec, state) = np.arange(len(encoder) + 1), encoder.state()
+    actions = np.array([table.at(cells, np.array(column)) for table, column in choices])
+    arrays = {"policies/actions": narrowed(actions), **{f"map/{k}": v for k, v in state.items()}}
+    return Content(arrays, {"maps": spec, "policy_count": 1})
+
+
+def decode_standalone(content: Content, allow_import: bool) -> AnyRules:
+    if "policies/actions" not in content.arrays:
+        return decode(content, [], allow_import)[0]
+    encoder = SharedCells.from_state(content.attrs["maps"], below(content.arrays, "map/"))
+    return tuple(Choice(ActionTable(encoder, row)) for row in content.arrays["policies/actions"])
+
+
+def save(path: Path, rules: AnyRules, footing: Footing) -> None:
     check_destination(path)
     hdf5.write(path, Provenance("policy", 0), standalone(rules, footing))
 
@@ -91,10 +110,10 @@ def check_destination(path: Path) -> None:
         raise VoxError(f"{path} exists and is no saved policy, so it is kept. Choose another name.")
 
 
-def read_standalone(path: Path, allow_import: bool) -> tuple[Rules, Footing]:
+def read_standalone(path: Path, allow_import: bool) -> tuple[AnyRules, Footing]:
     content = hdf5.read(path, str(path))
     attrs = content.attrs
     if attrs["kind"] != "policy":
         raise DamagedError(f"{path} holds {attrs['kind']}, not a policy.")
-    [rules] = decode(content, [], allow_import)
+    rules = decode_standalone(content, allow_import)
     return rules, Footing(Spaces.from_dict(attrs["spaces"]), attrs["horizon"], attrs["seed"])

@@ -1,100 +1,92 @@
-"""A run's data folder. Nothing is read without checking that it belongs to this run."""
+"""What a run's files hold: episodes, features, policies and covers."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from vox_lib.algorithms.stored_layer import StoredLayer
 from vox_lib.arrays import Array, Transitions
-from vox_lib.artifacts import checkpoint, description_format, hdf5, layer_formats, policy_format
-from vox_lib.artifacts.description_format import Description
-from vox_lib.artifacts.files import sha256, write_whole
-from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
+from vox_lib.artifacts import (
+    checkpoint,
+    episode_format,
+    layer_formats,
+    policy_format,
+    pooled_format,
+)
+from vox_lib.artifacts.chain import Chain
+from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.layer_formats import Chosen, NextCells
-from vox_lib.artifacts.names import ENVIRONMENT, Name, chain, checkpoint_name
-from vox_lib.errors import VoxError
+from vox_lib.artifacts.names import Name, checkpoint_name, groups
+from vox_lib.experience import Experience, Recording
 from vox_lib.features.maps import FeatureMap
-from vox_lib.policies import UNIFORM, Mixture, Rules
+from vox_lib.features.model import PooledModel
+from vox_lib.policies import UNIFORM, AnyRules, Mixture
 
 
-class Store:
-    """Each artifact records the digest of the one before it, back to the environment's."""
-
+class Store(Chain):
     def __init__(self, root: Path, allow_import: bool) -> None:
-        self.root, self._allow_import = root, allow_import
-        self._checked: list[dict[str, Any]] = []  # Attributes, for the start of the chain.
-        self._layers: dict[int, tuple[StoredLayer, NextCells]] = {}
-
-    @cached_property
-    def description(self) -> Description:
-        return description_format.read(self.root)
-
-    @cached_property
-    def chain(self) -> list[Name]:
-        return chain(self.description.horizon)
-
-    @cached_property
-    def _places(self) -> dict[Name, int]:
-        return {name: place for place, name in enumerate(self.chain)}
-
-    def inputs_of(self, name: Name) -> dict[str, str]:
-        """What `name` would be made from now."""
-        if place := self._place(name):
-            return {str(self.chain[place - 1]): self.attrs(self.chain[place - 1])["digest"]}
-        return {ENVIRONMENT: self.description.digest}
-
-    def attrs(self, name: Name) -> dict[str, Any]:
-        for item in self.chain[len(self._checked) : self._place(name) + 1]:
-            inputs = self.inputs_of(item)
-            with self._refusing(item):
-                attrs = hdf5.read_attrs(self.root / str(item), str(item))
-                self._check(item, attrs, inputs)
-            self._checked.append(attrs)
-        return self._checked[self._place(name)]
-
-    def read(self, name: Name) -> Content:
-        digest = self.attrs(name)["digest"]
-        with self._refusing(name):
-            content = hdf5.read(self.root / str(name), str(name))
-        if content.attrs["digest"] != digest:
-            raise VoxError(f"{name} was rebuilt after this run was opened. Load the run again.")
-        return content
-
-    def write(
-        self, provenance: Provenance, content: Content, companions: dict[str, bytes] | None = None
-    ) -> None:
-        """The HDF5 file comes last and vouches for the stage's other files, its `companions`."""
-        name = Name(provenance.kind, provenance.layer)
-        for path, raw in (companions or {}).items():
-            write_whole(self.root / path, raw)
-        vouched = {"companions": {path: sha256(raw) for path, raw in (companions or {}).items()}}
-        hdf5.write(
-            self.root / str(name), provenance, Content(content.arrays, content.attrs | vouched)
-        )
-        del self._checked[self._place(name) :]
-        self._layers = {
-            h: kept
-            for h, kept in self._layers.items()
-            if self._place(Name("features", h)) < self._place(name)
-        }
+        super().__init__(root)
+        self._allow_import = allow_import
+        self._model: tuple[str, PooledModel] | None = None
 
     def transitions(self, layer: int) -> Transitions:
-        return layer_formats.decode_transitions(self.read(Name("transitions", layer)))
+        """Each of the stage's episodes at its layer."""
+        content = self.read(Name("transitions", layer), episode_format.ROWS)
+        return episode_format.decode_transitions(content)
+
+    def rewards(self, layer: int) -> Array:
+        """Of the layer's own rows. For planning alone: exploration never reads rewards."""
+        return self.read(Name("transitions", layer), ("rewards",)).arrays["rewards"]
+
+    def recording(self, last: int, only: bool = False) -> Recording:
+        """The whole episodes of every stage up to layer `last`'s, or `only` of that stage."""
+        firsts = [self.group_of(last)] if only else groups(last, self.description.stride)
+        return Recording.join([self._recording(first) for first in firsts])
+
+    def experience(self, last: int, only: bool = False) -> Experience:
+        return self.recording(last, only).experience
+
+    def lent_rows(self, layer: int) -> tuple[Transitions, Array]:
+        """The steps that earlier stages' episodes took at `layer`, and their places in the run."""
+        attrs = [self.attrs(Name("transitions", h)) for h in range(1, layer)]
+        if not (lenders := [a["layer"] for a in attrs if a["longest"] >= layer]):
+            layout = self.description.environment.spaces.observations
+            experience = Recording.empty(layout.size, layout.dtype).experience
+        else:
+            experience = self.experience(lenders[-1])
+        steps = np.flatnonzero(experience.layers == layer)
+        return experience.rows(steps), steps
+
+    def is_pooled(self, layer: int) -> bool:
+        """Whether the layer's `learn` stage wrote a pooled model, or features of its own."""
+        return "change" in self.attrs(Name("features", self.group_of(layer)))["maps"]
+
+    def shares_cells(self, layer: int) -> bool:
+        """Whether `learn` found states that recur, even if the settings kept it from pooling."""
+        return bool(self.attrs(Name("features", self.group_of(layer)))["kind_of_state"] != "layered")
+
+    @property
+    def format_version(self) -> int:
+        return int(self.attrs(Name("transitions", 1))["format_version"])
+
+    def model(self, layer: int) -> PooledModel:
+        """Each holds all earlier data, so only the one that was last asked for stays in memory."""
+        name = Name("features", self.group_of(layer))
+        digest = self.attrs(name)["digest"]
+        if self._model is None or self._model[0] != digest:
+            self._model = digest, pooled_format.decode_model(self.read(name, ("map/",)))
+        return self._model[1]
 
     def learned_rows(self, layer: int) -> Transitions:
         """The rows that the layer's features were learned from: its own, then any borrowed."""
         data = self.transitions(layer)
         if not self._layer(layer)[0].borrowed:
             return data
-        return layer_formats.with_borrowed(data, self.read(Name("features", layer)))
+        return layer_formats.with_borrowed(data, self._features(layer, "borrowed/")[1])
 
-    def rewards(self, layer: int) -> Array:
-        """Of the layer's own rows. For planning alone: exploration never reads rewards."""
-        return self.read(Name("transitions", layer)).arrays["rewards"]
+    def borrowed_steps(self, layer: int) -> Array:
+        """Where the borrowed rows are among the run's steps."""
+        return self._features(layer, "borrowed/steps")[1].arrays["borrowed/steps"]
 
     def layers(self, last: int) -> list[StoredLayer]:
         return [self._layer(h)[0] for h in range(1, last + 1)]
@@ -107,11 +99,11 @@ class Store:
 
     def replearn_trace(self, layer: int) -> tuple[Array, Array]:
         """Each iteration's gap and threshold."""
-        arrays = self.read(Name("features", layer)).arrays
+        arrays = self.read(Name("features", layer), ("replearn/",)).arrays
         return arrays["replearn/gaps"], arrays["replearn/thresholds"]
 
     def chosen(self, layer: int) -> Chosen:
-        content = self.read(Name("spanner", layer))
+        content = self.read(Name("spanner", layer), ("policies/", "means", "weights"))
         policies = policy_format.decode(content, self.maps(layer), self._allow_import)
         return Chosen(policies, content.arrays["means"], content.arrays.get("weights"))
 
@@ -122,51 +114,44 @@ class Store:
     def cover_with_origins(self, layer: int) -> tuple[Mixture, Array]:
         if layer == 1:
             return UNIFORM, np.zeros((1, 2), dtype=int)
-        content = self.read(Name("cover", layer - 1))
+        content = self.read(Name("cover", self.group_of(layer - 1)))
+        if self.is_pooled(layer - 1):
+            return pooled_format.decode_cover(content, self.model(layer - 1), layer)
         policies = policy_format.decode(content, self.maps(layer - 1), self._allow_import)
         return Mixture(policies, content.arrays["weights"]), content.arrays["origins"]
 
-    def policy(self) -> Rules:
-        return policy_format.decode(self.read(Name("policy")), [], self._allow_import)[0]
+    def policy(self) -> AnyRules:
+        return policy_format.decode_standalone(self.read(Name("policy")), self._allow_import)
+
+    def _recording(self, layer: int) -> Recording:
+        name = Name("transitions", layer)
+
+        def states() -> Array:
+            return self.read(name, (episode_format.STATES,)).arrays[episode_format.STATES]
+
+        steps = self._keep(name, "steps", lambda: self.read(name, episode_format.STEPS))
+        return episode_format.decode_recording(steps, states)
+
+    def _features(self, layer: int, only: str = "") -> tuple[Name, Content]:
+        name = Name("features", self._host(layer))
+        if name.layer == layer:
+            return name, self.read(name, (only,))
+        return name, layer_formats.earlier_part(self.read(name, (f"earlier/{layer}/{only}",)), layer)
 
     def _layer(self, h: int) -> tuple[StoredLayer, NextCells]:
-        if h not in self._layers:
-            content = self.read(Name("features", h))
+        def decoded() -> tuple[StoredLayer, NextCells]:
+            name, content = self._features(h)
             spec, state = content.attrs["maps"], policy_format.below(content.arrays, "map/")
-            if "body" in spec:
-                with self._refusing(Name("features", h)):
+            if "body" in spec and name.layer == h:
+                with self._refusing(name):
                     state = checkpoint.read(self.root / checkpoint_name(h), checkpoint_name(h))[1]
             features = FeatureMap.from_state(spec, state, self._allow_import)
-            self._layers[h] = layer_formats.decode_features(content, features)
-        return self._layers[h]
+            return layer_formats.decode_features(content, features)
 
-    def _place(self, name: Name) -> int:
-        if name not in self._places:
-            raise VoxError(
-                f"There is no layer {name.layer}: the horizon is {self.description.horizon}."
-            )
-        return self._places[name]
+        return self._keep(Name("features", self._host(h)), h, decoded)
 
-    def _check(self, name: Name, attrs: dict[str, Any], inputs: dict[str, str]) -> None:
-        if (attrs["kind"], attrs["layer"]) != (name.kind, name.layer):
-            raise DamagedError(f"{name} holds the {attrs['kind']} of layer {attrs['layer']}.")
-        if attrs["inputs"] != inputs:
-            raise DamagedError(
-                f"{name} was not made from the present {next(iter(inputs))}: one of the two is "
-                "stale or from another run."
-            )
-        for path, digest in attrs.get("companions", {}).items():
-            if not (self.root / path).is_file():
-                raise DamagedError(f"{path} is missing.")
-            if sha256((self.root / path).read_bytes()) != digest:
-                if path.endswith(".pt"):
-                    checkpoint.read(self.root / path, path)  # It may have a better reason.
-                raise DamagedError(f"{path} is truncated, changed or from another run or layer.")
-
-    @contextmanager
-    def _refusing(self, name: Name) -> Iterator[None]:
-        try:
-            yield
-        except DamagedError as error:
-            fix = f"Rebuild it with `dvc repro {name.stage}` or `vox run`."
-            raise DamagedError(f"{error} {fix}") from error.__cause__
+    def _host(self, layer: int) -> int:
+        """The layer whose file has this one's features: its own, unless that has a pooled model."""
+        while self.is_pooled(layer):
+            layer += 1
+        return layer

@@ -86,12 +86,14 @@ def check(project: Project = Path(), as_json: Json = False) -> None:
 @app.command()
 def run(project: Project = Path()) -> None:
     """Run the stages that are out of date, in one process."""
+    from vox_lib.pipeline.overview import verdict_of
     from vox_lib.pipeline.runner import run_all
 
     with _working_in(project, "describe") as (workspace, progress):
         ran = run_all(workspace, progress.start, lambda stage, text: say(f"{stage}: {text}"))
     if not ran:
         say("Everything is up to date.")
+    say("\n".join(verdict_of(workspace.store).lines))
 
 
 @app.command()

@@ -23,3 +23,7 @@ def main(stage: str) -> None:
         ):
             summary = run_for_dvc(workspace, stage, int(word))
         say(summary)
+        if stage == "report":
+            from vox_lib.pipeline.overview import verdict_of
+
+            say("\n".join(verdict_of(workspace.store).lines))

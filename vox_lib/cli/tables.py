@@ -34,10 +34,12 @@ def run(found: Found) -> None:
     pairs(found["metrics"])
     if found["problem"]:
         say(found["problem"])
-    if lost := found["lost"]:
+    if found["verdict"]:
+        say("\n".join(found["verdict"]["lines"]))
+    elif lost := found["lost"]:
         say(f"Layer {lost['layer']} looks lost: {lost['sign']}. {lost['advice']}")
     elif not found["problem"]:
-        say("No sign of trouble in any layer.")
+        say("This run is in format 1, which does not record what is still untried.")
 
 
 def layer(found: Found) -> None:
@@ -57,8 +59,10 @@ def checked(found: Found) -> None:
     say(f"Observations  {found['observation_space']}: {found['observation_size']:,} numbers")
     say(f"Actions       {found['action_space']}: {found['actions']:,} in all")
     say(f"Speed         {found['steps_per_second']:,} steps a second in one process")
-    say(f"Cost          {found['episodes']:,} episodes, and up to {found['steps']:,} steps")
-    say(f"Time          {found['seconds_of_play']:,} s to play, and 0.1 to 10 s a layer to learn")
+    episodes = "as many" if found["episodes"] is None else f"{found['episodes']:,}"
+    episodes += " episodes" + " as it takes" * (found["episodes"] is None)
+    say(f"Cost          {episodes}, and up to {found['steps']:,} steps")
+    say(f"Time          up to {found['seconds_of_play']:,} s to play, and 0.1 to 10 s a layer to learn")
     say(f"Memory        about {found['memory_gb']} GB")
     for warning in found["warnings"]:
         say(f"Warning: {warning}")

@@ -1,35 +1,43 @@
 """Alpha: how well each layer's cover reaches its states, against the best of any policy."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations
+from vox_lib.algorithms.stored_layer import compact
+from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.evaluation.truth import Dynamics, latent_state
-from vox_lib.features.maps import FeatureMap, mix
-from vox_lib.policies import Mixture, Rules, rule_at
+from vox_lib.features.maps import mix
+from vox_lib.policies import ActionTable, AnyRules, Catalogue, Mixture, pick, rule_at, sharing
 from vox_lib.rollouts.chunks import Script
 from vox_lib.rollouts.player import Player
 
 # (policies, layers) -> the probability of each state: (policies, layers, S)
-Measure = Callable[[list[Rules], list[int]], Array]
+Measure = Callable[[list[AnyRules], list[int]], Array]
+_BATCH = 128
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """Arrays over layers 1 ... H+1, and for reaches over states too."""
+    """Arrays over layers 1 ... H+1, and for reaches over states too.
+
+    Alpha is NaN at a layer where no state counts.
+    """
 
     alpha: Array
     alpha_error: Array
     alpha_uniform: Array
+    alpha_states: Array  # The states that count,
+    reachable_states: Array  # of those that any policy can reach.
     reach: Array
     best_reach: Array
     uniform_reach: Array
 
 
 def sampled_reach(
-    player: Player, states: int, count: int, policies: list[Rules], layers: list[int]
+    player: Player, states: int, count: int, policies: list[AnyRules], layers: list[int]
 ) -> Array:
     script = Script(max(layers) - 1, record=tuple(layers), watch=latent_state)
     owners = np.repeat(np.arange(len(policies)), count)
@@ -40,25 +48,57 @@ def sampled_reach(
     return reach
 
 
-def exact_reach(dynamics: Dynamics, dtype: str, policies: list[Rules], layers: list[int]) -> Array:
-    """Where the observation is the state, a policy's reach follows from the dynamics."""
-    states = Observations(np.arange(len(dynamics.initial), dtype=dtype)[:, None], dynamics.terminal)
-    reach = [np.tile(dynamics.initial, (len(policies), 1))]
-    for h, kernel in enumerate(dynamics.kernels[: max(layers) - 1], start=1):
-        count = kernel.shape[0] // len(states)
-        choices = np.full((len(policies), len(states), count), 1 / count)
-        encoded: dict[FeatureMap, tuple[Array, Array]] = {}
-        for index, policy in enumerate(policies):
-            if rule := rule_at(policy, h):
-                if rule.features not in encoded:
-                    basis = rule.features.encoder(states)
-                    encoded[rule.features] = basis, mix(basis, rule.features.table).astype(float)
-                basis, features = encoded[rule.features]
-                values = (features.reshape(-1, rule.features.dim) @ rule.weights).reshape(-1, count)
-                values += 0 if rule.offsets is None else mix(basis, rule.offsets)
-                choices[index] = values.argmax(axis=1)[:, None] == np.arange(count)
-        reach.append((kernel.T @ (reach[-1][:, :, None] * choices).reshape(len(policies), -1).T).T)
-    return np.stack([reach[layer - 1] for layer in layers], axis=1)
+@dataclass
+class CarriedReach:
+    """Where the look of each state can be drawn, a policy's reach follows from the dynamics.
+
+    A policy's actions in a state are those that it takes on `count` of its observations.
+    """
+
+    dynamics: Dynamics
+    count: int
+    rng: Callable[[int], Rng]
+    _points: dict[tuple[Any, int], tuple[Array, Any]] = field(default_factory=dict)
+
+    def __call__(self, policies: list[AnyRules], layers: list[int]) -> Array:
+        reach = [np.tile(self.dynamics.initial[:, None], len(policies))]
+        for h, kernel in enumerate(self.dynamics.kernels[: max(layers) - 1], start=1):
+            states, count = len(reach[0]), kernel.shape[0] // len(reach[0])
+            choices = np.full((states, count, len(policies)), 1 / count)
+            for shared, group in sharing([rule_at(policy, h) for policy in policies]).items():
+                points, spread = self._encoded(shared.encoder, h)
+                taken = _actions(shared, [*group.values()], points)[:, None] == np.c_[:count]
+                shares = spread @ taken.reshape(len(points), -1)
+                choices[:, :, [*group]] = shares.reshape(states, count, -1)
+            reach.append(kernel.T @ (reach[-1][:, None] * choices).reshape(-1, len(policies)))
+        return np.stack([reach[layer - 1].T for layer in layers], axis=1)
+
+    def _encoded(self, encoder: Any, layer: int) -> tuple[Array, Any]:
+        """Values of psi, and each state's share on each of them."""
+        from scipy.sparse import csr_array
+
+        if (encoder, layer) not in self._points:
+            assert self.dynamics.look
+            count, terminal = 1 if self.dynamics.plain else self.count, self.dynamics.terminal
+            states = np.repeat(np.arange(len(terminal)), count)
+            seen = Observations(self.dynamics.look(states, layer, self.rng(layer)), terminal[states])
+            points, places = compact(encoder(seen)), np.arange(len(states))
+            if points.ndim == 1:
+                points, places = np.unique(points, return_inverse=True)
+            spread = csr_array((np.full(len(states), 1 / count), (states, places)))
+            self._points[encoder, layer] = points, spread
+        return self._points[encoder, layer]
+
+
+def _actions(shared: Any, rules: Sequence[Any], points: Array) -> Array:
+    """(points, rules) For rules that read the same table or feature map."""
+    if isinstance(shared, ActionTable):
+        return shared.at(points[:, None], np.array([rule.column for rule in rules]))
+    by_cell = shared.table.astype(float) @ np.array([rule.weights for rule in rules], float).T
+    for index, rule in enumerate(rules):
+        if rule.offsets is not None:
+            by_cell[:, :, index] += rule.offsets
+    return np.asarray(mix(points, by_cell).argmax(axis=1))
 
 
 def coverage(
@@ -75,24 +115,31 @@ def coverage(
     best, uniform = dynamics.best_reach(), dynamics.uniform_reach()
     reach = np.zeros_like(best)
     reach[0] = dynamics.initial
-    measured: dict[tuple[int, ...], dict[int, Array]] = {}
+    ahead: dict[tuple[int, ...], Array] = {}
     for layer in range(2, len(best) + 1):
-        cover, origins = covers(layer)
+        (cover, origins), measured, ahead = covers(layer), ahead, {}
         keys = [tuple(origin) for origin in origins.tolist()]
-        if new := [i for i, key in enumerate(keys) if layer not in measured.get(key, {})]:
-            layers = list(range(layer, min(layer + 1, len(best)) + 1))
-            for i, rows in zip(new, measure([cover.policies[i] for i in new], layers), strict=True):
-                measured[keys[i]] = dict(zip(layers, rows, strict=True))
-        reach[layer - 1] = np.max([measured[key][layer] for key in keys], axis=0)
-    alpha, worst = _alpha(reach, best, floor)
+        reused = not isinstance(cover.policies, Catalogue)
+        layers = list(range(layer, min(layer + reused, len(best)) + 1))
+        new = np.flatnonzero([key not in measured for key in keys])
+        for start in range(0, len(new), _BATCH):
+            batch = new[start : start + _BATCH]
+            for i, rows in zip(batch, measure(pick(cover.policies, batch), layers), strict=True):
+                measured[keys[i]] = rows[0]
+                ahead |= {keys[i]: rows[1]} if len(rows) > 1 else {}
+        reach[layer - 1] = np.max([measured[key] for key in keys], axis=0)
+    counted = (best >= floor - 1e-12) & (best > 0)
+    alpha, worst = _alpha(reach, best, counted)
     hit, most = (table[np.arange(len(best)), worst] for table in (reach, best))
     error = np.sqrt(np.maximum(hit * (1 - hit), 0) / count) / np.maximum(most, 1e-300)
     error[0] = 0
-    return Coverage(alpha, error, _alpha(uniform, best, floor)[0], reach, best, uniform)
+    error[np.isnan(alpha)] = np.nan
+    sizes = counted.sum(axis=1), np.sum(best > 0, axis=1)
+    return Coverage(alpha, error, _alpha(uniform, best, counted)[0], *sizes, reach, best, uniform)
 
 
-def _alpha(reach: Array, best: Array, floor: float) -> tuple[Array, Array]:
-    """Each layer's worst ratio (1 if no state counts), and the state that has it."""
-    counted = (best >= floor - 1e-12) & (best > 0)
+def _alpha(reach: Array, best: Array, counted: Array) -> tuple[Array, Array]:
+    """Each layer's worst ratio, and the state that has it."""
     ratios = np.where(counted, reach / np.where(counted, best, 1), np.inf)
-    return np.minimum(ratios.min(axis=1), 1.0), ratios.argmin(axis=1)
+    worst = np.where(counted.any(axis=1), np.minimum(ratios.min(axis=1), 1.0), np.nan)
+    return worst, ratios.argmin(axis=1)

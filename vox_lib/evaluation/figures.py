@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from vox_lib.arrays import Array
 
@@ -31,6 +31,28 @@ def _panels(titles: list[str], xlabel: str = "") -> tuple[Figure, Any]:
         axis.spines[["top", "right"]].set_visible(False)
         axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return figure, axes
+
+
+def found(steps: Array, states: Array, rows: list[dict[str, Any]]) -> Figure:
+    figure, (left, right) = _panels(["states found", "steps played for each layer"])
+    left.plot(steps, states, color=_VOX)
+    left.set(xlabel="steps played", xlim=(0, None), ylim=(0, None))
+    left.xaxis.set_major_formatter(EngFormatter(sep=""))
+    layers = [row["layer"] for row in rows]
+    width = 0.8 * (layers[1] - layers[0] if len(layers) > 1 else 1)
+    right.bar(layers, [row["steps"] for row in rows], width, color=_VOX)
+    right.set_xlabel("layer")
+    right.yaxis.set_major_formatter(EngFormatter(sep=""))
+    return figure
+
+
+def pictures(shown: list[tuple[int, Array]]) -> Figure:
+    figure, axes = _panels([f"{steps} steps from a start" for steps, _ in shown])
+    for axis, (_, image) in zip(axes, shown, strict=True):
+        axis.imshow(image)
+        axis.set_axis_off()
+    figure.subplots_adjust(left=0.01, right=0.99, bottom=0.02, wspace=0.05)
+    return figure
 
 
 def coverage(arrays: dict[str, Array]) -> Figure:

@@ -9,7 +9,7 @@ from vox_lib.algorithms.estimates import offline_masses
 from vox_lib.algorithms.stored_layer import StoredLayer
 from vox_lib.arrays import Array
 from vox_lib.features.maps import mix
-from vox_lib.policies import Mixture
+from vox_lib.policies import Catalogue, Mixture, linear
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,16 @@ class Forecast:
 
 def forecast(layers: Sequence[StoredLayer], cover: Mixture) -> Forecast | None:
     """None where the cover's policies have features of their own, which the data do not hold."""
-    for policy in cover.policies:
+    last, policies = layers[-1], linear(cover.policies)
+    if isinstance(policies, Catalogue) or len(last.actions) == last.borrowed:
+        return None
+    for policy in policies:
         if any(
             r and r.features is not own.features for r, own in zip(policy, layers, strict=False)
         ):
             return None
-    last = layers[-1]
     cells, table = np.eye(len(last.features.table)), last.features.table.mean(axis=1)
-    mass = offline_masses(layers, cover.policies).sum(axis=1) @ cover.weights
+    mass = offline_masses(layers, policies).sum(axis=1) @ cover.weights
     predicted = mass @ mix(last.points, cells)
     if (basis := last.basis[last.own]).ndim == 1:
         observed = np.bincount(basis, minlength=len(cells)) / len(basis)

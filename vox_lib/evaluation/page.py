@@ -7,6 +7,9 @@ from typing import Any
 LAYER_COLUMNS = {
     "layer": "layer",
     "episodes": "episodes",
+    "steps": "steps",
+    "cells": "cells",
+    "untried": "untried",
     "dim": "d",
     "gap": "gap",
     "swaps": "swaps",
@@ -15,6 +18,8 @@ LAYER_COLUMNS = {
     "drift": "drift",
     "rank": "rank",
     "alpha": "alpha",
+    "alpha_states": "counted",
+    "reachable_states": "of",
 }
 
 

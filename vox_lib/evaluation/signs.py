@@ -5,6 +5,7 @@ from typing import Any
 
 Row = dict[str, Any]
 _NO_INFORMATION = 0.02  # Nats.
+_LASTING = 3  # Layers. On the fewest rows that serve, the fit of one layer can be 0 by chance.
 _MOST_DRIFT = 0.3
 
 
@@ -17,7 +18,8 @@ def first_lost(rows: list[Row]) -> Row | None:
     for place, row in enumerate(rows):
         earlier, rest = rows[:place], rows[place:]
         top_rank = max((other["rank"] for other in earlier), default=0)
-        if all(other["information"] < _NO_INFORMATION for other in rest) and len(rows) > 1:
+        blind = all(other["information"] < _NO_INFORMATION for other in rest) and len(rows) > 1
+        if blind and (len(rest) >= _LASTING or not any(other.get("live") for other in rest)):
             sign = "from here on, the features predict nothing about held-out next observations"
         elif top_rank > 1 and all(other["rank"] <= max(top_rank // 4, 1) for other in rest):
             sign = (

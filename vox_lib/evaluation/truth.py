@@ -1,5 +1,6 @@
 """Exact dynamics, where an environment offers them, and the best reach by dynamic programming."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +9,13 @@ import gymnasium as gym
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 
-from vox_lib.arrays import Array
+from vox_lib.arrays import Array, Rng
 from vox_lib.envs.builtin.latent import LatentEnv
-from vox_lib.envs.description import Environment, has_native_vector, make, reset
+from vox_lib.envs.description import Environment, GymEnv, has_native_vector, make, reset
 
+Look = Callable[[Array, int, Rng], Array]  # (states, layer, rng) -> packed observations
 _MOST_STATES = 5000
+_TRIAL_STEPS = 30
 _HARMLESS_WRAPPERS = (
     gym.ObservationWrapper,
     gym.RewardWrapper,
@@ -27,7 +30,8 @@ class Dynamics:
     initial: Array  # (S,)
     kernels: list[Any]  # Per layer (S * A, S), dense or sparse.
     terminal: Array  # (S,) States in which the episode is over.
-    observed: bool = False  # The observation is the state's number.
+    look: Look | None = None
+    plain: bool = False  # Each state always looks the same.
     grid: tuple[int, ...] = ()
 
     def best_reach(self) -> Array:
@@ -63,27 +67,57 @@ def known_dynamics(environment: Environment, horizon: int) -> Dynamics | None:
                 return None
             env = env.env
         if isinstance(env, LatentEnv):
-            return _built_in(env, horizon)
-        observation = reset(outer, 0)
+            return _built_in(env, environment, horizon)
+        reset(outer, 0)
         toy_text = all(hasattr(env, name) for name in ("P", "initial_state_distrib", "s"))
         if not toy_text or len(env.P) > _MOST_STATES or has_native_vector(environment.recipe):
             return None
         if env.action_space != gym.spaces.Discrete(len(env.P[0])):
             return None
-        plain = not environment.recipe.wrappers and outer.observation_space == gym.spaces.Discrete(
-            len(env.P)
-        )
-        return _toy_text(env, horizon, bool(plain and observation == env.s))
+        return _toy_text(env, horizon, _plain_looks(outer, environment))
 
 
-def _built_in(env: LatentEnv, horizon: int) -> Dynamics:
+def _plain_looks(outer: GymEnv, environment: Environment) -> Array | None:
+    """Each state's observation, if a short trial shows that to depend on the state alone."""
+    env: Any = outer
+    wrappers, spaces = [], environment.spaces
+    while isinstance(env, gym.Wrapper):
+        wrappers += [env] if isinstance(env, gym.ObservationWrapper) else []
+        env = env.env
+
+    def look(state: Any) -> Array:
+        for wrapper in reversed(wrappers):
+            state = wrapper.observation(state)
+        return spaces.observations.pack(state)
+
+    if env.observation_space != gym.spaces.Discrete(len(env.P)):
+        return None
+    try:
+        looks = np.concatenate([look(state) for state in range(len(env.P))])
+    except Exception:  # A wrapper may need an episode under way.
+        return None
+    observation, rng = reset(outer, 0), np.random.default_rng(0)
+    for action in rng.integers(spaces.actions.count, size=_TRIAL_STEPS):
+        if not np.array_equal(spaces.observations.pack(observation)[0], looks[env.s]):
+            return None
+        observation, _, terminated, truncated, _ = outer.step(spaces.actions.single(action))
+        observation = reset(outer, int(action)) if terminated or truncated else observation
+    return looks
+
+
+def _built_in(env: LatentEnv, environment: Environment, horizon: int) -> Dynamics:
+    def look(states: Array, layer: int, rng: Rng) -> Array:
+        return env.model.observe(states, np.full(len(states), layer - 1), rng)
+
     states, actions = env.model.transitions.shape[1:3]
     stay = np.repeat(np.eye(states), actions, axis=0)
     kernels = [*env.model.transitions.reshape(-1, states * actions, states), *[stay] * horizon]
-    return Dynamics(env.model.initial, kernels[:horizon], np.zeros(states, dtype=bool))
+    as_built = not environment.recipe.wrappers and horizon <= len(env.model.transitions)
+    terminal = np.zeros(states, dtype=bool)
+    return Dynamics(env.model.initial, kernels[:horizon], terminal, look if as_built else None)
 
 
-def _toy_text(env: Any, horizon: int, observed: bool) -> Dynamics:
+def _toy_text(env: Any, horizon: int, looks: Array | None) -> Dynamics:
     """A terminal state need not loop in `P`, so it is made to."""
     states, actions = len(env.P), len(env.P[0])
     outcomes = [
@@ -102,6 +136,6 @@ def _toy_text(env: Any, horizon: int, observed: bool) -> Dynamics:
     kernel = csr_array(kernel + kron(eye_array(states) * terminal, np.ones((actions, 1))))
     grid = (env.nrow, env.ncol) if hasattr(env, "nrow") else tuple(getattr(env, "shape", ()))
     grid = grid if len(grid) == 2 and np.prod(grid) == states else ()
-    return Dynamics(
-        np.asarray(env.initial_state_distrib), [kernel] * horizon, terminal, observed, grid
-    )
+    look: Look | None = None if looks is None else lambda states, layer, rng: looks[states]
+    initial = np.asarray(env.initial_state_distrib)
+    return Dynamics(initial, [kernel] * horizon, terminal, look, look is not None, grid)

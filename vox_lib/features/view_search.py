@@ -40,15 +40,21 @@ class Side:
     def natural(self) -> tuple[View, Array]:
         return natural_clusters(self.inputs, self.components)
 
-    def is_clean(self) -> bool:
-        """Whether the natural clusters leave nothing but noise, alike in many directions."""
+    @cached_property
+    def _rest(self) -> Components:
         view, centres = self.natural
         labels = nearest(view(self.inputs), centres)
-        rest = principal_components(
+        return principal_components(
             self.inputs - mean_by(labels, self.inputs, len(centres))[labels]
         )
-        plain = rest.peak < 1.25 and len(rest.deviations) >= 6 and len(centres) > 1
-        return plain or rest.peak == 0
+
+    def leaves_noise(self) -> bool:
+        """Whether the natural clusters leave nothing but noise, alike in many directions."""
+        rest = self._rest
+        return (rest.peak < 1.25 and len(rest.deviations) >= 6) or rest.peak == 0
+
+    def is_clean(self) -> bool:
+        return self.leaves_noise() and (len(self.natural[1]) > 1 or self._rest.peak == 0)
 
 
 @dataclass(frozen=True, eq=False)

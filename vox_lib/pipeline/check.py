@@ -75,18 +75,21 @@ def _trial(workspace: Workspace, environment: Environment, count: int) -> _Trial
         return _Trial(np.array([item.values for item in seen]), simulator.truncations, speed)
 
 
-def _cost(settings: Settings) -> tuple[int, int]:
+def _cost(settings: Settings) -> tuple[int | None, int]:
     """Episodes and the most steps for learning. Fresh oracles are taken at 4d calls a layer."""
-    spanner, horizon = settings.spanner, settings.horizon
+    spanner, horizon, collect = settings.spanner, settings.horizon, settings.collect
+    if collect.episodes == "auto":
+        return None, collect.cap or 0
+    ahead = 0 if collect.lookahead == "auto" else collect.lookahead
     calls = 4 * (_GUESSED_DIM if settings.features.dim == "auto" else settings.features.dim)
     episodes = steps = 0
-    for h in range(1, horizon + 1):
-        count = settings.collect.episodes
+    for h in range(collect.stride, horizon + collect.stride, collect.stride):
+        count = collect.episodes
         count += calls * h * spanner.psdp_episodes * (spanner.lin_opt == "psdp")
         count += calls * spanner.estvec_episodes * (spanner.lin_est == "estvec")
-        episodes, steps = episodes + count, steps + count * h
+        episodes, steps = episodes + count, steps + count * h + collect.episodes * ahead
     planning = horizon * settings.plan.episodes * (settings.plan.method == "psdp")
-    return episodes + planning, steps + planning * horizon
+    return episodes + planning, min(steps + planning * horizon, collect.cap or 2**63)
 
 
 def _warnings(
@@ -108,7 +111,7 @@ def _warnings(
             f"The environment truncates episodes after {cuts.max()} steps, but horizon is "
             f"{settings.horizon}. Raise its time limit, or lower horizon."
         )
-    if settings.collect.episodes < 5 * actions:
+    if settings.collect.episodes != "auto" and settings.collect.episodes < 5 * actions:
         warnings.append(
             f"collect.episodes is {settings.collect.episodes}, which is few for {actions} actions: "
             "each state needs a few episodes per action."

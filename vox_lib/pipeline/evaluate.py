@@ -2,6 +2,7 @@
 
 import json
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,26 +10,36 @@ from vox_lib.algorithms.budget import guaranteed_alpha
 from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import COVERAGE, METRICS, Name
-from vox_lib.evaluation.coverage import Measure, coverage, exact_reach, sampled_reach
+from vox_lib.artifacts.store import Store
+from vox_lib.envs.description import has_native_vector
+from vox_lib.evaluation import pictures
+from vox_lib.evaluation.coverage import CarriedReach, Measure, coverage, sampled_reach
 from vox_lib.evaluation.truth import known_dynamics
-from vox_lib.pipeline.plan import Reward, objective
+from vox_lib.pipeline.overview import verdict_of
+from vox_lib.pipeline.payments import Reward
+from vox_lib.pipeline.plan import objective
 from vox_lib.pipeline.workspace import Workspace
-from vox_lib.policies import Rules
+from vox_lib.policies import AnyRules
 from vox_lib.rollouts.chunks import Script
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
+_COUNTS = ("alpha_states", "reachable_states")
+_MOST_SAMPLED_STEPS = 30_000_000  # For alpha: about ten minutes of a plain Gymnasium environment.
 
 
 def run(workspace: Workspace, layer: int) -> str:
     store, provenance = workspace.store, workspace.provenance(Name("evaluation"))
-    learning = [store.attrs(name) for name in store.chain[:-1]]
+    learning, verdict = store.before(Name("evaluation")), verdict_of(store)
     metrics = {key: sum(attrs.get(key, 0) for attrs in learning) for key in ("episodes", "steps")}
+    metrics |= {"states": verdict.states, "finished": verdict.finished}
     arrays: dict[str, Array] = {}
     if workspace.settings.evaluate.episodes:
         metrics["return"], metrics["return_error"] = mean_return(workspace, store.policy(), None)
-        arrays = _coverage(workspace)
-        metrics |= {key: float(arrays[key][-1]) for key in _CURVES if key in arrays}
-    information = [0.0, *(attrs["information"] for attrs in learning if "information" in attrs)]
+        arrays = _coverage(workspace) | _pictures(workspace)
+    if "alpha" in arrays:
+        known = _CURVES if np.isfinite(arrays["alpha"][-1]) else ()
+        metrics |= {key: arrays[key][-1].item() for key in (*known, *_COUNTS)}
+    information = [0.0, *(attrs["information"] for attrs in _learned(store))]
     companions = {
         METRICS: json.dumps(metrics, indent=2).encode() + b"\n",
         COVERAGE: _table(arrays, information).encode(),
@@ -38,7 +49,13 @@ def run(workspace: Workspace, layer: int) -> str:
     return ", ".join([*shown, f"{metrics['episodes']:,} episodes"])
 
 
-def mean_return(workspace: Workspace, policy: Rules, reward: Reward | None) -> tuple[float, float]:
+def _learned(store: Store) -> list[dict[str, Any]]:
+    """For each layer, the attributes of its features."""
+    layers = range(1, store.description.horizon + 1)
+    return [store.attrs(Name("features", store.group_of(h))) for h in layers]
+
+
+def mean_return(workspace: Workspace, policy: AnyRules, reward: Reward | None) -> tuple[float, float]:
     """The mean over `evaluate.episodes` episodes, and its standard error."""
     count, goal = workspace.settings.evaluate.episodes, objective(workspace.store, reward)
     script = Script(workspace.store.description.horizon, record=tuple(goal.needs))
@@ -54,14 +71,22 @@ def _coverage(workspace: Workspace) -> dict[str, Array]:
     if (dynamics := known_dynamics(environment, horizon)) is None:
         return {}
     measure: Measure
-    if dynamics.observed:
-        measure = partial(exact_reach, dynamics, environment.spaces.observations.dtype)
-        count = np.inf
+    count = np.inf if dynamics.plain else settings.episodes
+    if dynamics.look:
+        measure = CarriedReach(dynamics, settings.episodes, partial(workspace.rng, "look"))
     else:
-        player, count = workspace.player(workspace.rng("evaluate", 1)), settings.episodes
+        sizes = [store.attrs(name)["policy_count"] for name in store.chain if name.kind == "spanner"]
+        steps = count * np.repeat(sizes, store.description.stride)[:horizon] @ np.arange(horizon)
+        if steps > _MOST_SAMPLED_STEPS and not has_native_vector(environment.recipe):
+            workspace.say(
+                f"Notice: alpha would take {steps:,} steps to measure, and is left out. "
+                "Lower evaluate.episodes to have it."
+            )
+            return {}
+        player = workspace.player(workspace.rng("evaluate", 1))
         measure = partial(sampled_reach, player, len(dynamics.initial), settings.episodes)
     found = coverage(dynamics, store.cover_with_origins, measure, count, settings.floor)
-    dims = [features.dim for features in store.maps(horizon)]
+    dims = [max(attrs["dim"], 1) for attrs in _learned(store)]
     theorem = [guaranteed_alpha(environment.spaces.actions.count, dim) for dim in (dims[0], *dims)]
     return vars(found) | {
         "alpha_theorem": np.array(theorem),
@@ -69,10 +94,34 @@ def _coverage(workspace: Workspace) -> dict[str, Array]:
     }
 
 
+def _pictures(workspace: Workspace) -> dict[str, Array]:
+    """Of the cells that take the most steps to reach; or of the last layer's rarest."""
+    store, horizon = workspace.store, workspace.store.description.horizon
+    pooled = store.is_pooled(horizon)
+    recording = store.recording(horizon, only=not pooled)
+    experience = recording.experience
+    if pooled:
+        hardest = pictures.hardest_cells(model := store.model(horizon), horizon)
+        arrivals = (np.argmax(experience.after == model.examples[cell]) for cell in hardest)
+        depths = dict(zip(map(int, arrivals), hardest.values(), strict=True))
+    else:
+        steps = np.flatnonzero(experience.layers == horizon)
+        labels = store.next_cells(horizon).labels[experience.episodes[steps]]
+        _, first, counts = np.unique(labels, return_index=True, return_counts=True)
+        rarest = steps[first[np.argsort(counts, kind="stable")]][: pictures.SHOWN]
+        depths = dict.fromkeys(rarest.tolist(), horizon)
+    if not depths:
+        return {}
+    drawn = pictures.pictures(store.description.environment, recording, list(depths))
+    arrays = {f"pictures/{place}": image for place, image in enumerate(drawn.values())}
+    return arrays | ({"picture_steps": np.array([depths[step] for step in drawn])} if drawn else {})
+
+
 def _table(arrays: dict[str, Array], information: list[float]) -> str:
     """One row per layer for `dvc plots`. A cell is empty where alpha is not known."""
     lines = [",".join(["layer", *_CURVES, "information"])]
     for index, nats in enumerate(information):
-        cells = [f"{arrays[key][index]:.6g}" if key in arrays else "" for key in _CURVES]
+        values = [arrays[key][index] if key in arrays else np.nan for key in _CURVES]
+        cells = ["" if np.isnan(value) else f"{value:.6g}" for value in values]
         lines.append(",".join([str(index + 1), *cells, f"{nats:.6g}"]))
     return "\n".join(lines) + "\n"

@@ -22,14 +22,14 @@ def of_run(workspace: Workspace) -> dict[str, Any]:
     made, asked = about.environment.recipe, settings.env
     defaults = {"horizon": settings.horizon} if "vox/" in asked.id else {}
     stale = (
-        about.seed != settings.seed
+        (about.seed, about.stride) != (settings.seed, settings.collect.stride)
         or made != asked.model_copy(update={"kwargs": defaults | asked.kwargs})
         or about.code != environment_code(asked, workspace.root)
     )
     for row in run["layers"]:
         if row["state"] == "done":
             names = [Name(kind, row["layer"]) for kind in LAYER_KINDS]
-            stale |= any(store.attrs(n)["recipe"] != workspace.provenance(n).recipe for n in names)
+            stale |= not all(map(workspace.would_write, names))
             row["state"] = "stale" if stale else "done"
     return run
 
@@ -45,10 +45,12 @@ def notice_if_stale(workspace: Workspace) -> None:
 
 def of_layer(workspace: Workspace, layer: int) -> dict[str, Any]:
     rows: list[dict[str, Any]] = of_run(workspace)["layers"]
-    if not 1 <= layer <= len(rows):
-        raise VoxError(f"There is no layer {layer}: the stages work on layers 1 to {len(rows)}.")
+    if not 1 <= layer <= (horizon := workspace.store.description.horizon):
+        raise VoxError(f"There is no layer {layer}: the stages work on layers 1 to {horizon}.")
+    layer = workspace.store.group_of(layer)
+    [row] = [row for row in rows if row["layer"] == layer]
     paths = {kind: workspace.root / str(Name(kind, layer)) for kind in LAYER_KINDS}
-    return rows[layer - 1] | {"files": {k: of_file(p) for k, p in paths.items() if p.exists()}}
+    return row | {"files": {k: of_file(p) for k, p in paths.items() if p.exists()}}
 
 
 def of_file(path: Path) -> dict[str, Any]:

@@ -1,18 +1,23 @@
 """A run as plain data: one row per layer. `vox inspect` and the report both show it."""
 
+import math
+from dataclasses import asdict
 from typing import Any
 
 from vox_lib.artifacts.hdf5 import DamagedError
-from vox_lib.artifacts.names import LAYER_KINDS, Name
+from vox_lib.artifacts.names import LAYER_KINDS, Name, groups
 from vox_lib.artifacts.store import Store
 from vox_lib.evaluation.signs import Row, first_lost
+from vox_lib.evaluation.verdict import Verdict, judge
 
 _COLUMNS = {
-    "features": ("dim", "cells", "gap", "converged", "information"),
+    "features": ("dim", "cells", "gap", "converged", "information", "untried", "live"),
     "spanner": ("swaps", "capped", "oracle_calls", "rank", "drift"),
 }
 _CURVES = ("alpha", "alpha_error", "alpha_uniform")
-_METRICS = ("episodes", "steps", "return", "return_error", *_CURVES, "alpha_theorem")
+_COUNTS = ("alpha_states", "reachable_states")
+_METRICS: tuple[str, ...] = ("episodes", "steps", "states", "finished", "return", "return_error", *_CURVES)
+_METRICS += ("alpha_theorem", *_COUNTS)
 
 
 def overview(store: Store) -> dict[str, Any]:
@@ -25,23 +30,42 @@ def overview(store: Store) -> dict[str, Any]:
     except DamagedError as error:
         problem = str(error)
     about = store.description
-    rows = [_row(store, found, layer) for layer in range(1, about.horizon + 1)]
+    rows = [_row(store, found, layer) for layer in groups(about.horizon, about.stride)]
     metrics = {}
     if Name("evaluation") in found:
-        evaluation = store.read(Name("evaluation"))
+        evaluation = store.read(Name("evaluation"), ("alpha", "reachable"))
         metrics = {key: evaluation.attrs[key] for key in _METRICS if key in evaluation.attrs}
-        for key in set(_CURVES) & set(evaluation.arrays):
-            for row, value in zip(rows, evaluation.arrays[key][1:].tolist(), strict=True):
-                row[key] = value
+        for key in {*_CURVES, *_COUNTS} & set(evaluation.arrays):
+            for row in rows:
+                value = evaluation.arrays[key][min(row["layer"] + about.stride - 1, about.horizon)]
+                row[key] = None if math.isnan(value) else value.item()
+    judged = Name("policy") in found and store.format_version > 1
     return {
         "environment": about.environment.recipe.id,
         "horizon": about.horizon,
         "seed": about.seed,
         "metrics": metrics,
         "layers": rows,
-        "lost": first_lost([row for row in rows if row["state"] == "done"]),
+        "lost": _lost(rows),
+        "verdict": asdict(verdict_of(store)) if judged else None,
         "problem": problem,
     }
+
+
+def verdict_of(store: Store) -> Verdict:
+    """For a run whose policy has been planned."""
+    learning, about = store.before(Name("evaluation")), store.description
+    found = dict(zip(store.chain, learning, strict=False))
+    rows = [_row(store, found, layer) for layer in groups(about.horizon, about.stride)]
+    return judge(learning, _lost(rows), about.stride)
+
+
+def _lost(rows: list[Row]) -> Row | None:
+    """A pooled model loses nothing that it has seen, and a layer with no rows had nothing."""
+    done = [row for row in rows if row["state"] == "done"]
+    if done and done[-1]["pooled"]:
+        return None
+    return first_lost([row for row in done if row["rows"] and not row["pooled"]])
 
 
 def _row(store: Store, found: dict[Name, dict[str, Any]], layer: int) -> Row:
@@ -56,9 +80,11 @@ def _row(store: Store, found: dict[Name, dict[str, Any]], layer: int) -> Row:
         "layer": layer,
         "state": state,
         "episodes": sum(item.get("episodes", 0) for item in attrs.values()),
+        "steps": sum(item.get("steps", 0) for item in attrs.values()),
+        "pooled": "change" in attrs["features"],
         "rows": attrs["transitions"].get("episodes"),
         **{key: attrs[kind].get(key) for kind, keys in _COLUMNS.items() for key in keys},
         "dim_is_fixed": settings.get("features", {}).get("dim", "auto") != "auto",
         "policies": attrs["cover"].get("policy_count"),
-        **dict.fromkeys(_CURVES),
+        **dict.fromkeys((*_CURVES, *_COUNTS)),
     }

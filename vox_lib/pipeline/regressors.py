@@ -3,12 +3,12 @@
 from vox_lib.algorithms.psdp import Regress
 from vox_lib.algorithms.regression import class_rule, linear_rule
 from vox_lib.arrays import Array, Observations, Rng
-from vox_lib.pipeline.learn import learner_of
+from vox_lib.pipeline.own_features import learner_of
 from vox_lib.pipeline.workspace import Workspace
 from vox_lib.policies import Rule
 
 
-def regressor(workspace: Workspace, kind: str, last: int, offsets_from: int, rng: Rng) -> Regress:
+def regressor(workspace: Workspace, kind: str, last: int, offsets_from: int, rng: Rng) -> Regress[Rule]:
     """A linear fit has offsets from the layer `offsets_from` on, where rewards are paid."""
     maps = workspace.store.maps(last)
 

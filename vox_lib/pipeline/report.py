@@ -32,8 +32,6 @@ def run(workspace: Workspace, layer: int) -> str:
         true_grid=len(measured.get("grid", ())) > 0,
     )
     write_whole(workspace.root / REPORT, text.encode() + _seal(workspace, text.encode()))
-    if lost := summary["lost"]:
-        workspace.say(f"Layer {lost['layer']} looks lost: {lost['sign']}. {lost['advice']}")
     return REPORT
 
 
@@ -52,17 +50,21 @@ def _seal(workspace: Workspace, body: bytes) -> bytes:
 def _images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[str, bytes]:
     from vox_lib.evaluation import figures
 
-    horizon = store.description.horizon
-    layers = range(1, horizon + 1)
-    shown = np.unique(np.linspace(1, horizon, 4).round().astype(int)).tolist()
-    gaps, thresholds = zip(*(store.replearn_trace(h) for h in layers), strict=True)
-    growths = [store.read(Name("spanner", h)).arrays["growth"] for h in layers]
-    drawn = {
-        "signs": figures.signs(rows),
-        "features": figures.features({h: store.maps(h)[-1].table[:-1] for h in shown}),
-        "progress": figures.progress(list(gaps), list(thresholds), growths),
-    }
-    if measured:
+    horizon, firsts = store.description.horizon, [row["layer"] for row in rows]
+    drawn = {"found": figures.found(*_discoveries(store, rows), rows)}
+    if "picture_steps" in measured:
+        steps = measured["picture_steps"].tolist()
+        drawn["pictures"] = figures.pictures(
+            [(count, measured[f"pictures/{place}"]) for place, count in enumerate(steps)]
+        )
+    if alone := [row for row in rows if not row["pooled"] and row["cells"]]:
+        layers = [row["layer"] for row in alone]
+        gaps, thresholds = zip(*(store.replearn_trace(h) for h in layers), strict=True)
+        growths = [store.read(Name("spanner", h), ("growth",)).arrays["growth"] for h in layers]
+        drawn["signs"] = figures.signs(alone)
+        drawn["features"] = figures.features({h: store.maps(h)[-1].table[:-1] for h in _few(layers)})
+        drawn["progress"] = figures.progress(list(gaps), list(thresholds), growths)
+    if np.isfinite(measured.get("alpha", np.nan)).any():
         drawn["coverage"] = figures.coverage(measured)
     if len(measured.get("grid", ())):
         titles = {
@@ -72,9 +74,23 @@ def _images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[s
         }
         maps = {title: measured[key][-1].reshape(measured["grid"]) for key, title in titles.items()}
         drawn["grid"] = figures.grid(maps, f"chance at layer {horizon + 1}")
-    elif maps := _visits(store, shown):
+    elif maps := _visits(store, _few([h for h, row in zip(firsts, rows, strict=True) if row["rows"]])):
         drawn["grid"] = figures.grid(maps, "share of episodes")
     return {name: figures.png(figure) for name, figure in drawn.items()}
+
+
+def _few(layers: list[int]) -> list[int]:
+    return [layers[i] for i in np.unique(np.linspace(0, len(layers) - 1, 4).round().astype(int))]
+
+
+def _discoveries(store: Store, rows: list[Row]) -> tuple[Array, Array]:
+    """Steps played, and the states that had been found by then."""
+    played = np.cumsum([row["steps"] for row in rows])
+    if not rows[-1]["pooled"]:
+        cells = np.cumsum([0 if row["pooled"] else row["cells"] for row in rows])
+        return np.r_[0, played], np.r_[0, cells]
+    steps = store.read(Name("features", rows[-1]["layer"]), ("found_at",)).arrays["found_at"]
+    return np.r_[steps, played[-1]], np.r_[1 : len(steps) + 1, len(steps)]
 
 
 def _visits(store: Store, layers: list[int]) -> dict[str, Array]:

@@ -54,7 +54,8 @@ def run_all(
 def is_current(workspace: Workspace, name: Name) -> bool:
     """A damaged file is out of date. A newer format raises, and so is left as it is."""
     try:
-        return bool(workspace.store.read(name).attrs["recipe"] == workspace.provenance(name).recipe)
+        workspace.store.read(name)
+        return workspace.would_write(name)
     except DamagedError:
         return False
 
@@ -62,8 +63,9 @@ def is_current(workspace: Workspace, name: Name) -> bool:
 def _run(workspace: Workspace, stage: str, layer: int) -> str:
     """Stages are imported as needed, so that each process loads only what it uses."""
     about = workspace.store.description
-    if (about.horizon, about.seed) != (workspace.settings.horizon, workspace.settings.seed):
-        raise VoxError("horizon or seed has changed since `describe` ran. Run `dvc repro`.")
+    asked = workspace.settings.horizon, workspace.settings.collect.stride, workspace.settings.seed
+    if (about.horizon, about.stride, about.seed) != asked:
+        raise VoxError("horizon, stride or seed has changed since `describe` ran. Run `dvc repro`.")
     memory.check(workspace.settings, about.environment.spaces)
     summary: str = importlib.import_module(f"vox_lib.pipeline.{stage}").run(workspace, layer)
     return summary

@@ -9,7 +9,10 @@ from vox_lib.algorithms.estimates import FeatureSample, est_vec, offline_estimat
 from vox_lib.algorithms.fqi import fqi_for_features
 from vox_lib.algorithms.oracles import Oracles, psdp_for_features
 from vox_lib.algorithms.rewards import FeatureReward
-from vox_lib.arrays import Rng
+from vox_lib.algorithms.routes import Routes, spanner_targets
+from vox_lib.arrays import Array, Rng
+from vox_lib.artifacts import pooled_format
+from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.layer_formats import Chosen, encode_spanner
 from vox_lib.artifacts.names import Name
 from vox_lib.errors import VoxError
@@ -17,19 +20,55 @@ from vox_lib.evaluation.forecast import forecast
 from vox_lib.explorers.selection import Selection
 from vox_lib.pipeline.regressors import regressor
 from vox_lib.pipeline.workspace import Workspace
-from vox_lib.policies import Rules
-from vox_lib.rollouts.player import Player
-from vox_lib.settings.schema import EXPLORERS
+from vox_lib.policies import Rules, linear
+from vox_lib.rollouts.player import OutOfStepsError, Player
+from vox_lib.settings.schema import EXPLORERS, Spanner
 from vox_lib.user_code import import_object, users_code
 
 
 def run(workspace: Workspace, layer: int) -> str:
-    store, rng = workspace.store, workspace.rng("spanner", layer)
-    provenance = workspace.provenance(Name("spanner", layer))
-    player = workspace.player(rng)
-    oracles = _oracles(workspace, layer, player, rng)
-    selection = _explore(workspace, oracles)
-    means = np.array([sample.mean() for sample in oracles.estimate(selection.policies)])
+    name, rng = Name("spanner", layer), workspace.rng("spanner", layer)
+    provenance, given = workspace.provenance(name), workspace.circumstances(name)
+    player = workspace.player(rng, given.allowance)
+    if workspace.store.is_pooled(layer):
+        content = _one_per_cell(workspace, layer)
+    else:
+        content = _by_explorer(workspace, layer, player, rng)
+    workspace.store.write(provenance, Content(content.arrays, content.attrs | given.record(player)))
+    if content.attrs["capped"]:
+        workspace.say(
+            f"Notice: at layer {layer} the explorer hit its step limit, so its oracles are noisy. "
+            "Raise spanner.epsilon or the oracles' episodes."
+        )
+    return f"{content.attrs['policy_count']:,} policies, {content.attrs['swaps']} swaps"
+
+
+def _one_per_cell(workspace: Workspace, layer: int) -> Content:
+    """Policies for each layer of the group, and anew for the one before, by the newest model."""
+    settings, model = workspace.settings, workspace.store.model(layer)
+    lengths = np.arange(layer - 1, layer + settings.collect.stride)
+    if settings.explorer == "uniform":
+        lengths = lengths[:1] * 0
+    targets = [spanner_targets(model, length, settings.spanner.top_up) for length in lengths]
+    routes = Routes(model, np.concatenate(targets), np.repeat(lengths, [*map(len, targets)]))
+    count = len(targets[-1])
+    attrs = {"swaps": 0, "capped": False, "oracle_calls": count, "policy_count": count}
+    attrs["rank"] = max(int(np.sum(targets[-1] >= 0)), 1)
+    return Content(pooled_format.encode_routes(routes), attrs)
+
+
+def _by_explorer(workspace: Workspace, layer: int, player: Player, rng: Rng) -> Content:
+    store, settings = workspace.store, workspace.settings.spanner
+    if not len(store.layers(layer)[-1].actions):  # The cap left no row: the last cover goes on.
+        cover = store.cover(layer)
+        chosen = Chosen(linear(cover.policies), np.zeros((len(cover.weights), 1)), cover.weights)
+        attrs = {"swaps": 0, "capped": False, "oracle_calls": 0, "rank": 0}
+        return encode_spanner(chosen, store.maps(layer), {"growth": np.zeros(0)}, **attrs)
+    try:
+        oracles, selection, means = _selected(workspace, settings, layer, player, rng)
+    except OutOfStepsError:
+        offline = settings.model_copy(update={"lin_opt": "fqi", "lin_est": "offline"})
+        oracles, selection, means = _selected(workspace, offline, layer, player, rng)
     expected = forecast(store.layers(layer), store.cover(layer))
     extras = {
         "directions": selection.directions,
@@ -38,29 +77,30 @@ def run(workspace: Workspace, layer: int) -> str:
         "predicted_mean": expected.predicted if expected else None,
         "observed_mean": expected.observed if expected else None,
     }
-    content = encode_spanner(
+    return encode_spanner(
         Chosen(selection.policies, means, selection.weights),
         store.maps(layer),
         extras,
-        episodes=player.episodes,
-        steps=player.steps,
         swaps=selection.swaps,
         capped=selection.capped,
         oracle_calls=oracles.calls,
         rank=int(np.linalg.matrix_rank(means, tol=1e-4)),
         **({"drift": expected.drift} if expected else {}),
     )
-    store.write(provenance, content)
-    if selection.capped:
-        workspace.say(
-            f"Notice: at layer {layer} the explorer hit its step limit, so its oracles are noisy. "
-            "Raise spanner.epsilon or the oracles' episodes."
-        )
-    return f"{len(selection.policies)} policies, {selection.swaps} swaps"
 
 
-def _oracles(workspace: Workspace, layer: int, player: Player, rng: Rng) -> Oracles:
-    settings, store = workspace.settings.spanner, workspace.store
+def _selected(
+    workspace: Workspace, settings: Spanner, layer: int, player: Player, rng: Rng
+) -> tuple[Oracles, Selection, Array]:
+    oracles = _oracles(workspace, settings, layer, player, rng)
+    selection = _explore(workspace, oracles)
+    return oracles, selection, np.array([s.mean() for s in oracles.estimate(selection.policies)])
+
+
+def _oracles(
+    workspace: Workspace, settings: Spanner, layer: int, player: Player, rng: Rng
+) -> Oracles:
+    store = workspace.store
     layers, by_class = store.layers(layer), settings.regression == "class"
     features = layers[-1].features
     if by_class and (settings.lin_opt, settings.lin_est) == ("psdp", "offline"):

@@ -15,6 +15,7 @@ from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.hdf5 import Provenance
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.artifacts.store import Store
+from vox_lib.pipeline.circumstances import Circumstances
 from vox_lib.project import code
 from vox_lib.project.stages import STAGES
 from vox_lib.rollouts.player import Backend, Inline, Player
@@ -24,7 +25,7 @@ from vox_lib.user_code import add_to_import_path
 
 Notify = Callable[[str], None]
 # Each use of randomness has its own stream of the seed. New ones go at the end.
-_STREAMS = ("collect", "learn", "spanner", "plan", "evaluate", "export", "act", "check")
+_STREAMS = ("collect", "learn", "spanner", "plan", "evaluate", "export", "act", "check", "look")
 
 
 def stream(seed: int, use: str, *place: int) -> Rng:
@@ -72,11 +73,21 @@ class Workspace:
     def rng(self, use: str, layer: int = 0) -> Rng:
         return stream(self.settings.seed, use, layer)
 
-    def player(self, rng: Rng) -> Player:
-        def advance(episodes: int) -> None:
-            self.show(f"{episodes:,} episodes played")
+    def player(self, rng: Rng, allowance: float = np.inf) -> Player:
+        def advance(episodes: int, steps: int) -> None:
+            self.show(f"{episodes:,} episodes and {steps:,} steps played")
 
-        return Player(self.store.description.environment, lambda: self._backend, rng, advance)
+        environment = self.store.description.environment
+        return Player(environment, lambda: self._backend, rng, advance, allowance)
+
+    def circumstances(self, name: Name) -> Circumstances:
+        return Circumstances(self.settings, self.store.before(name))
+
+    def would_write(self, name: Name) -> bool:
+        """Whether the stored artifact is what its stage would write now."""
+        attrs = self.store.attrs(name)
+        same = attrs["recipe"] == self.provenance(name).recipe
+        return bool(same and self.circumstances(name).match(attrs))
 
     def manifest(self, stage: str) -> str:
         if stage not in self._manifests:

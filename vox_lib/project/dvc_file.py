@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts.files import write_whole
-from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, EXTENT, METRICS, layer_folder
+from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, EXTENT, METRICS, groups, layer_folder
 from vox_lib.errors import VoxError
 from vox_lib.project.code import users_files
 from vox_lib.project.stages import STAGES, manifest_name
@@ -28,7 +28,7 @@ def sync(root: Path, settings: Settings) -> bool:
     old, wanted = parse_yaml(text, "dvc.yaml"), _stages(root, settings)
     if not isinstance(old, dict) or not isinstance(old.get("stages"), dict):
         raise VoxError("dvc.yaml has no stages. Delete it and run `vox set` to write it anew.")
-    layers, known = _layers(settings.horizon), old.get("vars", [])
+    layers, known = _layers(settings.horizon, settings.collect.stride), old.get("vars", [])
     if layers in known and all(old["stages"].get(name) == stage for name, stage in wanted.items()):
         return False
     document = parse_yaml(text, "dvc.yaml", keep_layout=True)
@@ -43,12 +43,13 @@ def sync(root: Path, settings: Settings) -> bool:
     return layers not in known or not all((root / name).exists() for name in declared)
 
 
-def _layers(horizon: int) -> dict[str, Any]:
+def _layers(horizon: int, stride: int) -> dict[str, Any]:
     """DVC's `foreach` has no ranges or arithmetic, so each layer is spelt out."""
-    previous = [ENVIRONMENT, *(f"{layer_folder(h)}/cover.h5" for h in range(1, horizon + 1))]
+    firsts = groups(horizon, stride)
+    previous = [ENVIRONMENT, *(f"{layer_folder(h)}/cover.h5" for h in firsts)]
     layers = {
-        str(h): inline({"folder": layer_folder(h), "previous": previous[h - 1]})
-        for h in range(1, horizon + 1)
+        str(h): inline({"folder": layer_folder(h), "previous": before})
+        for h, before in zip(firsts, previous, strict=False)
     }
     return {"layer_count": horizon, "last_cover": previous[-1], "layers": layers}
 
@@ -85,6 +86,6 @@ def _describe(root: Path, settings: Settings) -> dict[str, Any]:
         "desc": "try the environment, and note the code of every stage",
         "cmd": "python stages/describe.py ${layer_count}",
         "deps": ["stages/describe.py", *(name.replace("${", "\\${") for name in files)],
-        "params": inline(["seed", "horizon", "env", "explorer", "features.kind"]),
+        "params": inline(["seed", "horizon", "env", "explorer", "collect", "features", "replearn", "spanner"]),
         "outs": [{name: inline({"persist": True})} for name in outputs],
     }

@@ -9,11 +9,15 @@ from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Settings
 
 _WORKING_COPIES = 12  # Of a layer's observations, in double precision, while features are learned.
+_AUTO_EPISODES, _AUTO_NUMBERS = 4000, 20_000_000  # About the most that `auto` gives a network.
 
 
 def estimate(settings: Settings, spaces: Spaces) -> int:
     """Peak bytes, roughly: one layer's working copies, and what is kept of every layer."""
-    played = [settings.collect.episodes, settings.evaluate.episodes // 8]
+    episodes = _AUTO_EPISODES if settings.collect.episodes == "auto" else settings.collect.episodes
+    if settings.collect.episodes == "auto":
+        episodes = min(episodes, _AUTO_NUMBERS // spaces.observations.size + 1)
+    played = [episodes, settings.evaluate.episodes // 8]
     played += [settings.spanner.psdp_episodes] * (settings.spanner.lin_opt == "psdp")
     played += [settings.spanner.estvec_episodes] * (settings.spanner.lin_est == "estvec")
     played += [settings.plan.episodes] * (settings.plan.method == "psdp")
@@ -22,7 +26,7 @@ def estimate(settings: Settings, spaces: Spaces) -> int:
     working = max(played) * (
         _WORKING_COPIES * spaces.observations.size + 4 * dim + 2 * horizon + 200
     )
-    kept = horizon * (8 * settings.collect.episodes + 2 * dim * (16 * actions + 2 * dim))
+    kept = horizon * (8 * episodes + 2 * dim * (16 * actions + 2 * dim))
     return 8 * (working + kept) + 400_000_000
 
 
@@ -36,7 +40,7 @@ def check(settings: Settings, spaces: Spaces) -> None:
     if (needed := estimate(settings, spaces)) > available():
         raise VoxError(
             f"This run needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
-            f"{available() / 1e9:,.1f} GB. Lower collect.episodes ({settings.collect.episodes:,}), "
+            f"{available() / 1e9:,.1f} GB. Lower collect.episodes ({settings.collect.episodes}), "
             f"other episode counts or features.dim, or shrink the observation "
             f"({spaces.observations.size:,} numbers)."
         )

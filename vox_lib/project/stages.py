@@ -15,7 +15,7 @@ class Stage:
 
 STAGES = {
     "collect": Stage(
-        "roll in by the cover and record one uniform action",
+        "roll in by the cover and try what is untried",
         ("seed", "collect"),
         ("transitions.h5",),
         True,

@@ -13,10 +13,12 @@ class Balancer:
     Ties fall at random, so each action is still uniform given x, and x' still follows T(x, a).
     """
 
-    def __init__(self, action_count: int, categorical: Array) -> None:
+    def __init__(
+        self, action_count: int, categorical: Array, tried: tuple[Observations, Array] | None
+    ) -> None:
         self._action_count, self._categorical = action_count, categorical
-        self._seen: list[Observations] = []
-        self._actions: list[int] = []
+        self._seen: list[Observations] = [tried[0]] if tried else []
+        self._actions: list[int] = tried[1].tolist() if tried else []
 
     def choose(self, observations: Observations, rng: Rng) -> Array:
         self._seen.append(observations)

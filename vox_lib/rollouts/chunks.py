@@ -10,8 +10,23 @@ import numpy as np
 
 from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.envs.simulator import Simulator
-from vox_lib.policies import Rules, choose_actions, rule_at
+from vox_lib.experience import Ending, Recording
+from vox_lib.policies import AnyRules, choose_actions, rule_at
 from vox_lib.rollouts.balance import Balancer
+from vox_lib.rollouts.guide import HALT, Chart, Guide
+from vox_lib.rollouts.recorder import Recorder
+
+
+@dataclass(frozen=True)
+class Probing:
+    """What a collecting episode does from `layer` on, where its roll-in ends. All of it is kept."""
+
+    layer: int
+    horizon: int  # Past it, an environment that raises has ended its episode.
+    lookahead: int = 0  # The most steps after the script's own.
+    chart: Chart | None = None  # With none, the actions are uniform.
+    balance: bool = False  # Whether the action at `layer` is the least tried, or uniform.
+    tried: tuple[Observations, Array] | None = None  # Earlier (x, a), to balance against.
 
 
 @dataclass(frozen=True)
@@ -20,16 +35,21 @@ class Script:
 
     length: int
     record: tuple[int, ...] = ()  # Layers whose observations are kept, up to length + 1.
-    balance_at: int | None = None  # The layer whose uniform action is balanced.
+    probing: Probing | None = None
     watch: Callable[[Any], Any] | None = None  # Evaluation's look at the recorded layers.
+
+    @property
+    def lookahead(self) -> int:
+        return self.probing.lookahead if self.probing else 0
 
 
 @dataclass(frozen=True)
 class Chunk:
     script: Script
-    policies: list[Rules]
+    policies: list[AnyRules]
     owners: Array  # The policy of each episode.
     seed: int
+    spare: float = np.inf  # The steps that its look-ahead may take.
 
 
 @dataclass(frozen=True)
@@ -40,10 +60,13 @@ class Episodes:
     rewards: Array  # (n, length)
     truncations: Array  # The step at which the environment cut each episode short, or 0.
     steps: int
+    whole: Recording | None = None
+    ahead: int = 0  # Of `steps`, those of the look-ahead.
+    cut: bool = False  # The look-ahead ran out of spare steps.
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
-        first = parts[0]
+        first, whole = parts[0], [part.whole for part in parts if part.whole]
         return cls(
             {h: Observations.join([p.observations[h] for p in parts]) for h in first.observations},
             {h: np.concatenate([part.watched[h] for part in parts]) for h in first.watched},
@@ -51,42 +74,105 @@ class Episodes:
             np.concatenate([part.rewards for part in parts]),
             np.concatenate([part.truncations for part in parts]),
             sum(part.steps for part in parts),
+            Recording.join(whole) if whole else None,
+            sum(part.ahead for part in parts),
+            any(part.cut for part in parts),
         )
 
 
 def play_chunk(simulator: Simulator, chunk: Chunk) -> Episodes:
-    rng, spaces = np.random.default_rng(chunk.seed), simulator.environment.spaces
-    balancer = Balancer(spaces.actions.count, spaces.observations.categorical)
-    count = len(chunk.owners)
+    play, count = _Play(simulator, chunk), len(chunk.owners)
     waves = np.array_split(chunk.owners, -(-count // (simulator.width or count)))
-    with _global_generators_seeded(rng):
-        return Episodes.join([_play_wave(simulator, chunk, wave, balancer, rng) for wave in waves])
+    with _global_generators_seeded(play.rng):
+        return Episodes.join([play.wave(owners) for owners in waves])
 
 
-def _play_wave(
-    simulator: Simulator, chunk: Chunk, owners: Array, balancer: Balancer, rng: Rng
-) -> Episodes:
-    script, action_count = chunk.script, simulator.environment.spaces.actions.count
-    present, owners = np.unique(owners, return_inverse=True)
-    kept, watched, taken = {}, {}, {}
-    rewards = np.zeros((len(owners), script.length))
-    observations = simulator.reset(len(owners), rng)
-    for layer in range(1, script.length + 2):
-        if layer in script.record and script.watch is not None:
-            watched[layer] = simulator.look(script.watch)
-        elif layer in script.record:
-            kept[layer] = observations
-        if layer > script.length:
-            break
-        if layer == script.balance_at:
-            actions = balancer.choose(observations, rng)
-        else:
-            rules = [rule_at(chunk.policies[index], layer) for index in present]
-            actions = choose_actions(rules, owners, observations, action_count, rng)
-        if layer in script.record:
-            taken[layer] = actions
-        observations, rewards[:, layer - 1] = simulator.step(actions)
-    return Episodes(kept, watched, taken, rewards, simulator.truncations, simulator.steps)
+class _Play:
+    """One chunk, played in waves of as many episodes as the simulator holds."""
+
+    def __init__(self, simulator: Simulator, chunk: Chunk) -> None:
+        self.simulator, self.chunk, self.spare = simulator, chunk, chunk.spare
+        self.rng, spaces = np.random.default_rng(chunk.seed), simulator.environment.spaces
+        self.action_count, probing = spaces.actions.count, chunk.script.probing
+        self.guide = Guide(probing.chart, probing.layer) if probing and probing.chart else None
+        self.balancer = Balancer(
+            self.action_count, spaces.observations.categorical, probing.tried if probing else None
+        )
+
+    def wave(self, owners: Array) -> Episodes:
+        simulator, script = self.simulator, self.chunk.script
+        kept, watched, taken = {}, {}, {}
+        rewards = np.zeros((len(owners), script.length))
+        now = simulator.reset(len(owners), self.rng)
+        recorder = Recorder(now) if script.probing else None
+        present, owners = np.unique(owners, return_inverse=True)
+        if self.guide:
+            self.guide.begin(len(owners))
+        for layer in range(1, script.length + 2):
+            if layer in script.record and script.watch is not None:
+                watched[layer] = simulator.look(script.watch)
+            elif layer in script.record:
+                kept[layer] = now
+            if layer > script.length:
+                break
+            if script.probing and layer >= script.probing.layer:
+                actions = self._filled(self._probe(script.probing, now, layer))
+            else:
+                rules = [rule_at(self.chunk.policies[index], layer) for index in present]
+                actions = choose_actions(rules, owners, now, self.action_count, self.rng)
+            if layer in script.record:
+                taken[layer] = actions
+            now, rewards[:, layer - 1] = self._step(now, actions, layer, recorder)
+        own_steps, truncations = simulator.steps, simulator.truncations.copy()
+        cut = self._look_ahead(now, recorder)
+        whole = recorder.finish(simulator.endings, simulator.seeds) if recorder else None
+        ahead = simulator.steps - own_steps
+        return Episodes(
+            kept, watched, taken, rewards, truncations, simulator.steps, whole, ahead, cut
+        )
+
+    def _look_ahead(self, now: Observations, recorder: Recorder | None) -> bool:
+        """True if it was cut short."""
+        script = self.chunk.script
+        for layer in range(script.length + 1, script.length + script.lookahead + 1):
+            assert script.probing
+            actions = self._probe(script.probing, now, layer)
+            if (now.ended | (actions == HALT)).all():
+                break
+            if self.simulator.width:  # A vector form steps all of its episodes or none.
+                now = self.simulator.halt(actions == HALT)
+            if (running := int(np.sum(~now.ended))) > self.spare:
+                self.spare = 0
+                return True
+            self.spare -= running
+            now, _ = self._step(now, self._filled(actions), layer, recorder)
+        return False
+
+    def _probe(self, probing: Probing, now: Observations, layer: int) -> Array:
+        own = layer == probing.layer
+        if self.guide and (probing.balance or not own):
+            left = self.chunk.script.length + probing.lookahead - layer + 1
+            return self.guide.choose(now, layer, left, self.rng)
+        if own and probing.balance:
+            return self.balancer.choose(now, self.rng)
+        return self.rng.integers(self.action_count, size=len(now))
+
+    def _filled(self, actions: Array) -> Array:
+        """Uniform actions where the guide has none to offer."""
+        if (actions == HALT).any():
+            uniform = self.rng.integers(self.action_count, size=len(actions))
+            return np.where(actions == HALT, uniform, actions)
+        return actions
+
+    def _step(
+        self, now: Observations, actions: Array, layer: int, recorder: Recorder | None
+    ) -> tuple[Observations, Array]:
+        probing = self.chunk.script.probing
+        after, rewards = self.simulator.step(actions, bool(probing and layer > probing.horizon))
+        if recorder:
+            stepped = ~now.ended & (self.simulator.endings != Ending.FAILED)
+            recorder.add(stepped, actions, rewards, after)
+        return after, rewards
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The one way to play episodes, which counts them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from vox_lib.arrays import Array, Rng
 from vox_lib.envs.description import Environment, has_native_vector
 from vox_lib.envs.simulator import Simulator
-from vox_lib.policies import Mixture, Rules
+from vox_lib.errors import VoxError
+from vox_lib.policies import AnyRules, Mixture, pick
 from vox_lib.rollouts.chunks import Chunk, Episodes, Script, play_chunk
 
 _CHUNK = 256
@@ -34,10 +36,16 @@ class Inline:
         self._simulator.close()
 
 
+class OutOfStepsError(VoxError):
+    """A request might pass the cap, so none of it was played."""
+
+
 class Player:
     """Splits each request into chunks that do not depend on the backend or its workers.
 
-    The backend starts with the first request. `advance` is told the count after each chunk.
+    The backend starts with the first request. `advance` is told the counts after each chunk. No
+    more than `allowance` steps are played. Unless it is `cut`, any allowance of `needed` steps or
+    more gives the same episodes.
     """
 
     def __init__(
@@ -45,14 +53,38 @@ class Player:
         environment: Environment,
         backend: Callable[[], Backend],
         rng: Rng,
-        advance: Callable[[int], None] = lambda episodes: None,
+        advance: Callable[[int, int], None] = lambda episodes, steps: None,
+        allowance: float = np.inf,
     ) -> None:
         self._environment, self._backend = environment, backend
-        self._rng, self._advance = rng, advance
-        self.episodes = self.steps = 0
+        self._rng, self._advance, self._allowance = rng, advance, allowance
+        self.episodes = self.steps = self.needed = 0
+        self.cut = False
 
-    def play(self, policies: list[Rules], owners: Array, script: Script) -> Episodes:
+    def affordable(self, count: int, length: int) -> int:
+        """As many of `count` episodes as the allowance surely covers."""
+        if self.steps + count * length <= self._allowance:
+            return count
+        self.cut = True
+        return int(self._allowance - self.steps) // length
+
+    def play(self, policies: Sequence[AnyRules], owners: Array, script: Script) -> Episodes:
         """One episode per entry of `owners`, by the policy that it names."""
+        if self.affordable(len(owners), script.length) < len(owners):
+            raise OutOfStepsError
+        reserved = self.steps + len(owners) * script.length
+        parts = []
+        for part in self._played(self._chunks(policies, owners, script), reserved):
+            parts.append(part)
+            self.episodes += len(part.rewards)
+            self.steps += part.steps
+            self._advance(self.episodes, self.steps)
+        played = Episodes.join(parts)
+        self.needed = max(self.needed, reserved + played.ahead)
+        self.cut |= played.cut
+        return played
+
+    def _chunks(self, policies: Sequence[AnyRules], owners: Array, script: Script) -> list[Chunk]:
         if has_native_vector(self._environment.recipe):
             pieces = -(-len(owners) // _VECTOR_CHUNK)
         else:
@@ -60,17 +92,20 @@ class Player:
         chunks = []
         for piece in np.array_split(owners, pieces):
             present, local = np.unique(piece, return_inverse=True)
-            seed = int(self._rng.integers(2**63))
-            chunks.append(
-                Chunk(script, [policies[i][: script.length] for i in present], local, seed)
-            )
-        parts = []
-        for part in self._backend().play(chunks):
-            parts.append(part)
-            self.episodes += len(part.rewards)
-            self.steps += part.steps
-            self._advance(self.episodes)
-        return Episodes.join(parts)
+            chosen = [policy[: script.length] for policy in pick(policies, present)]
+            chunks.append(Chunk(script, chosen, local, int(self._rng.integers(2**63))))
+        return chunks
+
+    def _played(self, chunks: list[Chunk], reserved: int) -> Iterator[Episodes]:
+        """Near the cap, chunks take turns, each with the steps that those before it left over."""
+        spare = self._allowance - reserved
+        if sum(len(chunk.owners) * chunk.script.lookahead for chunk in chunks) <= spare:
+            yield from self._backend().play(chunks)
+            return
+        for chunk in chunks:
+            [part] = self._backend().play([replace(chunk, spare=spare)])
+            spare -= part.ahead
+            yield part
 
     def allot(self, mixture: Mixture, count: int) -> Array:
         """Owners for `count` episodes: each policy gets its share, rounded at random."""

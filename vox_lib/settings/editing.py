@@ -9,14 +9,16 @@ from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
 from vox_lib.errors import VoxError
 from vox_lib.settings.parsing import PARAMS, parse_settings, parse_yaml
-from vox_lib.settings.schema import Section, Settings
+from vox_lib.settings.schema import Collect, Section, Settings
 
 _COMMENT_COLUMN = 28
+# A file that lacks `collect.episodes` plays a fixed number, as it always has.
+NEW_PROJECT = Settings(collect=Collect(episodes="auto"))
 
 
 def default_text() -> str:
-    """Every setting at its default, with its description as a comment."""
-    return "# Edit here or with `vox set KEY=VALUE`, then run `dvc repro`.\n" + _lines(Settings())
+    """Every setting as a new project has it, with its description as a comment."""
+    return "# Edit here or with `vox set KEY=VALUE`, then run `dvc repro`.\n" + _lines(NEW_PROJECT)
 
 
 def _lines(section: Section, indent: str = "") -> str:

@@ -9,6 +9,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 MAX_HORIZON = 999
 MAX_EPISODES = 10_000_000
+MAX_LOOKAHEAD = 100_000
+AUTO_MAX_STEPS = 2_000_000
 MAX_DIM = 2048
 MAX_ACTIONS = 4096
 MAX_OBSERVATION_SIZE = 1_000_000
@@ -41,19 +43,22 @@ def _address(value: Any) -> Any:
     return "local" if _lower(value) in (None, "", "local") else value
 
 
-def _dim(value: Any) -> Any:
-    if _lower(value) == "auto":
-        return "auto"
-    rule = f"it must be auto or a whole number from 1 to {MAX_DIM}"
-    try:
-        number = _number(value)
-    except ValueError as error:
-        raise ValueError(f"{rule} ({error})" if "," in str(value) else rule) from None
-    if not isinstance(number, int | float) or not math.isfinite(number) or number % 1:
-        raise ValueError(rule)
-    if not 1 <= number <= MAX_DIM:
-        raise ValueError(rule)
-    return int(number)
+def _auto_or_count(least: int, most: int) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if _lower(value) == "auto":
+            return "auto"
+        rule = f"it must be auto or a whole number from {least} to {most}"
+        try:
+            number = _number(value)
+        except ValueError as error:
+            raise ValueError(f"{rule} ({error})" if "," in str(value) else rule) from None
+        if not isinstance(number, int | float) or not math.isfinite(number) or number % 1:
+            raise ValueError(rule)
+        if not least <= number <= most:
+            raise ValueError(f"{rule}: the limit is {most:,}" if number > most else rule)
+        return int(number)
+
+    return BeforeValidator(check)
 
 
 def _name_or_path(*names: str) -> BeforeValidator:
@@ -70,6 +75,7 @@ def _name_or_path(*names: str) -> BeforeValidator:
 Count = Annotated[int, BeforeValidator(_number)]
 Real = Annotated[float, BeforeValidator(_number)]
 Episodes = Annotated[Count, Field(ge=1, le=MAX_EPISODES)]
+AutoOrCount = int | Literal["auto"]
 Choice = BeforeValidator(_lower)
 Regression = Annotated[Literal["linear", "class"], Choice]
 Planner = Annotated[Literal["fqi", "psdp"], Choice]
@@ -103,12 +109,27 @@ class Env(Section):
 
 
 class Collect(Section):
-    episodes: Episodes = Field(1000, description="episodes per layer")
+    episodes: Annotated[AutoOrCount, _auto_or_count(1, MAX_EPISODES)] = Field(
+        1000, description="episodes per layer; auto plays until little is left to learn"
+    )
+    max_steps: Annotated[AutoOrCount, _auto_or_count(1, 10**15)] = Field(
+        "auto", description="the most steps that the whole run plays for learning"
+    )
+    lookahead: Annotated[AutoOrCount, _auto_or_count(0, MAX_LOOKAHEAD)] = Field(
+        "auto", description="steps that an episode may go on after its layer's own"
+    )
+    stride: Count = Field(1, ge=1, le=MAX_HORIZON, description="steps per group of four stages")
     balance: bool = Field(True, description="try each action equally often in like observations")
+
+    @property
+    def cap(self) -> int | None:
+        if self.max_steps != "auto":
+            return self.max_steps
+        return AUTO_MAX_STEPS if self.episodes == "auto" else None
 
 
 class Features(Section):
-    dim: Annotated[int | Literal["auto"], BeforeValidator(_dim)] = Field(
+    dim: Annotated[AutoOrCount, _auto_or_count(1, MAX_DIM)] = Field(
         "auto", description="d: an integer, or auto to choose it per layer"
     )
     kind: Annotated[str, _name_or_path("auto", "tabular", "mlp", "conv")] = Field(
@@ -122,7 +143,7 @@ class Features(Section):
 
 class RepLearn(Section):
     warm_start: bool = Field(True, description="start from a spectral map, not an arbitrary one")
-    borrow: bool = Field(True, description="reuse earlier layers' rows where dynamics repeat")
+    borrow: bool = Field(True, description="pool the layers' rows where dynamics repeat")
     iterations: Count = Field(3, ge=1, le=1000, description="most discriminators per layer")
     search_steps: Count = Field(
         30, ge=1, le=1_000_000, description="gradient steps to find each discriminator"
@@ -205,5 +226,29 @@ class Settings(Section):
     rollouts: Rollouts = Rollouts()
 
     def pick(self, keys: tuple[str, ...]) -> dict[str, Any]:
-        """The values of some top-level keys, as plain data."""
-        return self.model_dump(include=set(keys))
+        """The values of some top-level keys. The cap is left out: it matters only where it cuts."""
+        return self.model_dump(include=set(keys), exclude={"collect": {"max_steps"}})
+
+    @property
+    def dense_because(self) -> str:
+        """The setting that needs each layer's features as a dense table, if any does."""
+        features, spanner = self.features, self.spanner
+        asked = {
+            "explorer": self.explorer not in ("vox", "uniform"),
+            "features.dim": features.dim != "auto",
+            "features.kind": features.kind not in ("auto", "tabular"),
+            "features.output": features.output == "signed",
+            "replearn.warm_start": not self.replearn.warm_start,
+            "spanner.lin_opt": spanner.lin_opt != "fqi",
+            "spanner.lin_est": spanner.lin_est != "offline",
+        }
+        return next((key for key, dense in asked.items() if dense), "")
+
+    @property
+    def facts(self) -> dict[str, bool]:
+        """What other stages' settings can mean for `collect` and `learn`."""
+        return {
+            "steered": self.explorer != "uniform",
+            "borrow": self.replearn.borrow,
+            "sparse": not self.dense_because,
+        }

@@ -1,0 +1,122 @@
+"""A run's files. Nothing is read without checking that it belongs to this run."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from vox_lib.artifacts import checkpoint, description_format, hdf5
+from vox_lib.artifacts.description_format import Description
+from vox_lib.artifacts.files import sha256, write_whole
+from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
+from vox_lib.artifacts.names import ENVIRONMENT, Name, chain
+from vox_lib.errors import VoxError
+
+Kept = TypeVar("Kept")
+
+
+class Chain:
+    """Each artifact records the digest of the one before it, back to the environment's."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._checked: list[dict[str, Any]] = []  # Attributes, for the start of the chain.
+        self._kept: dict[tuple[Name, Any], Any] = {}
+
+    @cached_property
+    def description(self) -> Description:
+        return description_format.read(self.root)
+
+    @cached_property
+    def chain(self) -> list[Name]:
+        return chain(self.description.horizon, self.description.stride)
+
+    @cached_property
+    def _places(self) -> dict[Name, int]:
+        return {name: place for place, name in enumerate(self.chain)}
+
+    def inputs_of(self, name: Name) -> dict[str, str]:
+        """What `name` would be made from now."""
+        if place := self._place(name):
+            return {str(self.chain[place - 1]): self.attrs(self.chain[place - 1])["digest"]}
+        return {ENVIRONMENT: self.description.digest}
+
+    def attrs(self, name: Name) -> dict[str, Any]:
+        for item in self.chain[len(self._checked) : self._place(name) + 1]:
+            inputs = self.inputs_of(item)
+            with self._refusing(item):
+                attrs = hdf5.read_attrs(self.root / str(item), str(item))
+                self._check(item, attrs, inputs)
+            self._checked.append(attrs)
+        return self._checked[self._place(name)]
+
+    def read(self, name: Name, only: tuple[str, ...] = ("",)) -> Content:
+        digest = self.attrs(name)["digest"]
+        with self._refusing(name):
+            content = hdf5.read(self.root / str(name), str(name), only)
+        if content.attrs["digest"] != digest:
+            raise VoxError(f"{name} was rebuilt after this run was opened. Load the run again.")
+        return content
+
+    def write(
+        self, provenance: Provenance, content: Content, companions: dict[str, bytes] | None = None
+    ) -> None:
+        """The HDF5 file comes last and vouches for the stage's other files, its `companions`."""
+        name = Name(provenance.kind, provenance.layer)
+        for path, raw in (companions or {}).items():
+            write_whole(self.root / path, raw)
+        vouched = {"companions": {path: sha256(raw) for path, raw in (companions or {}).items()}}
+        hdf5.write(
+            self.root / str(name), provenance, Content(content.arrays, content.attrs | vouched)
+        )
+        del self._checked[self._place(name) :]
+        self._kept = {
+            key: kept for key, kept in self._kept.items() if self._place(key[0]) < self._place(name)
+        }
+
+    def before(self, name: Name) -> list[dict[str, Any]]:
+        """The attributes of every artifact that comes before `name`."""
+        self.inputs_of(name)
+        return self._checked[: self._place(name)]
+
+    def group_of(self, layer: int) -> int:
+        """The first layer of the group whose stages work on `layer`."""
+        return layer - (layer - 1) % self.description.stride
+
+    def _keep(self, name: Name, what: Any, make: Callable[[], Kept]) -> Kept:
+        """What `make` gives, made once while the artifact `name` stands."""
+        if (name, what) not in self._kept:
+            self._kept[name, what] = make()
+        return cast(Kept, self._kept[name, what])
+
+    def _place(self, name: Name) -> int:
+        if name not in self._places:
+            raise VoxError(
+                f"There is no layer {name.layer}: the horizon is {self.description.horizon}."
+            )
+        return self._places[name]
+
+    def _check(self, name: Name, attrs: dict[str, Any], inputs: dict[str, str]) -> None:
+        if (attrs["kind"], attrs["layer"]) != (name.kind, name.layer):
+            raise DamagedError(f"{name} holds the {attrs['kind']} of layer {attrs['layer']}.")
+        if attrs["inputs"] != inputs:
+            raise DamagedError(
+                f"{name} was not made from the present {next(iter(inputs))}: one of the two is "
+                "stale or from another run."
+            )
+        for path, digest in attrs.get("companions", {}).items():
+            if not (self.root / path).is_file():
+                raise DamagedError(f"{path} is missing.")
+            if sha256((self.root / path).read_bytes()) != digest:
+                if path.endswith(".pt"):
+                    checkpoint.read(self.root / path, path)  # It may have a better reason.
+                raise DamagedError(f"{path} is truncated, changed or from another run or layer.")
+
+    @contextmanager
+    def _refusing(self, name: Name) -> Iterator[None]:
+        try:
+            yield
+        except DamagedError as error:
+            fix = f"Rebuild it with `dvc repro {name.stage}` or `vox run`."
+            raise DamagedError(f"{error} {fix}") from error.__cause__

@@ -1,0 +1,63 @@
+"""transitions.h5: each episode's step at the layer, and the whole episodes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vox_lib.arrays import Array, Observations, Transitions, narrowed
+from vox_lib.artifacts.hdf5 import Content
+from vox_lib.experience import Block, Experience, Recording
+
+ROWS = ("observations", "ended", "actions", "next_observations", "next_ended")
+STEPS = ("episodes/",)
+STATES = "states/observations"
+
+
+def encode_transitions(
+    data: Transitions,
+    rewards: Array,
+    roll_in: Array,
+    recording: Recording,
+    known: Array,
+    attrs: dict[str, Any],
+) -> Content:
+    """Observations whose digests are `known` are in earlier files, and are not stored again."""
+    experience = recording.experience
+    stored = ~np.isin(experience.keys, known)
+    arrays = {
+        "observations": data.observations.values,
+        "ended": data.observations.ended,
+        "actions": data.actions,
+        "rewards": rewards,
+        "next_observations": data.next_observations.values,
+        "next_ended": data.next_observations.ended,
+        "roll_in": roll_in,
+        "episodes/lengths": narrowed(experience.lengths),
+        "episodes/visits": narrowed(experience.visits),
+        "episodes/actions": narrowed(experience.actions),
+        "episodes/endings": narrowed(experience.endings),
+        "episodes/rewards": recording.rewards,
+        "episodes/seeds": recording.seeds,
+        "episodes/keys": experience.keys,
+        "episodes/stored": stored,
+        STATES: experience.values(np.flatnonzero(stored)),
+    }
+    return Content(arrays, attrs | {"longest": experience.lengths.max(initial=0)})
+
+
+def decode_transitions(content: Content) -> Transitions:
+    arrays = content.arrays
+    return Transitions(
+        Observations(arrays["observations"], arrays["ended"]),
+        arrays["actions"],
+        Observations(arrays["next_observations"], arrays["next_ended"]),
+    )
+
+
+def decode_recording(content: Content, states: Callable[[], Array]) -> Recording:
+    """`states` reads the observations, which many uses never need."""
+    arrays = {name.removeprefix("episodes/"): array for name, array in content.arrays.items()}
+    steps = (arrays[name].astype(int) for name in ("lengths", "visits", "actions", "endings"))
+    block = Block(arrays["keys"][arrays["stored"]], states)
+    return Recording(Experience(arrays["keys"], (block,), *steps), arrays["rewards"], arrays["seeds"])

@@ -1,0 +1,149 @@
+"""A chart of all episodes so far: what each pair has had, what it should have, and the way there."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vox_lib.arrays import Array, places_in
+from vox_lib.collecting.quotas import CONFIRMED, ESSENTIAL, impurity
+from vox_lib.features.partitions import Boxes, Partition
+from vox_lib.learners.moves import Moves
+from vox_lib.rollouts.guide import Chart, node_names
+
+# Tries per root of impurity. A pair with three even outcomes gets about 50, which puts each
+# chance within 0.07.
+_PRECISION = 60
+_PRIOR_TRIES = 2  # The weight of all pairs' impurity in each pair's own.
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """The steps between nodes: cells of running episodes, at each layer apart if `timed`."""
+
+    moves: Moves
+    partition: Partition
+    timed: bool
+    layer: int  # The one that is being collected.
+
+    def find(self, names: Array, layers: Array | int) -> Array:
+        """The node of each cell's name, or M where there is none."""
+        return places_in(self.names, node_names(names, layers, self.timed))
+
+    @cached_property
+    def names(self) -> Array:
+        moves = self.moves
+        running = ~moves.ended[moves.after]
+        arrivals = node_names(moves.names[moves.after], moves.layers + 1, self.timed)[running]
+        return np.unique(np.r_[node_names(moves.names[moves.starts], 1, self.timed), arrivals])
+
+    @cached_property
+    def before(self) -> Array:
+        return self._nodes(self.moves.before, self.moves.layers)
+
+    @cached_property
+    def after(self) -> Array:
+        return self._nodes(self.moves.after, self.moves.layers + 1)
+
+    @cached_property
+    def own(self) -> Array:
+        """The nodes that were seen at the layer."""
+        seen = self.after[self.moves.layers == self.layer - 1]
+        seen = np.unique(np.r_[seen, self.before[self.moves.layers == self.layer]])
+        return np.asarray(seen[seen < len(self.names)])
+
+    @cached_property
+    def tries(self) -> Array:
+        return self._count(slice(None))
+
+    @cached_property
+    def here(self) -> Array:
+        return self._count(self.moves.layers == self.layer)
+
+    @cached_property
+    def needed(self) -> Array:
+        """(M + 1, A) The tries that each pair should have; the last row is for new nodes."""
+        shape = len(self.names) + 1, self.moves.action_count
+        if isinstance(self.partition, Boxes):  # A box blurs its outcomes, so they prove no chance.
+            return np.full(shape, int(os.environ.get("BT", ESSENTIAL)))
+        tries, own = impurity(self._pairs, self.moves.after, shape[0] * shape[1])
+        overall = own[tries > 1].mean() if tries.max(initial=0) > 1 else 0.0
+        weight = np.maximum(tries - 1, 0)
+        likely = (weight * own + _PRIOR_TRIES * overall) / (weight + _PRIOR_TRIES)
+        return np.asarray(CONFIRMED + (_PRECISION * np.sqrt(likely)).astype(int)).reshape(shape)
+
+    def chart(self, level: int, deepest: int) -> Chart:
+        """For steering to the pairs that lack any of their first `level` tries."""
+        from scipy.sparse.csgraph import dijkstra
+
+        quotas, size = np.minimum(self.needed, level), len(self.names)
+        lacking = (self.tries < quotas[:-1]).any(axis=1) & (self._depths <= deepest)
+        distances, goals = np.full(size, np.inf), np.zeros(size, dtype=int)
+        if lacking.any():
+            distances, _, goals = dijkstra(
+                self._graph.T,
+                indices=np.flatnonzero(lacking),
+                min_only=True,
+                return_predecessors=True,
+            )
+        sources, *steps = self._edges
+        return Chart(
+            self.partition,
+            self.timed,
+            self.names,
+            self.tries,
+            quotas[:-1],
+            self.here,
+            self._depths,
+            distances,
+            np.maximum(goals, 0),
+            np.searchsorted(sources, np.arange(size + 1)),
+            np.column_stack(steps),
+            int(quotas[-1, 0]),
+            deepest,
+        )
+
+    def _nodes(self, cells: Array, layers: Array) -> Array:
+        if self.timed:
+            return self.find(self.moves.names[cells], layers)
+        return np.asarray(self.find(self.moves.names, 0)[cells])
+
+    @cached_property
+    def _pairs(self) -> Array:
+        return np.asarray(self.before * self.moves.action_count + self.moves.actions)
+
+    def _count(self, steps: Array | slice) -> Array:
+        size, count = len(self.names), self.moves.action_count
+        return np.bincount(self._pairs[steps], minlength=size * count).reshape(size, count)
+
+    @cached_property
+    def _edges(self) -> tuple[Array, Array, Array, Array]:
+        """Each distinct step's node, action and next node, in that order, with its count."""
+        size = len(self.names)
+        steps, counts = np.unique(
+            (self._pairs * size + self.after)[self.after < size], return_counts=True
+        )
+        pairs, afters = np.divmod(steps, max(size, 1))
+        return *np.divmod(pairs, self.moves.action_count), afters, counts
+
+    @cached_property
+    def _graph(self) -> Any:
+        """The cost of an edge is the tries that its best action takes to cross it."""
+        from scipy.sparse import csr_array
+
+        (sources, actions, afters, counts), size = self._edges, len(self.names)
+        costs = self.tries[sources, actions] / counts
+        order = np.argsort(costs, kind="stable")
+        best = order[np.unique((sources * size + afters)[order], return_index=True)[1]]
+        return csr_array((costs[best], (sources[best], afters[best])), shape=(size, size))
+
+    @cached_property
+    def _depths(self) -> Array:
+        from scipy.sparse.csgraph import dijkstra
+
+        if not len(self.names):
+            return np.zeros(0)
+        starts = np.unique(self.find(self.moves.names[self.moves.starts], 1))
+        return np.asarray(dijkstra(self._graph, indices=starts, min_only=True, unweighted=True))

@@ -1,0 +1,153 @@
+"""Whole episodes, in which each distinct observation is kept once and named by its digest."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from vox_lib.arrays import Array, Observations, Transitions, first_seen, places_in
+
+
+class Ending(IntEnum):
+    STOPPED = 0  # By VoX: the episode could have gone on.
+    TERMINATED = 1
+    TRUNCATED = 2
+    FAILED = 3  # The environment raised when it was stepped past the horizon.
+
+
+def digests(values: Array) -> Array:
+    """64 bits per row. Among a million rows, two collide with a chance of 3e-8."""
+    rows = np.ascontiguousarray(values + 0.0 if values.dtype.kind == "f" else values)  # -0.0 is 0.0
+    return np.frombuffer(b"".join([hashlib.sha256(row.data).digest()[:8] for row in rows]), "<u8")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Packed observations with their digests. Those in a file are read when first needed."""
+
+    keys: Array
+    source: Array | Callable[[], Array]
+
+    @cached_property
+    def values(self) -> Array:
+        return self.source() if callable(self.source) else self.source
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """E episodes of N steps in all, over S observations. No reward is here for a learner to read."""
+
+    keys: Array  # (S,) A later `join` keeps these places.
+    blocks: tuple[Block, ...]
+    lengths: Array  # (E,)
+    visits: Array  # (N + E,) Each episode's observations in turn, as places in `keys`.
+    actions: Array  # (N,)
+    endings: Array  # (E,)
+
+    def __len__(self) -> int:
+        return len(self.actions)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        every = np.concatenate([part.keys for part in parts])
+        first, places = first_seen(every)
+        offsets = np.cumsum([0, *(len(part.keys) for part in parts)])
+        return cls(
+            every[first],
+            tuple(block for part in parts for block in part.blocks),
+            np.concatenate([part.lengths for part in parts]),
+            np.concatenate([places[o + p.visits] for o, p in zip(offsets, parts, strict=False)]),
+            np.concatenate([part.actions for part in parts]),
+            np.concatenate([part.endings for part in parts]),
+        )
+
+    def beside(self, known: Array) -> Self:
+        """The same episodes, holding only the observations whose digests are not `known`."""
+        keys = self.keys[~np.isin(self.keys, known)]
+        return replace(self, blocks=(Block(keys, self._take(keys)),))
+
+    @cached_property
+    def episodes(self) -> Array:
+        """(N,) The episode of each step."""
+        return np.repeat(np.arange(len(self.lengths)), self.lengths)
+
+    @cached_property
+    def layers(self) -> Array:
+        return np.asarray(np.arange(len(self)) - self.first_steps[self.episodes] + 1)
+
+    @cached_property
+    def first_steps(self) -> Array:
+        return np.asarray(np.cumsum(self.lengths) - self.lengths)
+
+    @cached_property
+    def before(self) -> Array:
+        """(N,) x, as a place in `keys`."""
+        return np.asarray(self.visits[np.arange(len(self)) + self.episodes])
+
+    @cached_property
+    def after(self) -> Array:
+        return np.asarray(self.visits[np.arange(len(self)) + self.episodes + 1])
+
+    @cached_property
+    def ends(self) -> Array:
+        """(N,) Whether the environment ended the episode at this step."""
+        over = np.isin(self.endings, (Ending.TERMINATED, Ending.TRUNCATED))
+        return np.asarray((self.layers == self.lengths[self.episodes]) & over[self.episodes])
+
+    def values(self, places: Array | slice = slice(None)) -> Array:
+        return self._take(self.keys[places])
+
+    def rows(self, steps: Array) -> Transitions:
+        return Transitions(
+            Observations(self.values(self.before[steps]), np.zeros(len(steps), dtype=bool)),
+            self.actions[steps],
+            Observations(self.values(self.after[steps]), self.ends[steps]),
+        )
+
+    @cached_property
+    def _index(self) -> tuple[Array, Array, Array]:
+        """Every stored digest in order, with its block and its row there."""
+        keys = np.concatenate([block.keys for block in self.blocks])
+        sizes = np.array([len(block.keys) for block in self.blocks])
+        order = np.argsort(keys, kind="stable")
+        owners = np.repeat(np.arange(len(sizes)), sizes)[order]
+        return keys[order], owners, order - (np.cumsum(sizes) - sizes)[owners]
+
+    def _take(self, keys: Array) -> Array:
+        stored, owners, rows = self._index
+        places = places_in(stored, keys)
+        owners, rows = owners[places], rows[places]
+        like = self.blocks[owners[0] if len(keys) else -1].values
+        values = np.empty((len(keys), like.shape[1]), like.dtype)
+        for owner in np.unique(owners):
+            values[owners == owner] = self.blocks[owner].values[rows[owners == owner]]
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Episodes as they are stored: what learners may see, and what planning and replays need."""
+
+    experience: Experience
+    rewards: Array  # (N,)
+    seeds: Array  # (E,) What `reset` was given, or -1 where a vector form played.
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            Experience.join([part.experience for part in parts]),
+            np.concatenate([part.rewards for part in parts]),
+            np.concatenate([part.seeds for part in parts]),
+        )
+
+    @classmethod
+    def empty(cls, size: int, dtype: str) -> Self:
+        keys, none = np.zeros(0, "<u8"), np.zeros(0, dtype=int)
+        block = Block(keys, np.zeros((0, size), dtype))
+        return cls(Experience(keys, (block,), none, none, none, none), np.zeros(0), none)

@@ -1,0 +1,1 @@
+"""Ways to get features from episodes."""

@@ -1,0 +1,112 @@
+"""The rows for a layer that is learned alone, and RepLearn on them."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from vox_lib.algorithms.replearn import rep_learn
+from vox_lib.algorithms.stored_layer import StoredLayer, compact
+from vox_lib.arrays import Array, Observations, Rng, Transitions, sum_by
+from vox_lib.artifacts.layer_formats import LearnedLayer, NextCells
+from vox_lib.collecting import remainder
+from vox_lib.collecting.layered import Tally
+from vox_lib.features.cells import exact_cells
+from vox_lib.features.choice import Learner
+from vox_lib.features.maps import FeatureMap, Lookup
+from vox_lib.features.ridge import inverse_gram
+from vox_lib.features.warm_start import warm_start
+from vox_lib.learners.borrowing import absorbed_rows, borrowed_steps
+from vox_lib.pipeline.workspace import Workspace
+
+Previous = tuple[FeatureMap, Observations]  # The last layer's map, and its rows' x'.
+
+
+def learner_of(workspace: Workspace) -> Learner:
+    settings, spaces = workspace.settings, workspace.store.description.environment.spaces
+    return Learner(settings.features, spaces, settings.replearn.search_steps, settings.device)
+
+
+def learn_alone(workspace: Workspace, layer: int) -> tuple[LearnedLayer, dict[int, LearnedLayer]]:
+    """Also features for the layers just before it that have a pooled model in their place."""
+    store, rng, first = workspace.store, workspace.rng("learn", layer), layer
+    while first > 1 and store.is_pooled(first - 1):
+        first -= 1
+    previous: Previous | None = None
+    if first > 1:
+        previous = store.maps(first - 1)[-1], store.learned_rows(first - 1).next_observations
+    learned = {}
+    for h in range(first, layer + 1):
+        learned[h], rows = _learn(workspace, h, previous, rng)
+        previous = learned[h].stored.features, rows.next_observations
+    return learned.pop(layer), learned
+
+
+def _learn(
+    workspace: Workspace, layer: int, previous: Previous | None, rng: Rng
+) -> tuple[LearnedLayer, Transitions]:
+    settings, store, learner = workspace.settings, workspace.store, learner_of(workspace)
+    own, (lent, steps) = store.transitions(layer), store.lent_rows(layer)
+    data, count = Transitions.join([own, lent]), learner.spaces.actions.count
+    arrivals = previous[1] if previous else data.observations
+    seen = Observations.join([data.observations, arrivals]) if previous else arrivals
+    if not len(data):
+        return _blank(data, arrivals, count), data
+
+    workspace.show("finding cells")
+    cells = learner.cells(data, seen, rng)
+    if settings.replearn.borrow and isinstance(cells.encoder, Lookup):
+        experience, absorbed = store.experience(layer), absorbed_rows(seen, count)
+        more = borrowed_steps(experience, layer, seen, len(own), count)
+        data = Transitions.join([data, experience.rows(more), absorbed])
+        steps = np.r_[steps, more, np.full(len(absorbed), -1)]
+        cells = exact_cells(data, Observations.join([data.observations, arrivals]))
+    dim = None if settings.features.dim == "auto" else settings.features.dim
+    start = warm_start(data, cells, count, dim, settings.features.output, rng)
+    feature_class = learner.feature_class(start.features, data.observations[:2])
+    if settings.replearn.warm_start and not learner.is_listed:
+        first, anchors = start.features, start.next_groups[:, None] == np.unique(start.next_groups)
+    else:
+        first, anchors = feature_class.arbitrary(data.observations, rng), np.zeros((len(data), 0))
+
+    workspace.show("running RepLearn")
+    tolerance, iterations = settings.replearn.tolerance, settings.replearn.iterations
+    found = rep_learn(data, feature_class, first, anchors, tolerance, iterations, rng)
+    encoder, mending = found.features.encoder, None
+    if previous and settings.replearn.borrow and len(own):
+        experience = store.experience(layer, only=True)
+        rolled = experience.rows(np.flatnonzero(experience.layers == layer - 1))
+        if len(rolled):
+            mending = compact(previous[0].encoder(rolled.observations)), rolled.actions
+            arrivals = Observations.join([arrivals, rolled.next_observations])
+    stored = StoredLayer(
+        found.features,
+        compact(encoder(data.observations)),
+        data.actions,
+        compact(encoder(arrivals)),
+        len(steps),
+        mending,
+    )
+    running = ~data.observations.ended
+    tally = Tally(cells.labels[running], data.actions[running], cells.next_labels[running], count)
+    attrs = {"converged": found.converged, "information": start.information}
+    attrs |= {"live": int(tally.live.sum()), **asdict(remainder.of_layer(tally))}
+    next_cells = _next_cells(stored, cells.next_labels, start.idle, data.next_observations.ended)
+    extra = data[np.arange(len(own), len(data))]
+    return LearnedLayer(stored, next_cells, extra, steps, found.gaps, found.thresholds, attrs), data
+
+
+def _blank(data: Transitions, arrivals: Observations, action_count: int) -> LearnedLayer:
+    """A layer that the cap left without a row. Every observation is unknown to it."""
+    features = FeatureMap(Lookup(data.observations), np.zeros((1, action_count, 1), np.float32))
+    none, flags = np.zeros(0, dtype=int), np.zeros(0, dtype=bool)
+    stored = StoredLayer(features, none, none, np.zeros(len(arrivals), dtype=int))
+    cells = NextCells(none, np.zeros((0, 1), np.float32), flags, flags)
+    attrs = {"converged": False, "information": 0.0, **asdict(remainder.Remainder(0, 0, 1.0))}
+    return LearnedLayer(stored, cells, data, none, np.zeros(1), np.zeros(1), attrs)
+
+
+def _next_cells(stored: StoredLayer, labels: Array, idle: Array, ended: Array) -> NextCells:
+    rows = stored.data_features()
+    targets = sum_by(labels, rows, len(idle)) @ inverse_gram(rows)
+    targets[np.abs(targets) < 1e-9] = 0
+    return NextCells(labels, targets.astype(np.float32), idle, sum_by(labels, ended, len(idle)) > 0)

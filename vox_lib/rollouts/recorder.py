@@ -1,0 +1,42 @@
+"""Keeping whole episodes as they are played in lockstep."""
+
+import numpy as np
+
+from vox_lib.arrays import Array, Observations
+from vox_lib.experience import Block, Experience, Recording, digests
+
+
+class Recorder:
+    def __init__(self, first: Observations) -> None:
+        self._places: dict[int, int] = {}
+        self._new: list[Array] = []
+        self._visits = [self._note(first.values, np.ones(len(first), dtype=bool))]
+        self._actions: list[Array] = []
+        self._rewards: list[Array] = []
+
+    def add(self, stepped: Array, actions: Array, rewards: Array, after: Observations) -> None:
+        """`stepped` marks the episodes that took this step."""
+        self._visits.append(self._note(after.values, stepped))
+        self._actions.append(actions)
+        self._rewards.append(rewards)
+
+    def finish(self, endings: Array, seeds: Array) -> Recording:
+        visits = np.column_stack(self._visits)
+        taken, keys = visits[:, 1:] >= 0, np.array(list(self._places), dtype="<u8")
+        experience = Experience(
+            keys,
+            (Block(keys, np.concatenate(self._new)),),
+            taken.sum(axis=1),
+            visits[visits >= 0],
+            np.column_stack(self._actions)[taken],
+            endings,
+        )
+        return Recording(experience, np.column_stack(self._rewards)[taken], seeds)
+
+    def _note(self, values: Array, rows: Array) -> Array:
+        known, places, values = len(self._places), self._places, values[rows]
+        visits = np.full(len(rows), -1)
+        visits[rows] = [places.setdefault(key, len(places)) for key in digests(values).tolist()]
+        found, first = np.unique(visits[rows], return_index=True)
+        self._new.append(values[first[found >= known]])
+        return visits
