@@ -18,7 +18,7 @@ from vox_lib.errors import VoxError
 from vox_lib.pipeline.payments import Reward
 from vox_lib.pipeline.plan import planned
 from vox_lib.pipeline.workspace import Workspace, stream
-from vox_lib.policies import AnyRules, choose_actions, rule_at
+from vox_lib.policies import AnyRules, Mixture, choose_actions, rule_at
 from vox_lib.settings.schema import Settings
 from vox_lib.user_code import add_to_import_path
 
@@ -71,7 +71,7 @@ class Run:
         _check_layer(layer, self.horizon + 1)
         found, footing = self._store.cover(layer), self._store.description.footing
         policies = [
-            Policy(partial(operator.getitem, found.policies, i), footing, layer, i)
+            Policy(partial(_member, found, i), footing, layer, i)
             for i in range(len(found.policies))
         ]
         return Cover(policies, found.weights.copy())
@@ -104,6 +104,10 @@ def load_policy(path: str | os.PathLike[str], *, allow_import: bool = False) -> 
     """Open a saved policy. It needs no project, environment or DVC."""
     rules, footing = policy_format.read_standalone(Path(path), allow_import)
     return Policy(partial(tuple, rules), footing)
+
+
+def _member(cover: Mixture, place: int) -> AnyRules:
+    return cover.policies[place]
 
 
 def _check_layer(layer: int, last: int) -> None:

@@ -39,7 +39,7 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Experience:
-    """E episodes of N steps in all, over S observations. No reward is here for a learner to read."""
+    """E episodes of N steps in all, over S observations. No reward is here for a learner."""
 
     keys: Array  # (S,) A later `join` keeps these places.
     blocks: tuple[Block, ...]

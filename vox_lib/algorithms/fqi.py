@@ -57,7 +57,7 @@ def _last_layer(layer: StoredLayer, rewards: Sequence[FeatureReward]) -> tuple[l
 def fqi(layers: Sequence[StoredLayer], outcomes: Callable[[int], tuple[Array, Array]]) -> Rules:
     """The policy for a reward at every layer.
 
-    `outcomes(h)` gives the reward of each mended row of layer h, and whether its episode ended there.
+    `outcomes(h)` gives each of layer h's mended rows its reward, and whether its episode ended.
     Values keep their scale here, since rewards add to them; double precision and a constant
     carried apart from the regression keep their gaps.
     """

@@ -74,7 +74,9 @@ class PooledRewards:
         """An analysis of variance between the layers, over the kinds whose reward ever differed."""
         kinds, _, means, groups = self._groups
         scale = np.abs(self.rewards).max(initial=0.0)
-        varied = np.bincount(self.kinds, abs(self.rewards - self._pooled[self.kinds])) > 1e-9 * scale
+        varied = (
+            np.bincount(self.kinds, abs(self.rewards - self._pooled[self.kinds])) > 1e-9 * scale
+        )
         steps, rows = varied[self.kinds], varied[kinds].sum()
         between, within = rows - varied.sum(), steps.sum() - rows
         if not between or not within:

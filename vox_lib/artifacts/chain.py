@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from vox_lib.arrays import Array
 from vox_lib.artifacts import checkpoint, description_format, hdf5
 from vox_lib.artifacts.description_format import Description
 from vox_lib.artifacts.files import sha256, write_whole
@@ -14,6 +15,7 @@ from vox_lib.artifacts.names import ENVIRONMENT, Name, chain
 from vox_lib.errors import VoxError
 
 Kept = TypeVar("Kept")
+_RECENT_FILES = 6  # A layer's stages read its files and the last layer's again and again.
 
 
 class Chain:
@@ -22,7 +24,8 @@ class Chain:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._checked: list[dict[str, Any]] = []  # Attributes, for the start of the chain.
-        self._kept: dict[tuple[Name, Any], Any] = {}
+        self._recent: dict[str, dict[str, Array]] = {}  # By the file's digest, oldest first.
+        self._kept: dict[tuple[int, Any], Any] = {}
 
     @cached_property
     def description(self) -> Description:
@@ -52,12 +55,22 @@ class Chain:
         return self._checked[self._place(name)]
 
     def read(self, name: Name, only: tuple[str, ...] = ("",)) -> Content:
-        digest = self.attrs(name)["digest"]
-        with self._refusing(name):
-            content = hdf5.read(self.root / str(name), str(name), only)
-        if content.attrs["digest"] != digest:
-            raise VoxError(f"{name} was rebuilt after this run was opened. Load the run again.")
-        return content
+        """The datasets whose names begin with one of `only`. They are shared, so read-only."""
+        attrs = self.attrs(name)
+        known = self._recent.pop(attrs["digest"], {})
+        self._recent[attrs["digest"]] = known
+        if len(self._recent) > _RECENT_FILES:
+            del self._recent[next(iter(self._recent))]
+
+        def wanted(key: str) -> bool:
+            return key.startswith(only) and key not in known
+
+        if "datasets" not in attrs or any(map(wanted, attrs["datasets"])):
+            with self._refusing(name):
+                known |= hdf5.read_arrays(self.root / str(name), str(name), attrs, wanted)
+        for array in known.values():
+            array.flags.writeable = False
+        return Content({key: known[key] for key in sorted(known) if key.startswith(only)}, attrs)
 
     def write(
         self, provenance: Provenance, content: Content, companions: dict[str, bytes] | None = None
@@ -71,9 +84,7 @@ class Chain:
             self.root / str(name), provenance, Content(content.arrays, content.attrs | vouched)
         )
         del self._checked[self._place(name) :]
-        self._kept = {
-            key: kept for key, kept in self._kept.items() if self._place(key[0]) < self._place(name)
-        }
+        self._kept = {key: kept for key, kept in self._kept.items() if key[0] < self._place(name)}
 
     def before(self, name: Name) -> list[dict[str, Any]]:
         """The attributes of every artifact that comes before `name`."""
@@ -86,9 +97,9 @@ class Chain:
 
     def _keep(self, name: Name, what: Any, make: Callable[[], Kept]) -> Kept:
         """What `make` gives, made once while the artifact `name` stands."""
-        if (name, what) not in self._kept:
-            self._kept[name, what] = make()
-        return cast(Kept, self._kept[name, what])
+        if (key := (self._place(name), what)) not in self._kept:
+            self._kept[key] = make()
+        return cast(Kept, self._kept[key])
 
     def _place(self, name: Name) -> int:
         if name not in self._places:

@@ -32,9 +32,7 @@ class Description:
         return Footing(self.environment.spaces, self.horizon, self.seed)
 
 
-def write(
-    root: Path, environment: Environment, settings: Settings, code: dict[str, str]
-) -> None:
+def write(root: Path, environment: Environment, settings: Settings, code: dict[str, str]) -> None:
     about = {"env": environment.recipe.model_dump(), "spaces": environment.spaces.to_dict()}
     _write(root, ENVIRONMENT, {"seed": settings.seed, **about, "code": code})
     _write(root, EXTENT, {"horizon": settings.horizon, "stride": settings.collect.stride})

@@ -60,4 +60,6 @@ def decode_recording(content: Content, states: Callable[[], Array]) -> Recording
     arrays = {name.removeprefix("episodes/"): array for name, array in content.arrays.items()}
     steps = (arrays[name].astype(int) for name in ("lengths", "visits", "actions", "endings"))
     block = Block(arrays["keys"][arrays["stored"]], states)
-    return Recording(Experience(arrays["keys"], (block,), *steps), arrays["rewards"], arrays["seeds"])
+    return Recording(
+        Experience(arrays["keys"], (block,), *steps), arrays["rewards"], arrays["seeds"]
+    )

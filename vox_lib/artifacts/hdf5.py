@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -50,9 +50,7 @@ def write(path: Path, provenance: Provenance, content: Content) -> None:
     attrs = {"format_version": FORMAT_VERSION, **vars(provenance), **content.attrs}
     attrs["recipe"] = provenance.recipe
     attrs["datasets"] = {name: _array_digest(array) for name, array in content.arrays.items()}
-    attrs = {
-        k: json.dumps(v, sort_keys=True) if k in _JSON else _plain(v) for k, v in attrs.items()
-    }
+    attrs = _encoded(attrs)
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file.attrs.update({**attrs, "digest": _digest(attrs, {})})
@@ -66,50 +64,65 @@ def write(path: Path, provenance: Provenance, content: Content) -> None:
 
 def read_attrs(path: Path, name: str) -> dict[str, Any]:
     """The attributes alone. `name` is what errors call the file."""
-    with _opened(path, name) as (_, attrs):
-        return _decoded(attrs)
+    with _opened(path, name) as file:
+        return _attributes(file, name)
 
 
-def read(path: Path, name: str, only: tuple[str, ...] = ("",)) -> Content:
-    """The datasets whose names begin with one of `only`, checked against their digests."""
-    with _opened(path, name) as (file, attrs):
-        decoded = _decoded(attrs)
-        if listed := decoded.get("datasets"):
-            arrays = {key: file[key][...] for key in listed if key.startswith(only)}
+def read(path: Path, name: str) -> Content:
+    """The whole file, checked against its digests."""
+    attrs = read_attrs(path, name)
+    return Content(read_arrays(path, name, attrs, lambda key: True), attrs)
+
+
+def read_arrays(
+    path: Path, name: str, attrs: dict[str, Any], wanted: Callable[[str], bool]
+) -> dict[str, Array]:
+    """The `wanted` datasets of the file that had these attributes, checked against its digests."""
+    with _opened(path, name) as file:
+        if file.attrs["digest"] != attrs["digest"]:
+            raise VoxError(f"{name} was rebuilt after this run was opened. Load the run again.")
+        if "datasets" in attrs:
+            listed = attrs["datasets"]
+            arrays = {key: file[key][...] for key in filter(wanted, listed)}
             intact = all(_array_digest(array) == listed[key] for key, array in arrays.items())
-            intact &= attrs["digest"] == _digest(attrs, {})
+            intact &= attrs["digest"] == _digest(_encoded(attrs), {})
         else:  # Format 1 has one digest for the whole file.
             names: list[str] = []
             file.visit(names.append)
             arrays = {key: file[key][...] for key in names if isinstance(file[key], h5py.Dataset)}
-            intact = attrs["digest"] == _digest(attrs, arrays)
-        if not intact:
-            raise DamagedError(f"{name} was changed or damaged after it was written.")
-        return Content(arrays, decoded)
+            intact = attrs["digest"] == _digest(_encoded(attrs), arrays)
+            arrays = {key: arrays[key] for key in filter(wanted, arrays)}
+    if not intact:
+        raise DamagedError(f"{name} was changed or damaged after it was written.")
+    return arrays
 
 
 @contextmanager
-def _opened(path: Path, name: str) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _opened(path: Path, name: str) -> Iterator[Any]:
     if not path.is_file():
         raise DamagedError(f"{name} is missing.")
     try:
         # Through a Python file, so that HDF5 takes no lock and shares no state with a viewer.
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
-            attrs = {key: _plain(value) for key, value in file.attrs.items()}
-            check_version(name, attrs["format_version"])
-            if not {"kind", "layer", "inputs", "recipe", "digest"} <= attrs.keys():
-                raise KeyError("attributes")
-            yield file, attrs
+            yield file
     except (OSError, KeyError, TypeError, ValueError, RuntimeError, OverflowError) as error:
         raise DamagedError(f"{name} is truncated, or is no VoX artifact.") from error
+
+
+def _attributes(file: Any, name: str) -> dict[str, Any]:
+    attrs = {key: _plain(value) for key, value in file.attrs.items()}
+    check_version(name, attrs["format_version"])
+    if not {"kind", "layer", "inputs", "recipe", "digest"} <= attrs.keys():
+        raise KeyError("attributes")
+    return {key: json.loads(value) if key in _JSON else value for key, value in attrs.items()}
 
 
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decoded(attrs: dict[str, Any]) -> dict[str, Any]:
-    return {key: json.loads(value) if key in _JSON else value for key, value in attrs.items()}
+def _encoded(attrs: dict[str, Any]) -> dict[str, Any]:
+    return {k: json.dumps(v, sort_keys=True) if k in _JSON else _plain(v) for k, v in attrs.items()}
 
 
 def _shrinks(array: Array) -> bool:

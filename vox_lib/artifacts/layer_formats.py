@@ -93,7 +93,9 @@ def decode_features(content: Content, features: FeatureMap) -> tuple[StoredLayer
     arrays = content.arrays
     layer = StoredLayer(
         features,
-        *(arrays[name] for name in ("basis", "actions", "arrivals")),
+        arrays["basis"],
+        arrays["actions"],
+        arrays["arrivals"],
         borrowed=len(arrays.get("borrowed/rows", ())),
         mending=(arrays["mending/basis"], arrays["mending/actions"])
         if "mending/basis" in arrays

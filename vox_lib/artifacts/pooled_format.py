@@ -45,10 +45,12 @@ def decode_model(content: Content) -> PooledModel:
     return PooledModel(
         SharedCells.from_state(spec, arrays),
         spec["actions"],
-        arrays["ended"],
-        *(arrays[name].astype(int) for name in ("examples", "starts", "pairs", "nexts")),
-        arrays["counts"].astype(float),
-        *(spec[name] for name in ("change", "limit", "smoothed")),
+        ended=arrays["ended"],
+        counts=arrays["counts"].astype(float),
+        change=spec["change"],
+        limit=spec["limit"],
+        smoothed=spec["smoothed"],
+        **{name: arrays[name].astype(int) for name in ("examples", "starts", "pairs", "nexts")},
     )
 
 

@@ -63,7 +63,9 @@ class Store(Chain):
 
     def shares_cells(self, layer: int) -> bool:
         """Whether `learn` found states that recur, even if the settings kept it from pooling."""
-        return bool(self.attrs(Name("features", self.group_of(layer)))["kind_of_state"] != "layered")
+        return bool(
+            self.attrs(Name("features", self.group_of(layer)))["kind_of_state"] != "layered"
+        )
 
     @property
     def format_version(self) -> int:
@@ -89,7 +91,14 @@ class Store(Chain):
         return self._features(layer, "borrowed/steps")[1].arrays["borrowed/steps"]
 
     def layers(self, last: int) -> list[StoredLayer]:
-        return [self._layer(h)[0] for h in range(1, last + 1)]
+        def chained() -> list[StoredLayer]:
+            return [self._layer(h)[0] for h in range(1, last + 1)]
+
+        return (
+            list(self._keep(Name("features", self._host(last)), ("up to", last), chained))
+            if last
+            else []
+        )
 
     def maps(self, last: int) -> list[FeatureMap]:
         return [layer.features for layer in self.layers(last)]
@@ -136,7 +145,9 @@ class Store(Chain):
         name = Name("features", self._host(layer))
         if name.layer == layer:
             return name, self.read(name, (only,))
-        return name, layer_formats.earlier_part(self.read(name, (f"earlier/{layer}/{only}",)), layer)
+        return name, layer_formats.earlier_part(
+            self.read(name, (f"earlier/{layer}/{only}",)), layer
+        )
 
     def _layer(self, h: int) -> tuple[StoredLayer, NextCells]:
         def decoded() -> tuple[StoredLayer, NextCells]:

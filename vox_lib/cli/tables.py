@@ -62,7 +62,7 @@ def checked(found: Found) -> None:
     episodes = "as many" if found["episodes"] is None else f"{found['episodes']:,}"
     episodes += " episodes" + " as it takes" * (found["episodes"] is None)
     say(f"Cost          {episodes}, and up to {found['steps']:,} steps")
-    say(f"Time          up to {found['seconds_of_play']:,} s to play, and 0.1 to 10 s a layer to learn")
+    say(f"Time          up to {found['seconds_of_play']:,} s of play; learning adds to that")
     say(f"Memory        about {found['memory_gb']} GB")
     for warning in found["warnings"]:
         say(f"Warning: {warning}")

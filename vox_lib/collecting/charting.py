@@ -1,6 +1,5 @@
-"""A chart of all episodes so far: what each pair has had, what it should have, and the way there."""
+"""A chart of all episodes: what each pair has had, what it should have, and the way there."""
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vox_lib.arrays import Array, places_in
-from vox_lib.collecting.quotas import CONFIRMED, ESSENTIAL, impurity
+from vox_lib.collecting.quotas import CONFIRMED, impurity
 from vox_lib.features.partitions import Boxes, Partition
 from vox_lib.learners.moves import Moves
 from vox_lib.rollouts.guide import Chart, node_names
@@ -67,7 +66,7 @@ class Census:
         """(M + 1, A) The tries that each pair should have; the last row is for new nodes."""
         shape = len(self.names) + 1, self.moves.action_count
         if isinstance(self.partition, Boxes):  # A box blurs its outcomes, so they prove no chance.
-            return np.full(shape, int(os.environ.get("BT", ESSENTIAL)))
+            return np.full(shape, CONFIRMED)
         tries, own = impurity(self._pairs, self.moves.after, shape[0] * shape[1])
         overall = own[tries > 1].mean() if tries.max(initial=0) > 1 else 0.0
         weight = np.maximum(tries - 1, 0)

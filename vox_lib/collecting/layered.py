@@ -12,14 +12,28 @@ from vox_lib.features.clusters import nearest
 from vox_lib.features.scaling import Scaler
 from vox_lib.features.view_search import Side
 
-_FIRST_TRIES = 4  # Per action, in the first batch: enough to part two states.
 _RARE_CHANCE = 0.1  # Mean impurity up to which chance is the exception, as in a lock.
 _PRECISION = 100  # Tries per unit of mean impurity, beyond that.
 _DOUBTFUL_TRIES = 8
+_TRUSTED = 100  # Retries that agreed, for each that did not.
 # Where no clusters stand apart, cheap cells can show nothing. A network then gets this many
 # episodes an action, at least _FOR_A_NETWORK in all, as far as _MOST_NUMBERS allows.
 _PER_ACTION, _FOR_A_NETWORK, _MOST_NUMBERS = 400, 4000, 20_000_000
 _GROWTH = 0.5  # The largest batch, as a share of the episodes so far.
+
+
+@dataclass(frozen=True)
+class Precedent:
+    """What earlier layers showed."""
+
+    live: int | None = None  # The last one's cells in which the action mattered.
+    upheld: int = 0  # Pairs that led where most of their cell's did, and did so again when retried,
+    overturned: int = 0  # and those that then led elsewhere.
+
+    @property
+    def tries(self) -> int:
+        """A second try is spared once it has long stopped telling anything new."""
+        return 1 if self.upheld >= _TRUSTED * (self.overturned + 1) else CONFIRMED
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +44,7 @@ class Tally:
     actions: Array
     nexts: Array
     action_count: int
+    precedent: Precedent
 
     @cached_property
     def _pairs(self) -> tuple[Array, Array]:
@@ -46,27 +61,40 @@ class Tally:
         """The cells in which the action has been seen to matter."""
         return np.asarray(impurity(self.cells, self.nexts, len(self.tries))[1] > 0)
 
-    def lack(self, level: int, doubtful: bool = False) -> Array:
+    def followed(self) -> Precedent:
+        """The precedent for the next layer."""
+        (tries, impure), earlier = self._pairs, self.precedent
+        counts = np.zeros((len(tries), self.nexts.max(initial=0) + 1))
+        np.add.at(counts, (self.cells, self.nexts), 1)
+        steps, usual = self.nexts == counts.argmax(axis=1)[self.cells], np.zeros(tries.shape, bool)
+        usual[self.cells[steps], self.actions[steps]] = True
+        retried = impure[usual & (tries > 1) & self.live[:, None]]
+        upheld, overturned = int(np.sum(retried == 0)), int(np.sum(retried > 0))
+        live = int(self.live.sum())
+        return Precedent(live, earlier.upheld + upheld, earlier.overturned + overturned)
+
+    def lack(self, level: int, wary: bool = False) -> Array:
         """(cells, A) Missing tries, of each pair's first `level`.
 
-        Where every action has led to the same cell, trying each once confirms it. If the layer is
-        `doubtful`, such a cell may rather be one whose way on has not shown yet.
+        Where every action has led to the same cell, trying each once confirms it. But if fewer
+        cells are live than before, the `wary` suspect one whose way on has not shown yet.
         """
         tries, impure = self._pairs
         chance = impure[tries > 0].mean() if tries.any() else 0.0
-        needed = CONFIRMED if chance <= _RARE_CHANCE else int(_PRECISION * chance)
+        needed = self.precedent.tries if chance <= _RARE_CHANCE else int(_PRECISION * chance)
+        doubtful = wary and (self.precedent.live is None or self.live.sum() < self.precedent.live)
         idle = max(_DOUBTFUL_TRIES, needed) if doubtful else 1
         quotas = np.minimum(np.where(self.live, needed, idle), level)
         met = tries.sum(axis=1) > 1  # One row alone may be a stray from another cell.
         return np.asarray(np.maximum(quotas[:, None] - tries, 0) * met[:, None])
 
 
-def collect_layer(session: Session, lent: Transitions, lived: int | None, steered: bool) -> None:
-    """`lent` has earlier stages' steps at this layer, and `lived` the last layer's live cells."""
+def collect_layer(session: Session, lent: Transitions, precedent: Precedent, steered: bool) -> None:
+    """`lent` has earlier stages' steps at this layer."""
     count, size = session.spaces.actions.count, session.spaces.observations.size
     most = min(max(_PER_ACTION * count, _FOR_A_NETWORK), max(_MOST_NUMBERS // size, 10 * count))
     effort, lookahead = Effort(CONFIRMED), session.brief.lookahead or 0
-    batch = session.brief.episodes or _FIRST_TRIES * count
+    batch = session.brief.episodes or (2 * precedent.tries + 1) * count
     while batch and session.is_open:
         own = Transitions.join([lent, session.rows()[0]])
         tried = (own.observations, own.actions) if len(own) else None
@@ -76,35 +104,32 @@ def collect_layer(session: Session, lent: Transitions, lived: int | None, steere
         running = ~rows.observations.ended
         if session.brief.episodes or not running.any():
             continue
-        tally, clean = _tally(rows[running], session)
+        tally, clean = _tally(rows[running], session, precedent)
         growth = max(int(_GROWTH * played), count)
         if not clean:
             batch = max(min(growth, most - played), 0)
             continue
-        doubtful = lived is None or tally.live.sum() < lived
-        batch = min(_wanted(session, tally, running, doubtful, effort, batch), growth)
+        batch = min(_wanted(session, tally, running, effort, batch), growth)
 
 
-def _wanted(
-    session: Session, tally: Tally, running: Array, doubtful: bool, effort: Effort, last: int
-) -> int:
+def _wanted(session: Session, tally: Tally, running: Array, effort: Effort, last: int) -> int:
     """The episodes that the layer lacks. It also notes which of those so far were of use."""
     noted = False
     while True:
-        lack, useful = tally.lack(effort.level, doubtful), np.zeros(len(running), dtype=bool)
-        useful[running] = lack.any(axis=1)[tally.cells]
+        lack, useful = tally.lack(effort.level, wary=True), np.zeros(len(running), dtype=bool)
+        useful[running] = lack[tally.cells].any(axis=1)
         session.useful = useful[len(useful) - len(session.roll_in) :]
         if not noted:
             effort.note(last, int(session.useful[-last:].sum()))
             noted = True
         if lack.any() and not effort.is_futile():
-            return max(int(lack.sum()), CONFIRMED)
-        if np.array_equal(lack, tally.lack(2 * effort.level, doubtful)):
+            return int(lack.sum() + 2 * np.sqrt(lack.sum()))  # Some will arrive elsewhere.
+        if np.array_equal(lack, tally.lack(2 * effort.level, wary=True)):
             return 0
         effort.raise_level()
 
 
-def _tally(rows: Transitions, session: Session) -> tuple[Tally, bool]:
+def _tally(rows: Transitions, session: Session, precedent: Precedent) -> tuple[Tally, bool]:
     """By natural clusters, and whether those leave nothing but noise."""
     both = Observations.join([rows.observations, rows.next_observations])
     scaler = Scaler.fit(both.values, session.spaces.observations.categorical)
@@ -112,4 +137,4 @@ def _tally(rows: Transitions, session: Session) -> tuple[Tally, bool]:
     cells, nexts = (nearest(side.natural[0](side.inputs), side.natural[1]) for side in sides)
     nexts = 2 * nexts + rows.next_observations.ended
     clean = all(side.leaves_noise() for side in sides) and np.ptp(np.r_[cells, nexts]) > 0
-    return Tally(cells, rows.actions, nexts, session.spaces.actions.count), clean
+    return Tally(cells, rows.actions, nexts, session.spaces.actions.count, precedent), clean

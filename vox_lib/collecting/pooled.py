@@ -1,6 +1,5 @@
-"""Collecting where the layers share their cells: play until the layer's own pairs have their tries."""
+"""Collecting where layers share cells: play until the layer's own pairs have their tries."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -9,10 +8,10 @@ import numpy as np
 from vox_lib.algorithms.routes import Routes
 from vox_lib.arrays import Array, places_in
 from vox_lib.collecting.charting import Census
-from vox_lib.collecting.quotas import Effort
+from vox_lib.collecting.quotas import LEAST_YIELD, Effort
 from vox_lib.collecting.session import Session
 from vox_lib.experience import Ending, Experience
-from vox_lib.features.partitions import Exact, Partition, names_in
+from vox_lib.features.partitions import Boxes, Exact, Partition, names_in
 from vox_lib.learners.moves import Moves
 from vox_lib.learners.pooled import first_change
 from vox_lib.learners.smoothing import grid
@@ -27,7 +26,8 @@ _SMALLEST_BATCH = 256  # Steps.
 _SPOT_CHECKS = 32  # Steps of a layer's own, to test that it does behave like the others.
 _FEWEST_STARTS = 100  # A start with a chance of 0.05 is then missed once in 170 runs.
 _NEW_STARTS = 0.05  # Good and Turing's estimate of the chance of a start that has not been seen.
-_BOXES = int(os.environ.get("BX", 1500))  # To steer by in a continuous state, which has no end of finer cells to try.
+_BOXES = 800  # To steer by in a continuous state, which has no end of finer cells to try.
+_BOXES_YIELD = 0.05  # Nor of boxes at the rim of what can be reached.
 _MOST_BINS = 50
 _RESURVEY = 1.25  # The growth in steps after which the cells are chosen anew.
 
@@ -72,7 +72,9 @@ class PooledCollector:
                 return None
             self._survey = survey, kind, coarse_partition(survey, kind)
         survey, kind, partition = self._survey
-        moves = Moves.of(self.experience, names_in(partition, self.experience), spaces.actions.count)
+        moves = Moves.of(
+            self.experience, names_in(partition, self.experience), spaces.actions.count
+        )
         timed = first_change(survey, kind, moves, self._pooling) > 0
         return Census(moves, partition, timed, brief.first)
 
@@ -85,12 +87,15 @@ class PooledCollector:
         brief, effort, size = self.session.brief, self._effort, self._batch_size()
         policies, nodes = self._targets(census)
         over = 0 < census.moves.limit < brief.first
+        least = _BOXES_YIELD if isinstance(census.partition, Boxes) else LEAST_YIELD
         while True:
             chart = census.chart(effort.level, brief.last + max(FIRST_LOOKAHEAD, brief.last))
             lacking = np.r_[chart.distances < brief.stride, True]
             wanted, seen = policies[lacking[nodes]], lacking[census.own].sum()
-            if (len(wanted) or seen) and not effort.is_futile() and not over:
-                count = int(np.clip(max(len(wanted), seen), _FEWEST, size))
+            if (len(wanted) or seen) and not effort.is_futile(least) and not over:
+                count = int(
+                    np.clip(max(len(wanted), seen, effort.steps // brief.stride), _FEWEST, size)
+                )
                 return chart, self._draw(wanted, count if len(wanted) else size)
             if effort.level >= census.needed.max():
                 break
@@ -145,7 +150,7 @@ class PooledCollector:
         return most
 
     def _judge(self, batch: Experience, census: Census, chart: Chart) -> None:
-        """Count the layer's own steps that took a pair which lacked tries. The look-ahead's do not."""
+        """Count the steps that took a pair which lacked tries: the layer's own, and no others."""
         brief, count = self.session.brief, len(batch.lengths)
         own = np.flatnonzero((batch.layers >= brief.first) & (batch.layers <= brief.last))
         names = names_in(census.partition, batch, batch.before[own])

@@ -9,7 +9,7 @@ from vox_lib.arrays import Array
 CONFIRMED = 2  # Tries: one to see where a pair leads, and one to see whether that is chance.
 ESSENTIAL = 4  # Tries beyond these only refine chances, and no verdict waits for them.
 _PATIENCE = 100  # Steps of the layer's own, over which a yield is judged.
-_LEAST_YIELD = 0.01  # Below this share of steps, what is lacking counts as out of reach.
+LEAST_YIELD = 0.01  # Below this share of steps, what is lacking counts as out of reach.
 _REFINING_YIELD = 0.2
 
 
@@ -35,7 +35,12 @@ class Effort:
     def note(self, steps: int, useful: int) -> None:
         self._history.append((steps, useful))
 
-    def is_futile(self, least_yield: float = _LEAST_YIELD) -> bool:
+    @property
+    def steps(self) -> int:
+        """Of the layer's own, at this level."""
+        return sum(steps for steps, _ in self._history)
+
+    def is_futile(self, least_yield: float = LEAST_YIELD) -> bool:
         if self.level > ESSENTIAL:
             least_yield = max(least_yield, _REFINING_YIELD)
         steps = useful = 0

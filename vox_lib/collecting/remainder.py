@@ -57,4 +57,6 @@ def of_continuum(survey: Survey, last: int) -> Remainder:
     tries = np.bincount(pairs, minlength=(boxes.max() + 1) * count)
     seen = tries.reshape(-1, count)[np.unique(before[early])]
     alone = len(np.unique(experience.episodes[early & (tries[pairs] == 1)]))
-    return Remainder(int(np.sum(seen == 0)), int(np.sum(seen == 1)), alone / len(experience.lengths))
+    return Remainder(
+        int(np.sum(seen == 0)), int(np.sum(seen == 1)), alone / len(experience.lengths)
+    )

@@ -65,7 +65,7 @@ class Session:
         return self.batches[-1]
 
     def allot(self, count: int, steered: bool = False) -> Array:
-        """By the cover's weights; if `steered`, times the share of each policy's useful episodes."""
+        """By the cover's weights; if `steered`, times each policy's share of useful episodes."""
         weights = self.cover.weights
         if steered:
             played = np.bincount(self.roll_in, minlength=len(weights))

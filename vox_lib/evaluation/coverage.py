@@ -81,7 +81,9 @@ class CarriedReach:
             assert self.dynamics.look
             count, terminal = 1 if self.dynamics.plain else self.count, self.dynamics.terminal
             states = np.repeat(np.arange(len(terminal)), count)
-            seen = Observations(self.dynamics.look(states, layer, self.rng(layer)), terminal[states])
+            seen = Observations(
+                self.dynamics.look(states, layer, self.rng(layer)), terminal[states]
+            )
             points, places = compact(encoder(seen)), np.arange(len(states))
             if points.ndim == 1:
                 points, places = np.unique(points, return_inverse=True)

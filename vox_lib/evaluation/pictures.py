@@ -15,11 +15,15 @@ from vox_lib.features.model import PooledModel
 SHOWN = 4
 _LONGEST_SIDE = 320
 _SMALLEST_IMAGE = 16
-_HEADLESS = {"SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "dummy", "PYGAME_HIDE_SUPPORT_PROMPT": "1"}
+_HEADLESS = {
+    "SDL_VIDEODRIVER": "dummy",
+    "SDL_AUDIODRIVER": "dummy",
+    "PYGAME_HIDE_SUPPORT_PROMPT": "1",
+}
 
 
 def hardest_cells(model: PooledModel, horizon: int) -> dict[int, int]:
-    """Cells that take the most steps to reach, with those steps. One ends its episode, if any does."""
+    """Cells that take the most steps to reach, with those steps. An ending is among them."""
     found = [(steps, cells) for steps, cells in enumerate(model.found(horizon + 1)) if len(cells)]
     ending = [(s, cells[model.ended[cells]]) for s, cells in found if model.ended[cells].any()]
     hardest = {int(cells[-1]): steps for steps, cells in [*ending[-1:], *found[:0:-1]]}

@@ -5,7 +5,6 @@ from typing import Any
 
 Row = dict[str, Any]
 _NO_INFORMATION = 0.02  # Nats.
-_LASTING = 3  # Layers. On the fewest rows that serve, the fit of one layer can be 0 by chance.
 _MOST_DRIFT = 0.3
 
 
@@ -18,8 +17,7 @@ def first_lost(rows: list[Row]) -> Row | None:
     for place, row in enumerate(rows):
         earlier, rest = rows[:place], rows[place:]
         top_rank = max((other["rank"] for other in earlier), default=0)
-        blind = all(other["information"] < _NO_INFORMATION for other in rest) and len(rows) > 1
-        if blind and (len(rest) >= _LASTING or not any(other.get("live") for other in rest)):
+        if all(map(_is_blind, rest)) and len(rows) > 1:
             sign = "from here on, the features predict nothing about held-out next observations"
         elif top_rank > 1 and all(other["rank"] <= max(top_rank // 4, 1) for other in rest):
             sign = (
@@ -34,6 +32,11 @@ def first_lost(rows: list[Row]) -> Row | None:
             advice += f", or features.dim (now {row['dim']}; auto chooses it)"
         return {"layer": row["layer"], "sign": sign, "advice": advice + "."}
     return None
+
+
+def _is_blind(row: Row) -> bool:
+    """With one try of each pair nothing can be held out, though actions plainly matter."""
+    return bool(row["information"] < _NO_INFORMATION and not row.get("live"))
 
 
 def _drifts(row: Row) -> bool:

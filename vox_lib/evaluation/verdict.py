@@ -71,7 +71,9 @@ def _remedy(cut: bool, steps: int, collected: list[Attrs], explorer: str) -> str
     if (episodes := collected[0]["settings"]["collect"]["episodes"]) != "auto":
         return f"Raise collect.episodes (now {episodes:,}), or set it to auto."
     most = max(attrs["episodes"] for attrs in collected)
-    return f"They were rarely met. To try harder, raise collect.episodes to a number above {most:,}."
+    return (
+        f"They were rarely met. To try harder, raise collect.episodes to a number above {most:,}."
+    )
 
 
 def _pooling(learned: Attrs) -> list[str]:

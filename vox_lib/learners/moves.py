@@ -63,7 +63,7 @@ class Moves:
         return renumber(self.pairs * len(self.names) + self.after)
 
     def first_change(self) -> int:
-        """0 if the layers agree. If not, the first one that shows anything unlike an earlier one."""
+        """0 if the layers agree. If not, the first that shows anything unlike an earlier one."""
         pair_of = np.zeros(self.outcomes.max(initial=-1) + 1, dtype=int)
         pair_of[self.outcomes] = self.pairs
         varied = np.bincount(pair_of)[self.pairs] > 1
@@ -99,7 +99,7 @@ def _ends_by_state(experience: Experience, cells: Array, action_count: int) -> t
 
 
 def _contradictory(pairs: Array, outcomes: Array, layers: Array) -> bool:
-    """A Bayes factor for each pair: its layers have Dirichlet chances of their own, or share one."""
+    """A Bayes factor for each pair: its layers have Dirichlet chances of their own, or not."""
     from scipy.special import gammaln
 
     span = layers.max() + 1

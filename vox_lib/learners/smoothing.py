@@ -5,7 +5,6 @@ borrows the nearest steps of each action, moved to start at the centre itself by
 fit, and each arrival is shared among the centres around it.
 """
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +16,12 @@ from vox_lib.features.partitions import Boxes, Centres
 from vox_lib.features.scaling import Scaler
 from vox_lib.learners.moves import Moves
 
-_STEPS_PER_PAIR = float(os.environ.get("SPP", 3))
-_MOST_CELLS = int(os.environ.get("MC", 20_000))
-_BORROWED = int(os.environ.get("BOR", 3))  # Steps per pair.
-_FITTED = int(os.environ.get("FIT", 6))  # Steps per dimension, for a local slope.
+_STEPS_PER_PAIR = 8  # With 3, the mountain car's return gains under 1 and the run takes half again.
+_MOST_CELLS = 20_000
+_BORROWED = 3  # Steps per pair.
+_FITTED = 6  # Steps per dimension, for a local slope.
+_SHRINKAGE = 0.1  # Of a local slope and of the weights on centres, in squared cell widths.
+_SMALLEST_SHARE = 0.02
 _FINEST = 4096  # Boxes along one number.
 _NEAR = 3.0  # Times the distance between centres: how far away a step still speaks for a centre.
 
@@ -103,7 +104,7 @@ def _slopes(centres: Array, before: Array, actions: Array, after: Array) -> Arra
         taken = effects[actions[rows]]
         alike = taken / np.maximum(taken.sum(axis=1, keepdims=True), 1)
         x, y = (v - taken @ (alike.transpose(0, 2, 1) @ v) for v in (before[rows], rest[rows]))
-        gram = x.transpose(0, 2, 1) @ x + float(os.environ.get("RID", 0.1)) * np.eye(size)
+        gram = x.transpose(0, 2, 1) @ x + _SHRINKAGE * np.eye(size)
         parts.append(overall + np.linalg.solve(gram, x.transpose(0, 2, 1) @ y))
     return np.concatenate(parts)
 
@@ -112,12 +113,12 @@ def _shared_out(points: Array, centres: Array) -> tuple[Array, Array]:
     """Weights on the nearest centres whose mean is as close to each point as they allow."""
     from scipy.spatial import cKDTree
 
-    count = min(centres.shape[1] + int(os.environ.get("NB", 2)), len(centres))
+    count = min(centres.shape[1] + 2, len(centres))
     distances, near = cKDTree(centres).query(points, [*range(1, count + 1)])
     offsets = centres[near] - points[:, None]
     gram = offsets @ offsets.transpose(0, 2, 1)
-    gram += np.eye(count) * (float(os.environ.get("LOC", 0.1)) * distances**2 + 1e-6)[:, None]
+    gram += np.eye(count) * (_SHRINKAGE * distances**2 + 1e-6)[:, None]
     shares = np.maximum(np.linalg.solve(gram, np.ones((len(points), count, 1)))[:, :, 0], 0)
     shares /= shares.sum(axis=1, keepdims=True)
-    shares[shares < 0.02] = 0
+    shares[shares < _SMALLEST_SHARE] = 0
     return near, shares / shares.sum(axis=1, keepdims=True)

@@ -41,4 +41,4 @@ class Circumstances(Mapping[str, bool]):
         """Whether the stage that wrote these attributes would do the same now."""
         allowance = attrs.get("allowance", 0)
         fits = self.allowance == allowance if attrs.get("cut") else self.allowance >= allowance
-        return fits and attrs.get("assumed", {}).items() <= self._facts.items()
+        return bool(fits and attrs.get("assumed", {}).items() <= self._facts.items())

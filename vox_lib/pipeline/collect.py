@@ -9,6 +9,7 @@ from vox_lib.collecting.pooled import FIRST_LOOKAHEAD, PooledCollector
 from vox_lib.collecting.session import Brief, Session
 from vox_lib.experience import Experience
 from vox_lib.pipeline.circumstances import Circumstances
+from vox_lib.pipeline.precedent import precedent_for
 from vox_lib.pipeline.workspace import Workspace
 
 _FIRST_EPISODES = 8  # Played before anything is known, to see what kind of task it is.
@@ -55,8 +56,9 @@ def _play(workspace: Workspace, session: Session, given: Circumstances) -> None:
     elif store.shares_cells(layer - 1):
         earlier = store.experience(layer - 1)
     if earlier is None or not PooledCollector(session, earlier, given).run():
-        lived = store.attrs(Name("features", layer - 1)).get("live") if layer > 1 else None
-        collect_layer(session, store.lent_rows(layer)[0], lived, given["steered"])
+        collect_layer(
+            session, store.lent_rows(layer)[0], precedent_for(store, layer), given["steered"]
+        )
 
 
 def _notice_truncation(workspace: Workspace, session: Session) -> None:

@@ -22,7 +22,9 @@ def run(workspace: Workspace, layer: int) -> str:
 
 def _of_routes(workspace: Workspace, layer: int) -> Content:
     store, settings = workspace.store, workspace.settings.cover
-    every = pooled_format.decode_routes(store.read(Name("spanner", layer)).arrays, store.model(layer))
+    every = pooled_format.decode_routes(
+        store.read(Name("spanner", layer)).arrays, store.model(layer)
+    )
     longest, covers = every.lengths.max(), {}
     places = {n: np.flatnonzero(every.lengths == n) for n in np.unique(every.lengths).tolist()}
     weights = {
@@ -33,7 +35,9 @@ def _of_routes(workspace: Workspace, layer: int) -> Content:
     }
     for last in range(layer, layer + store.description.stride):
         lengths = min(last, longest), min(last - 1, longest)
-        shares = np.concatenate(cover_weights(*(weights[n] for n in lengths), settings.latest))
+        shares = np.concatenate(
+            cover_weights(weights[lengths[0]], weights[lengths[1]], settings.latest)
+        )
         members = np.concatenate([places[length] for length in lengths])[shares > 0]
         origins = np.c_[np.full(len(members), layer), members]
         covers[last + 1] = every.only(members), shares[shares > 0], origins

@@ -7,6 +7,7 @@ from vox_lib.artifacts import description_format
 from vox_lib.artifacts.files import write_if_changed
 from vox_lib.artifacts.names import groups
 from vox_lib.envs.description import describe
+from vox_lib.errors import VoxError
 from vox_lib.pipeline.workspace import Workspace
 from vox_lib.project import memory
 from vox_lib.project.code import environment_code
@@ -28,7 +29,10 @@ def run(workspace: Workspace) -> None:
     code = environment_code(settings.env, root)
     description_format.write(root, environment, settings, code)
     for stage in STAGES:
-        write_if_changed(root / manifest_name(stage), (workspace.manifest(stage) + _facts(settings, stage)).encode())
+        write_if_changed(
+            root / manifest_name(stage),
+            (workspace.manifest(stage) + _facts(settings, stage)).encode(),
+        )
     _shelve(root / "data", groups(settings.horizon, settings.collect.stride))
 
 

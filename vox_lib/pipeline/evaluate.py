@@ -55,7 +55,9 @@ def _learned(store: Store) -> list[dict[str, Any]]:
     return [store.attrs(Name("features", store.group_of(h))) for h in layers]
 
 
-def mean_return(workspace: Workspace, policy: AnyRules, reward: Reward | None) -> tuple[float, float]:
+def mean_return(
+    workspace: Workspace, policy: AnyRules, reward: Reward | None
+) -> tuple[float, float]:
     """The mean over `evaluate.episodes` episodes, and its standard error."""
     count, goal = workspace.settings.evaluate.episodes, objective(workspace.store, reward)
     script = Script(workspace.store.description.horizon, record=tuple(goal.needs))
@@ -75,7 +77,9 @@ def _coverage(workspace: Workspace) -> dict[str, Array]:
     if dynamics.look:
         measure = CarriedReach(dynamics, settings.episodes, partial(workspace.rng, "look"))
     else:
-        sizes = [store.attrs(name)["policy_count"] for name in store.chain if name.kind == "spanner"]
+        sizes = [
+            store.attrs(name)["policy_count"] for name in store.chain if name.kind == "spanner"
+        ]
         steps = count * np.repeat(sizes, store.description.stride)[:horizon] @ np.arange(horizon)
         if steps > _MOST_SAMPLED_STEPS and not has_native_vector(environment.recipe):
             workspace.say(

@@ -7,7 +7,7 @@ from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name, checkpoint_name
 from vox_lib.collecting import remainder
 from vox_lib.features.evidence import information
-from vox_lib.learners.pooled import pooled_model
+from vox_lib.learners.pooled import moves_in, pooled_model
 from vox_lib.learners.survey import Kind, Survey
 from vox_lib.pipeline.own_features import learn_alone
 from vox_lib.pipeline.workspace import Workspace
@@ -50,7 +50,11 @@ def _pooled(
     store, pooling = workspace.store, workspace.settings.replearn.borrow
     last, data = layer + store.description.stride - 1, store.transitions(layer)
     workspace.show(f"pooling {len(survey.experience):,} steps")
-    model, moves = pooled_model(survey, kind, pooling)
+    if layer > 1 and not len(data) and store.is_pooled(layer - 1):  # The cap left nothing new.
+        model = store.model(layer - 1)
+        moves = moves_in(survey.experience, model.cells.partition, model.action_count)
+    else:
+        model, moves = pooled_model(survey, kind, pooling)
     if kind == "continuous":
         left = remainder.of_continuum(survey, last)
     else:

@@ -16,7 +16,15 @@ _COLUMNS = {
 }
 _CURVES = ("alpha", "alpha_error", "alpha_uniform")
 _COUNTS = ("alpha_states", "reachable_states")
-_METRICS: tuple[str, ...] = ("episodes", "steps", "states", "finished", "return", "return_error", *_CURVES)
+_METRICS: tuple[str, ...] = (
+    "episodes",
+    "steps",
+    "states",
+    "finished",
+    "return",
+    "return_error",
+    *_CURVES,
+)
 _METRICS += ("alpha_theorem", *_COUNTS)
 
 

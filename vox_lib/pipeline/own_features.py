@@ -16,6 +16,7 @@ from vox_lib.features.maps import FeatureMap, Lookup
 from vox_lib.features.ridge import inverse_gram
 from vox_lib.features.warm_start import warm_start
 from vox_lib.learners.borrowing import absorbed_rows, borrowed_steps
+from vox_lib.pipeline.precedent import precedent_for
 from vox_lib.pipeline.workspace import Workspace
 
 Previous = tuple[FeatureMap, Observations]  # The last layer's map, and its rows' x'.
@@ -87,9 +88,10 @@ def _learn(
         mending,
     )
     running = ~data.observations.ended
-    tally = Tally(cells.labels[running], data.actions[running], cells.next_labels[running], count)
+    moves = (column[running] for column in (cells.labels, data.actions, cells.next_labels))
+    tally = Tally(*moves, count, precedent_for(store, layer))
     attrs = {"converged": found.converged, "information": start.information}
-    attrs |= {"live": int(tally.live.sum()), **asdict(remainder.of_layer(tally))}
+    attrs |= asdict(tally.followed()) | asdict(remainder.of_layer(tally))
     next_cells = _next_cells(stored, cells.next_labels, start.idle, data.next_observations.ended)
     extra = data[np.arange(len(own), len(data))]
     return LearnedLayer(stored, next_cells, extra, steps, found.gaps, found.thresholds, attrs), data

@@ -145,6 +145,6 @@ def _lender(store: Store, last: int) -> Callable[[int, Array, Transitions], Arra
 
     def extend(layer: int, own: Array, data: Transitions) -> Array:
         steps = store.borrowed_steps(layer)
-        return np.r_[own, np.where(steps < 0, 0.0, rewards.at(layer)[kinds[steps]])]
+        return np.append(own, np.where(steps < 0, 0.0, rewards.at(layer)[kinds[steps]]))
 
     return extend

@@ -30,7 +30,7 @@ def run(workspace: Workspace, layer: int) -> str:
         player = workspace.player(rng := workspace.rng("plan"), given.allowance)
         rules = _by(method, workspace, None, None, player, rng)
     except OutOfStepsError:
-        rules, method = _by_fqi(workspace.store, None, workspace.say), "fqi, as the cap ran out"
+        rules, method = _by_fqi(workspace.store, None, workspace.say), "fqi"
     content = policy_format.standalone(rules, workspace.store.description.footing)
     workspace.store.write(provenance, Content(content.arrays, content.attrs | given.record(player)))
     return f"by {method}, with {player.episodes:,} new episodes"
@@ -64,7 +64,9 @@ def _by(
     if store.is_pooled(horizon):
         model = store.model(horizon)
         by_cell = partial(table_rule, model.cells, model.action_count)
-        return psdp(player, covers, objective(store, reward), lambda t, *rows: by_cell(*rows), count)
+        return psdp(
+            player, covers, objective(store, reward), lambda t, *rows: by_cell(*rows), count
+        )
     regress = regressor(workspace, settings.regression, horizon, 1, rng)
     return psdp(player, covers, objective(store, reward), regress, count)
 
@@ -95,5 +97,3 @@ def objective(store: Store, reward: Reward | None) -> Objective:
         return total
 
     return Objective(returns, () if reward is None else range(1, horizon + 2))
-
-

@@ -8,7 +8,9 @@ from vox_lib.pipeline.workspace import Workspace
 from vox_lib.policies import Rule
 
 
-def regressor(workspace: Workspace, kind: str, last: int, offsets_from: int, rng: Rng) -> Regress[Rule]:
+def regressor(
+    workspace: Workspace, kind: str, last: int, offsets_from: int, rng: Rng
+) -> Regress[Rule]:
     """A linear fit has offsets from the layer `offsets_from` on, where rewards are paid."""
     maps = workspace.store.maps(last)
 

@@ -62,7 +62,9 @@ def _images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[s
         gaps, thresholds = zip(*(store.replearn_trace(h) for h in layers), strict=True)
         growths = [store.read(Name("spanner", h), ("growth",)).arrays["growth"] for h in layers]
         drawn["signs"] = figures.signs(alone)
-        drawn["features"] = figures.features({h: store.maps(h)[-1].table[:-1] for h in _few(layers)})
+        drawn["features"] = figures.features(
+            {h: store.maps(h)[-1].table[:-1] for h in _few(layers)}
+        )
         drawn["progress"] = figures.progress(list(gaps), list(thresholds), growths)
     if np.isfinite(measured.get("alpha", np.nan)).any():
         drawn["coverage"] = figures.coverage(measured)
@@ -74,7 +76,9 @@ def _images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[s
         }
         maps = {title: measured[key][-1].reshape(measured["grid"]) for key, title in titles.items()}
         drawn["grid"] = figures.grid(maps, f"chance at layer {horizon + 1}")
-    elif maps := _visits(store, _few([h for h, row in zip(firsts, rows, strict=True) if row["rows"]])):
+    elif maps := _visits(
+        store, _few([h for h, row in zip(firsts, rows, strict=True) if row["rows"]])
+    ):
         drawn["grid"] = figures.grid(maps, "share of episodes")
     return {name: figures.png(figure) for name, figure in drawn.items()}
 

@@ -49,7 +49,9 @@ def _one_per_cell(workspace: Workspace, layer: int) -> Content:
     lengths = np.arange(layer - 1, layer + settings.collect.stride)
     if settings.explorer == "uniform":
         lengths = lengths[:1] * 0
-    targets = [spanner_targets(model, length, settings.spanner.top_up) for length in lengths]
+    targets = [
+        spanner_targets(model, length, settings.spanner.top_up) for length in lengths.tolist()
+    ]
     routes = Routes(model, np.concatenate(targets), np.repeat(lengths, [*map(len, targets)]))
     count = len(targets[-1])
     attrs = {"swaps": 0, "capped": False, "oracle_calls": count, "policy_count": count}

@@ -86,6 +86,8 @@ def _describe(root: Path, settings: Settings) -> dict[str, Any]:
         "desc": "try the environment, and note the code of every stage",
         "cmd": "python stages/describe.py ${layer_count}",
         "deps": ["stages/describe.py", *(name.replace("${", "\\${") for name in files)],
-        "params": inline(["seed", "horizon", "env", "explorer", "collect", "features", "replearn", "spanner"]),
+        "params": inline(
+            ["seed", "horizon", "env", "explorer", "collect", "features", "replearn", "spanner"]
+        ),
         "outs": [{name: inline({"persist": True})} for name in outputs],
     }

@@ -65,7 +65,7 @@ class _Traveller:
 
 
 class Guide:
-    """Takes the least tried action where a node lacks tries, and elsewhere goes to one that does."""
+    """Takes the least tried action where a node lacks tries, and elsewhere seeks one that does."""
 
     def __init__(self, chart: Chart, first: int) -> None:
         self._chart, self._first = chart, first
@@ -140,7 +140,8 @@ class Guide:
 
     def _search(self, traveller: _Traveller, start: int, left: int) -> None:
         """Dijkstra's search for a node that lacks tries and that no other episode is bound for."""
-        queue, came = [(0.0, start, start, HALT)], {}
+        queue = [(0.0, start, start, HALT)]
+        came: dict[int, tuple[int, int]] = {}
         while queue and len(came) < _SEARCHED:
             cost, name, source, action = heapq.heappop(queue)
             if name in came:
