@@ -9,8 +9,8 @@ import vox_lib
 from vox_lib.algorithms.borrowed_rewards import BorrowedRewards
 from vox_lib.arrays import Observations, Transitions
 from vox_lib.errors import VoxError
-from vox_lib.features.clusters import natural_labels
-from vox_lib.features.factorise import factorise
+from vox_lib.learners.clusters import natural_labels
+from vox_lib.learners.factorise import factorise
 
 
 class Tiny(torch.nn.Module):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from vox_lib.arrays import Array, Observations, Rng, sum_by
-from vox_lib.features.classes import FeatureClass
 from vox_lib.features.maps import FeatureMap, mix
 from vox_lib.features.ridge import RIDGE, ridge_weights
+from vox_lib.learners.classes import FeatureClass
 from vox_lib.policies import Rule
 
 
@@ -27,7 +27,7 @@ def linear_rule(
         residuals = part - rows @ own - mix(basis, by_cell)
         weights += own
         table += by_cell[:, None] + _interactions(table.shape, basis, actions, residuals)
-    return Rule(features, weights, table * features.table.any(axis=2)), floor
+    return Rule(features, weights, table * features.tried), floor
 
 
 def _with_cell_effects(

@@ -10,7 +10,7 @@ from vox_lib.algorithms.stored_layer import StoredLayer
 from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.artifacts import policy_format
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.features.maps import FeatureMap
+from vox_lib.features.maps import FeatureMap, is_network
 from vox_lib.policies import Mixture, Rules, linear
 
 
@@ -48,6 +48,7 @@ def encode_features(learned: LearnedLayer, with_network: bool = False) -> Conten
     """A network's weights are left to features.pt; a map without one needs no torch to load."""
     layer, borrowed = learned.stored, learned.borrowed
     spec, state = layer.features.state()
+    with_network |= not is_network(spec.get("body"))
     arrays = {
         "features": layer.features.from_basis(
             layer.basis[layer.own], layer.actions[layer.own]

@@ -1,5 +1,6 @@
 """What a run's files hold: episodes, features, policies and covers."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.layer_formats import Chosen, NextCells
 from vox_lib.artifacts.names import Name, checkpoint_name, groups
 from vox_lib.experience import Experience, Recording
-from vox_lib.features.maps import FeatureMap
+from vox_lib.features.maps import FeatureMap, is_network
 from vox_lib.features.model import PooledModel
 from vox_lib.policies import UNIFORM, AnyRules, Mixture
 
@@ -38,10 +39,19 @@ class Store(Chain):
         """Of the layer's own rows. For planning alone: exploration never reads rewards."""
         return self.read(Name("transitions", layer), ("rewards",)).arrays["rewards"]
 
+    def roll_in(self, layer: int) -> Array:
+        return self.read(Name("transitions", layer), ("roll_in",)).arrays["roll_in"]
+
     def recording(self, last: int, only: bool = False) -> Recording:
         """The whole episodes of every stage up to layer `last`'s, or `only` of that stage."""
-        firsts = [self.group_of(last)] if only else groups(last, self.description.stride)
-        return Recording.join([self._recording(first) for first in firsts])
+        firsts = groups(last, self.description.stride)
+        if not only:
+            return Recording.join([self._recording(first) for first in firsts])
+        own = self._recording(firsts[-1])
+        if len(own.experience.blocks[0].keys) == len(own.experience.keys):
+            return own
+        blocks = tuple(self._recording(first).experience.blocks[0] for first in firsts)
+        return replace(own, experience=replace(own.experience, blocks=blocks))
 
     def experience(self, last: int, only: bool = False) -> Experience:
         return self.recording(last, only).experience
@@ -153,7 +163,7 @@ class Store(Chain):
         def decoded() -> tuple[StoredLayer, NextCells]:
             name, content = self._features(h)
             spec, state = content.attrs["maps"], policy_format.below(content.arrays, "map/")
-            if "body" in spec and name.layer == h:
+            if is_network(spec.get("body")) and name.layer == h:
                 with self._refusing(name):
                     state = checkpoint.read(self.root / checkpoint_name(h), checkpoint_name(h))[1]
             features = FeatureMap.from_state(spec, state, self._allow_import)

@@ -8,9 +8,8 @@ import numpy as np
 from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.collecting.quotas import CONFIRMED, Effort, impurity
 from vox_lib.collecting.session import Session
-from vox_lib.features.clusters import nearest
 from vox_lib.features.scaling import Scaler
-from vox_lib.features.view_search import Side
+from vox_lib.learners.clusters import Side
 
 _RARE_CHANCE = 0.1  # Mean impurity up to which chance is the exception, as in a lock.
 _PRECISION = 100  # Tries per unit of mean impurity, beyond that.
@@ -61,6 +60,11 @@ class Tally:
         """The cells in which the action has been seen to matter."""
         return np.asarray(impurity(self.cells, self.nexts, len(self.tries))[1] > 0)
 
+    @property
+    def chance(self) -> float:
+        """The mean impurity of the pairs that were tried."""
+        return float(self._pairs[1][self.tries > 0].mean()) if self.tries.any() else 0.0
+
     def followed(self) -> Precedent:
         """The precedent for the next layer."""
         (tries, impure), earlier = self._pairs, self.precedent
@@ -79,8 +83,7 @@ class Tally:
         Where every action has led to the same cell, trying each once confirms it. But if fewer
         cells are live than before, the `wary` suspect one whose way on has not shown yet.
         """
-        tries, impure = self._pairs
-        chance = impure[tries > 0].mean() if tries.any() else 0.0
+        tries, chance = self.tries, self.chance
         needed = self.precedent.tries if chance <= _RARE_CHANCE else int(_PRECISION * chance)
         doubtful = wary and (self.precedent.live is None or self.live.sum() < self.precedent.live)
         idle = max(_DOUBTFUL_TRIES, needed) if doubtful else 1
@@ -105,6 +108,7 @@ def collect_layer(session: Session, lent: Transitions, precedent: Precedent, ste
         if session.brief.episodes or not running.any():
             continue
         tally, clean = _tally(rows[running], session, precedent)
+        clean &= tally.chance <= _RARE_CHANCE or played < most
         growth = max(int(_GROWTH * played), count)
         if not clean:
             batch = max(min(growth, most - played), 0)
@@ -134,7 +138,7 @@ def _tally(rows: Transitions, session: Session, precedent: Precedent) -> tuple[T
     both = Observations.join([rows.observations, rows.next_observations])
     scaler = Scaler.fit(both.values, session.spaces.observations.categorical)
     sides = [Side(inputs) for inputs in np.split(scaler(both.values), 2)]
-    cells, nexts = (nearest(side.natural[0](side.inputs), side.natural[1]) for side in sides)
+    cells, nexts = (side.labels for side in sides)
     nexts = 2 * nexts + rows.next_observations.ended
     clean = all(side.leaves_noise() for side in sides) and np.ptp(np.r_[cells, nexts]) > 0
     return Tally(cells, rows.actions, nexts, session.spaces.actions.count, precedent), clean

@@ -1,16 +1,21 @@
 """One stage's episodes, played batch by batch. Every one rolls in by a policy of the cover."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from vox_lib.arrays import Array, Observations, Rng, Transitions
 from vox_lib.envs.description import Spaces
 from vox_lib.experience import Recording
+from vox_lib.features.scaling import Scaler
+from vox_lib.learners.clusters import natural_labels
 from vox_lib.policies import Mixture
 from vox_lib.rollouts.chunks import Episodes, Probing, Script
 from vox_lib.rollouts.guide import Chart
 from vox_lib.rollouts.player import Player
+
+_MOSTLY_DISTINCT = 0.8
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,8 @@ class Session:
         if not (count := self.player.affordable(int(count), brief.last)):
             return None
         owners = owners[np.linspace(0, len(owners) - 1, count).round().astype(int)]
-        probing = Probing(brief.first, brief.horizon, lookahead, chart, brief.balance, tried)
+        alike = partial(_groups, self.spaces.observations.categorical) if brief.balance else None
+        probing = Probing(brief.first, brief.horizon, lookahead, chart, alike, tried)
         script = Script(brief.last, (brief.first, brief.first + 1), probing)
         self.batches.append(self.player.play(self.cover.policies, owners, script))
         self.roll_in = np.r_[self.roll_in, owners]
@@ -89,3 +95,12 @@ class Session:
         layout = self.spaces.observations
         parts = [part.whole for part in self.batches if part.whole]
         return Recording.join(parts or [Recording.empty(layout.size, layout.dtype)])
+
+
+def _groups(categorical: Array, seen: Observations) -> Array:
+    """Equal observations if they repeat, and otherwise clusters."""
+    first, labels = seen.distinct()
+    if len(first) <= _MOSTLY_DISTINCT * len(seen):
+        return labels
+    scaled = Scaler.fit(seen.values, categorical)(seen.values)
+    return np.asarray(2 * natural_labels(scaled) + seen.ended)

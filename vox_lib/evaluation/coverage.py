@@ -17,6 +17,7 @@ from vox_lib.rollouts.player import Player
 # (policies, layers) -> the probability of each state: (policies, layers, S)
 Measure = Callable[[list[AnyRules], list[int]], Array]
 _BATCH = 128
+_MOST_KEPT = 1000  # One for each layer, unless policies have maps of their own.
 
 
 @dataclass(frozen=True)
@@ -61,16 +62,17 @@ class CarriedReach:
     _points: dict[tuple[Any, int], tuple[Array, Any]] = field(default_factory=dict)
 
     def __call__(self, policies: list[AnyRules], layers: list[int]) -> Array:
-        reach = [np.tile(self.dynamics.initial[:, None], len(policies))]
+        reach, each = [np.tile(self.dynamics.initial[:, None], len(policies))], self.dynamics.points
         for h, kernel in enumerate(self.dynamics.kernels[: max(layers) - 1], start=1):
-            states, count = len(reach[0]), kernel.shape[0] // len(reach[0])
-            choices = np.full((states, count, len(policies)), 1 / count)
+            mass = np.repeat(reach[-1] / each, each, axis=0)
+            count = kernel.shape[0] // len(mass)
+            choices = np.full((len(mass), count, len(policies)), 1 / count)
             for shared, group in sharing([rule_at(policy, h) for policy in policies]).items():
                 points, spread = self._encoded(shared.encoder, h)
                 taken = _actions(shared, [*group.values()], points)[:, None] == np.c_[:count]
                 shares = spread @ taken.reshape(len(points), -1)
-                choices[:, :, [*group]] = shares.reshape(states, count, -1)
-            reach.append(kernel.T @ (reach[-1][:, None] * choices).reshape(-1, len(policies)))
+                choices[:, :, [*group]] = shares.reshape(len(mass), count, -1)
+            reach.append(kernel.T @ (mass[:, None] * choices).reshape(-1, len(policies)))
         return np.stack([reach[layer - 1].T for layer in layers], axis=1)
 
     def _encoded(self, encoder: Any, layer: int) -> tuple[Array, Any]:
@@ -80,14 +82,19 @@ class CarriedReach:
         if (encoder, layer) not in self._points:
             assert self.dynamics.look
             count, terminal = 1 if self.dynamics.plain else self.count, self.dynamics.terminal
-            states = np.repeat(np.arange(len(terminal)), count)
+            count = 1 if (each := self.dynamics.points) > 1 else count
+            states = np.repeat(np.arange(len(terminal)), count * each)
             seen = Observations(
                 self.dynamics.look(states, layer, self.rng(layer)), terminal[states]
             )
             points, places = compact(encoder(seen)), np.arange(len(states))
             if points.ndim == 1:
                 points, places = np.unique(points, return_inverse=True)
-            spread = csr_array((np.full(len(states), 1 / count), (states, places)))
+            spread = csr_array(
+                (np.full(len(states), 1 / count), (np.arange(len(states)) // count, places))
+            )
+            if len(self._points) >= _MOST_KEPT:
+                self._points.clear()
             self._points[encoder, layer] = points, spread
         return self._points[encoder, layer]
 

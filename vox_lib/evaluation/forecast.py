@@ -36,5 +36,5 @@ def forecast(layers: Sequence[StoredLayer], cover: Mixture) -> Forecast | None:
         observed = np.bincount(basis, minlength=len(cells)) / len(basis)
     else:
         observed = basis.mean(axis=0)
-    drift = float(np.abs(predicted - observed).sum() / 2)
+    drift = float(np.abs(predicted - observed).sum() / 2 / max(np.abs(observed).sum(), 1))
     return Forecast(predicted @ table, observed @ table, drift)

@@ -10,11 +10,12 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 
 from vox_lib.arrays import Array, Rng
-from vox_lib.envs.builtin.latent import LatentEnv
+from vox_lib.envs.builtin.latent import BlockModel, LatentEnv, LatentModel
 from vox_lib.envs.description import Environment, GymEnv, has_native_vector, make, reset
 
 Look = Callable[[Array, int, Rng], Array]  # (states, layer, rng) -> packed observations
 _MOST_STATES = 5000
+_POINTS = 4000  # Per state, which puts each step's chances within 0.01.
 _TRIAL_STEPS = 30
 _HARMLESS_WRAPPERS = (
     gym.ObservationWrapper,
@@ -28,11 +29,12 @@ _HARMLESS_WRAPPERS = (
 @dataclass(frozen=True)
 class Dynamics:
     initial: Array  # (S,)
-    kernels: list[Any]  # Per layer (S * A, S), dense or sparse.
+    kernels: list[Any]  # Per layer (S * M * A, S), dense or sparse.
     terminal: Array  # (S,) States in which the episode is over.
     look: Look | None = None
     plain: bool = False  # Each state always looks the same.
     grid: tuple[int, ...] = ()
+    points: int = 1  # M. Where the observation decides what happens, `look` gives M for each state.
 
     def best_reach(self) -> Array:
         """max over policies of P(x_h = s): (H + 1, S)."""
@@ -42,7 +44,8 @@ class Dynamics:
         for h in range(len(self.kernels)):
             values = values if stationary else np.eye(states)
             for kernel in self.kernels[:1] if stationary else self.kernels[h::-1]:
-                values = (kernel @ values).reshape(states, -1, states).max(axis=1)
+                values = (kernel @ values).reshape(states, self.points, -1, states)
+                values = values.max(axis=2).mean(axis=1)
             reach.append(self.initial @ values)
         return np.array(reach)
 
@@ -105,16 +108,31 @@ def _plain_looks(outer: GymEnv, environment: Environment) -> Array | None:
     return looks
 
 
-def _built_in(env: LatentEnv, environment: Environment, horizon: int) -> Dynamics:
+def _built_in(env: LatentEnv, environment: Environment, horizon: int) -> Dynamics | None:
     def look(states: Array, layer: int, rng: Rng) -> Array:
-        return env.model.observe(states, np.full(len(states), layer - 1), rng)
+        return env.model.observe(states, np.full(len(states), layer - 1), rng).reshape(
+            len(states), -1
+        )
 
+    as_built = not environment.recipe.wrappers and horizon <= env.model.horizon
+    if not isinstance(env.model, BlockModel):
+        return _on_points(env.model, horizon) if as_built else None
     states, actions = env.model.transitions.shape[1:3]
     stay = np.repeat(np.eye(states), actions, axis=0)
     kernels = [*env.model.transitions.reshape(-1, states * actions, states), *[stay] * horizon]
-    as_built = not environment.recipe.wrappers and horizon <= len(env.model.transitions)
     terminal = np.zeros(states, dtype=bool)
     return Dynamics(env.model.initial, kernels[:horizon], terminal, look if as_built else None)
+
+
+def _on_points(model: LatentModel, horizon: int) -> Dynamics:
+    """From the known factors: phi on a fixed sample from each state's mu."""
+    states, rng = np.repeat(np.arange(len(model.initial)), _POINTS), np.random.default_rng(0)
+    seen = [model.observe(states, np.full(len(states), time), rng) for time in range(horizon)]
+    kernels = [
+        model.chances(t, states, x).reshape(-1, len(model.initial)) for t, x in enumerate(seen)
+    ]
+    terminal = np.zeros(len(model.initial), dtype=bool)
+    return Dynamics(model.initial, kernels, terminal, lambda s, h, _: seen[h - 1], points=_POINTS)
 
 
 def _toy_text(env: Any, horizon: int, looks: Array | None) -> Dynamics:

@@ -1,1 +1,1 @@
-"""Feature maps, the classes that they come from, and the warm start."""
+"""What a feature map is. How one is found is in `learners`."""

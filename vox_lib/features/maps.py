@@ -16,10 +16,15 @@ from vox_lib.arrays import Array, Observations
 from vox_lib.envs.observations import Layout
 from vox_lib.errors import VoxError
 from vox_lib.features.scaling import Scaler
+from vox_lib.features.shifts import autocorrelations
 from vox_lib.user_code import import_object, users_code
 
-BUILT_IN_BODIES = ("mlp", "conv")
+BUILT_IN_BODIES = ("mlp", "conv", "shifts")
 Spec = dict[str, Any]
+
+
+def is_network(body: Spec | None) -> bool:
+    return body is not None and body["kind"] != "shifts"
 
 
 def mix(basis: Array, table: Array) -> Array:
@@ -57,13 +62,16 @@ class Lookup:
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A torch module as plain data. Torch is imported when it is first called."""
+    """A function of scaled observations, as plain data. Torch is imported when first needed."""
 
     spec: Spec
     weights: dict[str, Array]
 
     @cached_property
     def _forward(self) -> Callable[[Array], Array]:
+        if not is_network(self.spec):
+            background, image = self.weights["background"], self.spec["image"]
+            return lambda inputs: autocorrelations(inputs - background, *image)
         from vox_lib.features.networks import frozen
 
         return frozen(self.spec, self.weights)
@@ -106,6 +114,36 @@ class Softmax:
         return {"encoder": "softmax", "body": self.body.spec}, arrays
 
 
+@dataclass(frozen=True, eq=False)
+class Heads:
+    """A network with d features for each action. Its basis is phi(x, .) itself, flattened."""
+
+    scaler: Scaler
+    body: Body
+    weight: Array
+    bias: Array  # (2, A, d) For running episodes, and for ended ones.
+    signed: bool  # Features in the unit ball, whose first is constant; or else in the simplex.
+
+    def __call__(self, observations: Observations) -> Array:
+        count = len(observations)
+        outputs = layer_inputs(self.scaler, self.body, observations) @ self.weight
+        outputs = outputs.reshape(count, *self.bias.shape) + self.bias
+        outputs = outputs[np.arange(count), observations.ended * 1]
+        if self.signed:
+            outputs /= np.sqrt(1 + np.sum(outputs[..., 1:] ** 2, axis=2, keepdims=True))
+            outputs[..., 0] = 1
+            outputs *= 0.5**0.5
+        else:
+            outputs = np.exp(outputs - outputs.max(axis=2, keepdims=True))
+            outputs /= outputs.sum(axis=2, keepdims=True)
+        return np.pad(outputs.reshape(count, self.bias[0].size), ((0, 0), (0, 1)))
+
+    def state(self) -> tuple[Spec, dict[str, Array]]:
+        arrays = {"weight": self.weight, "bias": self.bias, **vars(self.scaler)}
+        arrays |= {f"body/{name}": array for name, array in self.body.weights.items()}
+        return {"encoder": "heads", "body": self.body.spec, "signed": self.signed}, arrays
+
+
 def layer_inputs(scaler: Scaler, body: Body | None, observations: Observations) -> Array:
     scaled = scaler(observations.values)
     return scaled if body is None else np.hstack([scaled, body(scaled)])
@@ -145,6 +183,15 @@ class FeatureMap:
     def action_count(self) -> int:
         return int(self.table.shape[1])
 
+    @property
+    def tried(self) -> Array:
+        """(K, A) The pairs that have features. Where psi is phi itself, no entry is a cell."""
+        return np.asarray(self.table.any(axis=2) | isinstance(self.encoder, Heads | Listed))
+
+    @property
+    def is_signed(self) -> bool:
+        return bool(getattr(self.encoder, "signed", False) or (self.table < 0).any())
+
     def __call__(self, observations: Observations) -> Array:
         """phi(x, a) for every action: (n, A, d)."""
         return mix(self.encoder(observations), self.table)
@@ -180,13 +227,12 @@ class FeatureMap:
             encoder = Listed(spec["path"], spec["index"], Layout(*spec["layout"]))
         else:
             weights = {k.removeprefix("body/"): v for k, v in arrays.items() if "/" in k}
-            encoder = Softmax(
-                Scaler(*(arrays[item.name] for item in fields(Scaler))),
-                Body(spec["body"], weights) if "body" in spec else None,
-                arrays["weight"],
-                arrays["bias"],
-                arrays["ended"],
-            )
+            scaler = Scaler(*(arrays[item.name] for item in fields(Scaler)))
+            body = Body(spec["body"], weights) if "body" in spec else None
+            if body and spec["encoder"] == "heads":
+                encoder = Heads(scaler, body, arrays["weight"], arrays["bias"], spec["signed"])
+            else:
+                encoder = Softmax(scaler, body, arrays["weight"], arrays["bias"], arrays["ended"])
         return cls(encoder, arrays["table"])
 
 

@@ -1,6 +1,6 @@
-"""The torch modules behind neural features, and what training them needs."""
+"""The torch modules behind neural features."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import prod
 from typing import Any
@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.optim.adam import adam
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.arrays import Array
 from vox_lib.errors import VoxError
 from vox_lib.user_code import import_object, users_code
 
@@ -89,7 +88,7 @@ def frozen(spec: dict[str, Any], weights: dict[str, Array]) -> Callable[[Array],
     module.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
 
     def forward(inputs: Array) -> Array:
-        with _threads(1):
+        with threads(1):
             return in_batches(module, tensor(inputs, "cpu")).numpy().astype(float)
 
     return forward
@@ -108,54 +107,10 @@ def tensor(array: Array, device: str) -> Tensor:
 
 
 @contextmanager
-def _threads(count: int) -> Iterator[None]:
+def threads(count: int) -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(count)
     try:
         yield
     finally:
         torch.set_num_threads(before)
-
-
-@contextmanager
-def training(spec: dict[str, Any], device: str, rng: Rng) -> Iterator[str]:
-    """Seed torch from `rng`, and give the device. Only wide networks gain from a second thread."""
-    if device == "cuda" and not torch.cuda.is_available():
-        raise VoxError("device is cuda, but torch finds no GPU. Set device=auto or device=cpu.")
-    wide = spec["kind"] != "mlp" or spec["inputs"] > 512
-    with torch.random.fork_rng(devices=[]), _threads(torch.get_num_threads() if wide else 1):
-        torch.default_generator.manual_seed(int(rng.integers(2**63)))
-        yield ("cuda" if torch.cuda.is_available() else "cpu") if device == "auto" else device
-
-
-def descend(
-    parameters: Iterable[Tensor],
-    loss: Callable[[Tensor], Tensor],
-    rows: Array,
-    steps: int,
-    batch: int,
-    rate: float,
-    decay: float = 0.0,
-) -> Iterator[int]:
-    """AdamW on `loss` of random batches of `rows`, yielding after each step.
-
-    It calls torch's functional form, since building a torch.optim.Adam imports the compiler,
-    which takes seconds in every stage.
-    """
-    params = [item for item in parameters if item.requires_grad and item.numel()]
-    means, squares = ([torch.zeros_like(item) for item in params] for _ in range(2))
-    counts = [torch.zeros((), device=item.device) for item in params]
-    pool = torch.tensor(rows)
-    for step in range(1, steps + 1):
-        picked = pool if len(pool) <= batch else pool[torch.randint(len(pool), (batch,))]
-        found = torch.autograd.grad(loss(picked), params, materialize_grads=True)
-        grads = [
-            torch.empty_like(item).copy_(grad) for item, grad in zip(params, found, strict=True)
-        ]
-        with torch.no_grad():
-            adam(
-                params, grads, means, squares, [], counts, fused=True, decoupled_weight_decay=True,
-                amsgrad=False, beta1=0.9, beta2=0.99, lr=rate, weight_decay=decay, eps=1e-10,
-                maximize=False,
-            )  # fmt: skip
-        yield step

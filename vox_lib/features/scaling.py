@@ -39,3 +39,10 @@ class Scaler:
         scaled: Array = values - self.mean
         scaled /= self.scale
         return scaled
+
+
+def network_scaler(values: Array, categorical: Array, is_image: bool) -> Scaler:
+    """One scale, unless the columns' own differ so much that a network would see only some."""
+    own = Scaler.fit(values, categorical, per_column=True)
+    uneven = own.scale.max() > 10 * own.scale.min()
+    return own if uneven and not is_image else Scaler.fit(values, categorical)

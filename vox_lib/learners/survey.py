@@ -9,10 +9,9 @@ import numpy as np
 from vox_lib.arrays import Array, renumber
 from vox_lib.envs.description import Spaces
 from vox_lib.experience import Experience
-from vox_lib.features.clusters import nearest
 from vox_lib.features.partitions import Centres
 from vox_lib.features.scaling import Scaler
-from vox_lib.features.view_search import Side
+from vox_lib.learners.clusters import Side, nearest
 
 Kind = Literal["exact", "clusters", "continuous"]
 # Noise repeats no observation, though a start or a dead end may be plain. A finite task repeats

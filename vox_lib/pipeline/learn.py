@@ -6,10 +6,10 @@ from vox_lib.artifacts import checkpoint, layer_formats, pooled_format
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name, checkpoint_name
 from vox_lib.collecting import remainder
-from vox_lib.features.evidence import information
+from vox_lib.learners.evidence import information
 from vox_lib.learners.pooled import moves_in, pooled_model
 from vox_lib.learners.survey import Kind, Survey
-from vox_lib.pipeline.own_features import learn_alone
+from vox_lib.pipeline.layer_rows import learn_alone
 from vox_lib.pipeline.workspace import Workspace
 
 
@@ -21,7 +21,7 @@ def run(workspace: Workspace, layer: int) -> str:
     if kind and shareable and given["sparse"]:
         content, state = _pooled(workspace, layer, survey, kind)
     else:
-        learned, earlier = learn_alone(workspace, layer)
+        learned, earlier = learn_alone(workspace, layer, kind == "exact")
         content = layer_formats.with_earlier(layer_formats.encode_features(learned), earlier)
         state = learned.stored.features.state()
     attrs = content.attrs | given.record() | {"kind_of_state": kind or "layered"}

@@ -12,7 +12,7 @@ from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.envs.simulator import Simulator
 from vox_lib.experience import Ending, Recording
 from vox_lib.policies import AnyRules, choose_actions, rule_at
-from vox_lib.rollouts.balance import Balancer
+from vox_lib.rollouts.balance import Balancer, Grouping
 from vox_lib.rollouts.guide import HALT, Chart, Guide
 from vox_lib.rollouts.recorder import Recorder
 
@@ -25,7 +25,7 @@ class Probing:
     horizon: int  # Past it, an environment that raises has ended its episode.
     lookahead: int = 0  # The most steps after the script's own.
     chart: Chart | None = None  # With none, the actions are uniform.
-    balance: bool = False  # Whether the action at `layer` is the least tried, or uniform.
+    balance: Grouping | None = None  # With one, the action at `layer` is the least tried.
     tried: tuple[Observations, Array] | None = None  # Earlier (x, a), to balance against.
 
 
@@ -95,9 +95,9 @@ class _Play:
         self.rng, spaces = np.random.default_rng(chunk.seed), simulator.environment.spaces
         self.action_count, probing = spaces.actions.count, chunk.script.probing
         self.guide = Guide(probing.chart, probing.layer) if probing and probing.chart else None
-        self.balancer = Balancer(
-            self.action_count, spaces.observations.categorical, probing.tried if probing else None
-        )
+        self.balancer = None
+        if probing and probing.balance:
+            self.balancer = Balancer(self.action_count, probing.balance, probing.tried)
 
     def wave(self, owners: Array) -> Episodes:
         simulator, script = self.simulator, self.chunk.script
@@ -153,7 +153,7 @@ class _Play:
         if self.guide and (probing.balance or not own):
             left = self.chunk.script.length + probing.lookahead - layer + 1
             return self.guide.choose(now, layer, left, self.rng)
-        if own and probing.balance:
+        if own and self.balancer:
             return self.balancer.choose(now, self.rng)
         return self.rng.integers(self.action_count, size=len(now))
 

@@ -38,6 +38,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     "lock100": {"horizon": 100, "collect.episodes": 100, "evaluate.episodes": 200},
     "lock-coins": {"horizon": 25, "env.kwargs": {"coins": 10}, "collect.episodes": 2000},
     "lock-images": {"horizon": 10, "env.id": "vox/ImageLock-v0", "collect.episodes": 2000},
+    "lock-bits": {
+        "horizon": 25,
+        "env.kwargs": {"coins": 10, "flip": 0.1},
+        "collect.episodes": 1000,
+    },
+    "smooth": {"env.id": "vox/Smooth-v0", "collect.episodes": 4000},
     "signed": {
         "horizon": 15,
         "env.id": "vox/Signed-v0",

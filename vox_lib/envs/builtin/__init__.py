@@ -4,7 +4,8 @@ import gymnasium as gym
 
 
 def register() -> None:
-    for name, module in (("Lock", "lock"), ("ImageLock", "image_lock"), ("Signed", "signed")):
+    modules = {"Lock": "lock", "ImageLock": "image_lock", "Signed": "signed", "Smooth": "smooth"}
+    for name, module in modules.items():
         if f"vox/{name}-v0" not in gym.registry:
             gym.register(
                 f"vox/{name}-v0",

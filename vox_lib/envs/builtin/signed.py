@@ -4,9 +4,9 @@ import numpy as np
 
 from vox_lib.arrays import Array, Rng
 from vox_lib.envs.builtin.latent import (
+    BlockModel,
     HadamardCode,
     LatentEnv,
-    LatentModel,
     LatentVectorEnv,
     require,
 )
@@ -16,7 +16,7 @@ _SINK = _RING + _RARE
 _RARE_MASS = 0.06  # Of a ring state's.
 
 
-class Signed(LatentModel):
+class Signed(BlockModel):
     """States on a circle, and a sink. There are 16 states, and the rank is 4.
 
     An action survives with probability p and aims at an angle t:
@@ -47,8 +47,7 @@ class Signed(LatentModel):
         parts = [survival, survival * np.cos(aim), survival * np.sin(aim), 1 - survival]
         self.phi = np.stack(parts, axis=-1) / np.sqrt(2)
 
-        self.initial = np.r_[mass, 0.0]
-        self.transitions = np.maximum(self.phi @ self.mu.T, 0)
+        super().__init__(np.r_[mass, 0.0], np.maximum(self.phi @ self.mu.T, 0))
         self._pays = np.r_[np.cos(angles - 0.1) > 0, False]
         self._code = HadamardCode(_SINK + 1, horizon, noise)
         self.observation_space = self._code.space

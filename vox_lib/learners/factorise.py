@@ -3,7 +3,7 @@
 import numpy as np
 
 from vox_lib.arrays import Array, Rng, renumber, sum_by
-from vox_lib.features.evidence import clearly_better
+from vox_lib.learners.evidence import clearly_better
 
 _FOLDS = 4
 

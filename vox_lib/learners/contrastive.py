@@ -2,17 +2,16 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from vox_lib.arrays import Array, Rng
 from vox_lib.features.maps import Body
-from vox_lib.features.networks import OUTPUTS, build_body, descend, tensor, training, weights_of
+from vox_lib.features.networks import OUTPUTS, build_body, tensor, weights_of
+from vox_lib.learners.training import descend, stop_early, training
 
 _BATCH = 256
-_CHECK_EVERY = 25
-_PATIENCE = 5
+_PATIENCE = 8
 
 
 def train_body(
@@ -42,18 +41,6 @@ def train_body(
             places = torch.arange(len(rows), device=device)
             return nn.functional.cross_entropy(every[places, a[rows]] @ following.T, places)
 
-        best, waited, weights = np.inf, 0, weights_of(body)
-        judged = torch.split(torch.tensor(held[: 4 * _BATCH]), _BATCH)
-        for step in descend([*body.parameters(), heads], loss, train, steps, _BATCH, 0.005, 0.5):
-            if step % _CHECK_EVERY and step < steps:
-                continue
-            with torch.no_grad():
-                body.eval()
-                score = sum(float(loss(rows)) * len(rows) for rows in judged)
-                body.train()
-            waited += 1
-            if score < best:
-                best, waited, weights = score, 0, weights_of(body)
-            if waited == _PATIENCE:
-                break
-    return Body(spec, weights)
+        descent = descend([*body.parameters(), heads], loss, train, steps, _BATCH, 0.005, 0.5)
+        stop_early(body, loss, held, descent, _PATIENCE)
+    return Body(spec, weights_of(body))

@@ -23,6 +23,18 @@ def information(cells: Array, actions: Array, next_cells: Array) -> Array:
     return best
 
 
+def control(cells: Array, actions: Array, next_cells: Array, roll_in: Array) -> Array:
+    """Per row, the nats that the cells hold about what the agent did.
+
+    That is what the action adds to the cell in predicting the next, and what each of the two
+    says about the roll-in. A distractor, however well it predicts itself, scores nothing.
+    """
+    none = np.zeros_like(actions)
+    by_action = information(cells, actions, next_cells) - information(cells, none, next_cells)
+    by_roll_in = information(roll_in, none, cells) + information(roll_in, none, next_cells)
+    return np.asarray(by_action + by_roll_in)
+
+
 def clearly_better(challenger: Array, holder: Array, deviations: float = 2.0) -> bool:
     """Whether per-row scores are higher by more than their sampling error."""
     gains = challenger - holder

@@ -1,21 +1,21 @@
-"""The rows for a layer that is learned alone, and RepLearn on them."""
+"""The rows for a layer that is learned alone, and what is kept of learning from them."""
 
 from dataclasses import asdict
 
 import numpy as np
 
-from vox_lib.algorithms.replearn import rep_learn
+from vox_lib.algorithms.own_features import learn_features
 from vox_lib.algorithms.stored_layer import StoredLayer, compact
 from vox_lib.arrays import Array, Observations, Rng, Transitions, sum_by
 from vox_lib.artifacts.layer_formats import LearnedLayer, NextCells
 from vox_lib.collecting import remainder
 from vox_lib.collecting.layered import Tally
-from vox_lib.features.cells import exact_cells
-from vox_lib.features.choice import Learner
 from vox_lib.features.maps import FeatureMap, Lookup
 from vox_lib.features.ridge import inverse_gram
-from vox_lib.features.warm_start import warm_start
 from vox_lib.learners.borrowing import absorbed_rows, borrowed_steps
+from vox_lib.learners.cells import exact_cells
+from vox_lib.learners.learner import Learner
+from vox_lib.learners.warm_start import warm_start
 from vox_lib.pipeline.precedent import precedent_for
 from vox_lib.pipeline.workspace import Workspace
 
@@ -24,10 +24,12 @@ Previous = tuple[FeatureMap, Observations]  # The last layer's map, and its rows
 
 def learner_of(workspace: Workspace) -> Learner:
     settings, spaces = workspace.settings, workspace.store.description.environment.spaces
-    return Learner(settings.features, spaces, settings.replearn.search_steps, settings.device)
+    return Learner(settings.features, spaces, settings.device)
 
 
-def learn_alone(workspace: Workspace, layer: int) -> tuple[LearnedLayer, dict[int, LearnedLayer]]:
+def learn_alone(
+    workspace: Workspace, layer: int, repeats: bool
+) -> tuple[LearnedLayer, dict[int, LearnedLayer]]:
     """Also features for the layers just before it that have a pooled model in their place."""
     store, rng, first = workspace.store, workspace.rng("learn", layer), layer
     while first > 1 and store.is_pooled(first - 1):
@@ -37,13 +39,13 @@ def learn_alone(workspace: Workspace, layer: int) -> tuple[LearnedLayer, dict[in
         previous = store.maps(first - 1)[-1], store.learned_rows(first - 1).next_observations
     learned = {}
     for h in range(first, layer + 1):
-        learned[h], rows = _learn(workspace, h, previous, rng)
+        learned[h], rows = _learn(workspace, h, previous, repeats, rng)
         previous = learned[h].stored.features, rows.next_observations
     return learned.pop(layer), learned
 
 
 def _learn(
-    workspace: Workspace, layer: int, previous: Previous | None, rng: Rng
+    workspace: Workspace, layer: int, previous: Previous | None, repeats: bool, rng: Rng
 ) -> tuple[LearnedLayer, Transitions]:
     settings, store, learner = workspace.settings, workspace.store, learner_of(workspace)
     own, (lent, steps) = store.transitions(layer), store.lent_rows(layer)
@@ -54,8 +56,9 @@ def _learn(
         return _blank(data, arrivals, count), data
 
     workspace.show("finding cells")
-    cells = learner.cells(data, seen, rng)
-    if settings.replearn.borrow and isinstance(cells.encoder, Lookup):
+    roll_in = np.r_[store.roll_in(layer) + 1, np.zeros(len(lent), dtype=int)]
+    cells = learner.cells(data, roll_in, seen, repeats, rng)
+    if settings.replearn.borrow and cells.is_exact:
         experience, absorbed = store.experience(layer), absorbed_rows(seen, count)
         more = borrowed_steps(experience, layer, seen, len(own), count)
         data = Transitions.join([data, experience.rows(more), absorbed])
@@ -63,15 +66,8 @@ def _learn(
         cells = exact_cells(data, Observations.join([data.observations, arrivals]))
     dim = None if settings.features.dim == "auto" else settings.features.dim
     start = warm_start(data, cells, count, dim, settings.features.output, rng)
-    feature_class = learner.feature_class(start.features, data.observations[:2])
-    if settings.replearn.warm_start and not learner.is_listed:
-        first, anchors = start.features, start.next_groups[:, None] == np.unique(start.next_groups)
-    else:
-        first, anchors = feature_class.arbitrary(data.observations, rng), np.zeros((len(data), 0))
-
     workspace.show("running RepLearn")
-    tolerance, iterations = settings.replearn.tolerance, settings.replearn.iterations
-    found = rep_learn(data, feature_class, first, anchors, tolerance, iterations, rng)
+    found = learn_features(learner, settings.replearn, data, cells, start, rng)
     encoder, mending = found.features.encoder, None
     if previous and settings.replearn.borrow and len(own):
         experience = store.experience(layer, only=True)
@@ -88,7 +84,7 @@ def _learn(
         mending,
     )
     running = ~data.observations.ended
-    moves = (column[running] for column in (cells.labels, data.actions, cells.next_labels))
+    moves = cells.labels[running], data.actions[running], cells.next_labels[running]
     tally = Tally(*moves, count, precedent_for(store, layer))
     attrs = {"converged": found.converged, "information": start.information}
     attrs |= asdict(tally.followed()) | asdict(remainder.of_layer(tally))

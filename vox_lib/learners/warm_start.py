@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from vox_lib.arrays import Array, Rng, Transitions, sum_by
-from vox_lib.features.cells import Cells
-from vox_lib.features.evidence import information
-from vox_lib.features.factorise import factorise
 from vox_lib.features.maps import FeatureMap, with_unknown_cell
+from vox_lib.learners.cells import Cells
+from vox_lib.learners.evidence import information
+from vox_lib.learners.factorise import factorise
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,8 @@ _MOST_COMPONENTS = 256
 _MOST_ROWS = 1500  # Of wide data, for the eigenproblem.
 _EDGE_MARGIN = 1.05
 _BAND_GAP = 1.8
+_LEAST_VARIANCE = 1e-3  # Of a whitened direction, so that rounding is never blown up.
+_DISTINCT = 0.5  # The singular value that two unit vectors 41 degrees apart add.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,11 @@ class View:
     def __call__(self, inputs: Array) -> Array:
         points: Array = inputs @ self.directions - self.centre @ self.directions
         return points
+
+    def after(self, skipped: int) -> "View":
+        """The same view, of inputs that have `skipped` more columns in front."""
+        padding = (skipped, 0)
+        return View(np.pad(self.centre, padding), np.pad(self.directions, (padding, (0, 0))))
 
     def then(self, matrix: Array) -> "View":
         return View(self.centre, self.directions @ matrix)
@@ -94,31 +101,60 @@ def _median_eigenvalue(ratio: float) -> float:
     return float(grid[np.searchsorted(mass, mass[-1] / 2)])
 
 
-def predictive_directions(before: Array, actions: Array, after: Array) -> tuple[Array, Array]:
-    """Directions of whitened x that predict x' under some action, and of x' that are predicted.
+def controlled_directions(
+    before: Array, actions: Array, after: Array, roll_in: Array
+) -> tuple[Array, Array]:
+    """Directions of whitened x that bear on the actions' effects, and of x' that show them.
 
-    This is canonical correlation, per action. Under independence the scaled cross-moments are
-    standard normal, so only singular values above a Gaussian matrix's largest are kept.
+    What x predicts whatever the action is first taken from x', and with it any distractor that
+    persists. In the rest, a direction counts if its mean differs by action, or its slope on x does.
+    So does one that differs by roll-in, which an earlier action must have set. Under independence
+    all these scaled moments are standard normal.
     """
     padded = np.c_[before, np.ones(len(before))]
-    moments = np.stack(
-        [
-            padded[actions == action].T
-            @ after[actions == action]
-            / np.sqrt(np.sum(actions == action))
-            for action in np.unique(actions)
-        ]
-    )
-    predicted = _significant(moments.reshape(-1, after.shape[1]))
-    relevant = moments[:, :-1] @ (predicted / np.linalg.norm(predicted, axis=0))
-    return _significant(relevant.transpose(0, 2, 1).reshape(-1, before.shape[1])), predicted
+    rest = after - padded @ np.linalg.lstsq(padded, after)[0]
+    variances, axes = np.linalg.eigh(rest.T @ rest / len(rest))
+    whitening = axes / np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
+    moments = np.stack([padded[rows].T @ rest[rows] / np.sqrt(len(rows)) for rows in _by(actions)])
+    moments = moments @ whitening
+    tests = [moments[:, -1], moments.reshape(-1, after.shape[1])]
+    found = [whitening @ _significant(test, least=int(test is tests[0])) for test in tests]
+    found.append(_significant(_mean_scores(after, roll_in), least=0))
+    shown = _span(np.hstack([part / np.linalg.norm(part, axis=0) for part in found]))
+    slopes = [_slope_scores(padded[rows], after[rows] @ shown) for rows in _by(actions)]
+    return _significant(np.vstack([*slopes, _mean_scores(before, roll_in)]), least=1), shown
 
 
-def _significant(matrix: Array) -> Array:
-    """The right singular vectors above the noise (at least one), weighted by their strength."""
+def _by(labels: Array) -> list[Array]:
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+
+
+def _mean_scores(points: Array, labels: Array) -> Array:
+    centred = points - points.mean(axis=0)
+    return np.array([centred[rows].sum(axis=0) / np.sqrt(len(rows)) for rows in _by(labels)])
+
+
+def _slope_scores(padded: Array, targets: Array) -> Array:
+    """(targets, directions) The t-statistics of a regression with an intercept."""
+    inverse = np.linalg.inv(padded.T @ padded + np.eye(padded.shape[1]))
+    targets = targets - targets.mean(axis=0)
+    slopes = inverse @ (padded.T @ targets)
+    freedom = max(len(padded) - padded.shape[1], 1)
+    noise = np.sum((targets - padded @ slopes) ** 2, axis=0) / freedom + _LEAST_VARIANCE
+    return np.asarray(slopes[:-1] / np.sqrt(np.outer(np.diag(inverse)[:-1], noise))).T
+
+
+def _span(units: Array) -> Array:
+    """Axes for these unit vectors, among which like ones count as one."""
+    axes, sizes, _ = np.linalg.svd(units, full_matrices=False)
+    return np.asarray(axes[:, sizes > _DISTINCT * min(sizes[0], 1)])
+
+
+def _significant(matrix: Array, least: int) -> Array:
+    """The right singular vectors above the noise (`least` or more), weighted by their strength."""
     _, singular, right = np.linalg.svd(matrix, full_matrices=False)
     edge = _EDGE_MARGIN * np.sqrt(matrix.shape).sum()
-    count = max(int(np.sum(singular > edge)), 1)
+    count = max(int(np.sum(singular > edge)), least)
     weighted: Array = right[:count].T * np.sqrt((singular[:count] + 1e-9) / (singular[0] + 1e-9))
     return weighted
 

@@ -1,16 +1,55 @@
 """Clusters of points: the ones that stand apart by themselves, and finer ones to choose from."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from vox_lib.arrays import Array, mean_by, renumber
-from vox_lib.features.views import WIDEST_VIEW, Components, View, principal_components
+from vox_lib.learners.views import WIDEST_VIEW, Components, View, principal_components
 
 _SEPARATION = 6.0  # Deviations between two clusters. Halves of one lump are at most 3.5 apart.
 _LINKED = 700  # The most points that are linked pair by pair.
 _MOST_NATURAL = 200
 _RUNGS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_NOISE_PEAK = 1.25  # Times the Marchenko-Pastur edge, which pure noise passes by a few per cent.
+_FEWEST_DIRECTIONS = 6  # From which noise can be told by the shape of its spectrum.
+
+
+@dataclass(eq=False)
+class Side:
+    """The scaled observations of one side, x or x'."""
+
+    inputs: Array
+
+    @cached_property
+    def components(self) -> Components:
+        return principal_components(self.inputs)
+
+    @cached_property
+    def natural(self) -> tuple[View, Array]:
+        return natural_clusters(self.inputs, self.components)
+
+    @cached_property
+    def labels(self) -> Array:
+        view, centres = self.natural
+        return nearest(view(self.inputs), centres)
+
+    def leaves_noise(self) -> bool:
+        """Whether the natural clusters leave nothing but noise, alike in many directions."""
+        rest = self._rest
+        isotropic = rest.peak < _NOISE_PEAK and len(rest.deviations) >= _FEWEST_DIRECTIONS
+        return isotropic or rest.peak == 0
+
+    def is_clean(self) -> bool:
+        """Whether they are the states. One lump of noise may as well be a continuous state."""
+        return self.leaves_noise() and (len(self.natural[1]) > 1 or self._rest.peak == 0)
+
+    @cached_property
+    def _rest(self) -> Components:
+        means = mean_by(self.labels, self.inputs, len(self.natural[1]))
+        return principal_components(self.inputs - means[self.labels])
 
 
 def nearest(points: Array, centres: Array) -> Array:
@@ -20,8 +59,7 @@ def nearest(points: Array, centres: Array) -> Array:
 
 def natural_labels(inputs: Array) -> Array:
     """Labels of the clusters that stand apart in scaled observations."""
-    view, centres = natural_clusters(inputs, principal_components(inputs))
-    return nearest(view(inputs), centres)
+    return Side(inputs).labels
 
 
 def natural_clusters(inputs: Array, components: Components) -> tuple[View, Array]:

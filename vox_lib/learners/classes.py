@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,8 +11,17 @@ from vox_lib.features.maps import FeatureMap, Lookup, with_unknown_cell
 from vox_lib.features.ridge import inverse_gram, ridge_loss
 
 
+class Challenge(NamedTuple):
+    """Discriminators f(x') on every row, the widest first, and two maps to predict that one by."""
+
+    values: Array  # (n, k)
+    own: Array  # The current features, with anything that they are excused from predicting.
+    rival: Array
+    fitted: Array  # The rows on which to fit each map's weights.
+
+
 class FeatureClass(Protocol):
-    """The paper's Phi, by the three searches that are made in it."""
+    """The paper's Phi. One that can be searched exactly has a `challenge` too."""
 
     def arbitrary(self, observations: Observations, rng: Rng) -> FeatureMap:
         """Any member."""
@@ -21,15 +30,6 @@ class FeatureClass(Protocol):
         self, observations: Observations, actions: Array, targets: Array, rng: Rng
     ) -> FeatureMap:
         """The member in which `targets` (n, t) are most nearly linear."""
-
-    def challenge(
-        self, features: Array, data: Transitions, train: Array, rng: Rng
-    ) -> tuple[Array, Array]:
-        """The f = max_a theta . phi(x', a) and the rival map with the widest gap on `train`.
-
-        Takes the current map's features (n, d). Returns f on every row (n,), and the rival's
-        features on every row (n, k).
-        """
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,7 @@ class FiniteClass:
             key=lambda member: ridge_loss(member.at(observations, actions), targets, rows, rows),
         )
 
-    def challenge(
-        self, features: Array, data: Transitions, train: Array, rng: Rng
-    ) -> tuple[Array, Array]:
+    def challenge(self, features: Array, data: Transitions, train: Array, rng: Rng) -> Challenge:
         rivals = [member.at(data.observations, data.actions) for member in self.members]
         best = (-np.inf, np.zeros(len(data)), features)
         for member in self.members:
@@ -61,7 +59,7 @@ class FiniteClass:
                 gap, theta = _widest_direction(after[train], features[train], rival[train], rng)
                 if gap > best[0]:
                     best = (gap, (after @ theta).max(axis=1), rival)
-        return best[1:]
+        return Challenge(best[1][:, None], features, best[2], train)
 
 
 def _widest_direction(after: Array, features: Array, rival: Array, rng: Rng) -> tuple[float, Array]:
@@ -115,9 +113,7 @@ class TabularClass:
         by_state = table.reshape(len(first), self.action_count, self.dim)
         return FeatureMap(Lookup(observations[first]), with_unknown_cell(by_state))
 
-    def challenge(
-        self, features: Array, data: Transitions, train: Array, rng: Rng
-    ) -> tuple[Array, Array]:
+    def challenge(self, features: Array, data: Transitions, train: Array, rng: Rng) -> Challenge:
         """Here f is any function into [-1, 1], and the best rival is its mean for each (x, a)."""
         pairs = renumber(data.observations.distinct()[1] * self.action_count + data.actions)
         first, after = data.next_observations.distinct()
@@ -133,4 +129,4 @@ class TabularClass:
             )
             if np.array_equal(last, values):
                 break
-        return last[after], rival[:, None]
+        return Challenge(last[after, None], features, rival[:, None], train)

@@ -1,0 +1,134 @@
+"""The neural feature classes: a network with one head of d features for each action."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.features.maps import Body, FeatureMap, Heads
+from vox_lib.features.networks import OUTPUTS, build_body, in_batches, tensor, weights_of
+from vox_lib.features.ridge import hold_out
+from vox_lib.features.scaling import Scaler, network_scaler
+from vox_lib.learners.training import descend, stop_early, training
+
+_RATE, _DECAY = 0.01, 0.5
+_BATCH = 512
+_PATIENCE = 3
+_ANNEALED = 2  # Steps at a rate that falls to zero, for each at the full rate.
+_RIDGE = 0.1  # In rows.
+_VALIDATED = 0.2  # The share of a rival's rows that tell when to stop.
+
+
+class _Heads(nn.Module):
+    """`width` numbers per action, linear in the observation and in a body's view of it."""
+
+    def __init__(self, spec: dict[str, Any], action_count: int, width: int) -> None:
+        super().__init__()
+        self.spec, self.shape = spec, (2, action_count, width)
+        self.body = build_body(self.spec)
+        self.head = nn.Linear(self.spec["inputs"] + OUTPUTS, 2 * action_count * width)
+        with torch.no_grad():
+            self.head.weight[:, : self.spec["inputs"]] = 0
+
+    def forward(self, inputs: Tensor, ended: Tensor) -> Tensor:
+        """Ended episodes have heads of their own."""
+        outputs: Tensor = self.head(torch.cat([inputs, self.body(inputs)], dim=1))
+        return outputs.view(-1, *self.shape)[torch.arange(len(inputs)), ended.long()]
+
+
+def _features(outputs: Tensor, signed: bool) -> Tensor:
+    """As `Heads` has them. Signed features keep one entry constant: backups rely on constants."""
+    if not signed:
+        return outputs.softmax(dim=-1)
+    free = outputs[..., 1:] / (1 + outputs[..., 1:].square().sum(-1, keepdim=True)).sqrt()
+    return nn.functional.pad(free, (1, 0), value=1.0) * 0.5**0.5
+
+
+def _ridge_loss(features: Tensor, targets: Tensor) -> Tensor:
+    """min_w of the mean squared error, for centred features and targets."""
+    features, targets = (part - part.mean(dim=0) for part in (features, targets))
+    ridge = _RIDGE * torch.eye(features.shape[1], device=features.device)
+    moments = features.T @ targets
+    explained = (moments * torch.linalg.solve(features.T @ features + ridge, moments)).sum()
+    loss: Tensor = (targets.square().sum() - explained) / len(targets)
+    return loss
+
+
+@dataclass(frozen=True)
+class NeuralClass:
+    spec: dict[str, Any]
+    categorical: Array
+    action_count: int
+    dim: int
+    signed: bool
+    steps: int
+    device: str
+
+    def arbitrary(self, observations: Observations, rng: Rng) -> FeatureMap:
+        with training(self.spec, "cpu", rng):
+            scaler = self._scaler(observations)
+            return self._export(self._fresh(scaler), scaler)
+
+    def fit(
+        self, observations: Observations, actions: Array, targets: Array, rng: Rng
+    ) -> FeatureMap:
+        """Held-out rows tell how long to train. It then trains that long on every row."""
+        scaler, (train, held) = self._scaler(observations), hold_out(len(actions), rng)
+        targets = targets / max(np.sqrt(targets.var(axis=0).sum()), 1e-12)
+        with training(self.spec, self.device, rng) as device:
+            columns = scaler(observations.values), observations.ended, actions, targets
+            x, ended, a, y = (tensor(column, device) for column in columns)
+
+            def loss(model: _Heads, rows: Tensor) -> Tensor:
+                outputs = model(x[rows], ended[rows])[torch.arange(len(rows)), a[rows]]
+                return _ridge_loss(_features(outputs, self.signed), y[rows])
+
+            def descent(model: _Heads, rows: Array, steps: int, anneal: bool) -> Iterator[int]:
+                own = partial(loss, model)
+                return descend(model.parameters(), own, rows, steps, _BATCH, _RATE, _DECAY, anneal)
+
+            trial, model = (self._fresh(scaler).to(device) for _ in range(2))
+            most = -(-self.steps // _ANNEALED)
+            best = stop_early(
+                trial, partial(loss, trial), held, descent(trial, train, most, False), _PATIENCE
+            )
+            deque(descent(model, np.arange(len(actions)), _ANNEALED * best, True), maxlen=0)
+            return self._export(model, scaler)
+
+    def _fresh(self, scaler: Scaler) -> _Heads:
+        return _Heads({**self.spec, "inputs": len(scaler.mean)}, self.action_count, self.dim)
+
+    def _scaler(self, observations: Observations) -> Scaler:
+        return network_scaler(observations.values, self.categorical, self.spec["kind"] == "conv")
+
+    def _export(self, model: _Heads, scaler: Scaler) -> FeatureMap:
+        head, body = weights_of(model.head), Body(model.spec, weights_of(model.body))
+        bias = head["bias"].reshape(model.shape)
+        size = self.action_count * self.dim
+        table = np.eye(size + 1, size, dtype=np.float32).reshape(-1, self.action_count, self.dim)
+        return FeatureMap(Heads(scaler, body, head["weight"].T, bias, self.signed), table)
+
+
+def rival_predictions(
+    inputs: Array, actions: Array, targets: Array, train: Array, steps: int, device: str, rng: Rng
+) -> Array:
+    """(n, A, t) An MLP's estimate of the targets' means, from the rows `train` alone."""
+    spec = {"kind": "mlp", "image": None, "inputs": inputs.shape[1]}
+    with training(spec, device, rng) as device:
+        model = _Heads(spec, int(actions.max()) + 1, targets.shape[1]).to(device)
+        x, a, y = (tensor(array, device) for array in (inputs, actions, targets))
+
+        def loss(rows: Tensor) -> Tensor:
+            outputs = model(x[rows], 0 * a[rows])[torch.arange(len(rows)), a[rows]]
+            return torch.square(outputs - y[rows]).mean()
+
+        judged, fitted = np.split(train, [int(_VALIDATED * len(train))])
+        descent = descend(model.parameters(), loss, fitted, steps, _BATCH, _RATE, _DECAY)
+        stop_early(model, loss, judged, descent, _PATIENCE)
+        return np.asarray(in_batches(model.eval(), x, 0 * a).cpu().double().numpy())
