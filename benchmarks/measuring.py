@@ -7,32 +7,33 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vox_lib.artifacts.store import Store
+from vox_lib.envs.builtin.signed import Signed
 from vox_lib.pipeline.overview import overview
 from vox_lib.project.scaffold import create
 from vox_lib.settings.presets import PRESETS
 
 HERE = Path(__file__).parent
 VOX = [str(Path(sys.executable).with_name("vox")), "run"]
-PAPER_SECONDS = 30
 Result = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`method` is vox, cut (VoX, stopped after PAPER_SECONDS), or one of benchmarks.probes."""
+    """`method` is vox, or one of benchmarks.probes."""
 
     preset: str
     seed: int
     changes: dict[str, Any] = field(default_factory=dict)
     timed: bool = False  # It runs alone.
     method: str = "vox"
-    steps: int = 0  # For PPO.
+    steps: int = 0  # For a baseline.
 
     @property
     def key(self) -> str:
@@ -41,19 +42,23 @@ class Trial:
 
 def measure(trial: Trial) -> Result:
     changes = {**trial.changes, "seed": trial.seed}
-    if (PRESETS[trial.preset] | changes).get("env.id", "vox/").startswith("vox/"):
-        changes["env.kwargs.seed"] = trial.seed  # A built-in environment is drawn anew too.
+    task = (PRESETS[trial.preset] | changes).get("env.id", "vox/")
+    if task.startswith(("vox/", "tasks:")):
+        changes["env.kwargs.seed"] = trial.seed  # These environments are drawn anew too.
     environ = dict(os.environ) | ({} if trial.timed else {"OMP_NUM_THREADS": "1"})
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         create(root, trial.preset, list(changes.items()))
-        shutil.copy(HERE / "variations.py", root)
-        if trial.method == "cut":
-            return _cut_short(root, environ)
+        for module in ("variations.py", "tasks.py"):
+            shutil.copy(HERE / module, root)
         if trial.method != "vox":
             return _probe(root, trial.method, trial.steps, environ)
         result = _whole_run(root, environ)
-        return result | (_probe(root, "saved", 0, environ) if trial.preset == "doorkey" else {})
+        if task == "vox/Signed-v0":
+            result["share_of_best"] = result["return"] / _best_return(root)
+        if task.startswith(("minigrid:", "Taxi", "tasks:")):
+            result |= _probe(root, "saved", 0, environ)
+        return result
 
 
 def _whole_run(root: Path, environ: dict[str, str]) -> Result:
@@ -65,7 +70,11 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
         raise subprocess.CalledProcessError(process.returncode, VOX)
     result: Result = {"seconds": time.perf_counter() - start, "gb": usage.ru_maxrss * 1024 / 1e9}
     layers = overview(Store(root, allow_import=False))["layers"]
+    if alphas := [layer["alpha"] for layer in layers if layer["alpha"] is not None]:
+        result["worst_alpha"] = min(alphas)
+    files = (path for path in (root / "data").rglob("*") if path.is_file())
     return {
+        "mb": sum(path.stat().st_size for path in files) / 1e6,
         **result,
         **json.loads((root / "data/metrics.json").read_text()),
         **{key: layers[-1][key] for key in ("dim", "policies")},
@@ -73,14 +82,16 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
     }
 
 
-def _cut_short(root: Path, environ: dict[str, str]) -> Result:
-    with suppress(subprocess.TimeoutExpired):
-        subprocess.run(VOX, cwd=root, env=environ, capture_output=True, timeout=PAPER_SECONDS)
-    layers = overview(Store(root, allow_import=False))["layers"]
-    return {
-        "layers": sum(layer["state"] == "done" for layer in layers),
-        "episodes": sum(layer["episodes"] for layer in layers),
-    }
+def _best_return(root: Path) -> float:
+    """Of the signed MDP, by dynamic programming."""
+    model = Signed(**Store(root, allow_import=False).description.environment.recipe.kwargs)
+    states = np.arange(len(model.initial))
+    values = model.pay(
+        states, states, np.full(len(states), model.horizon - 1), np.random.default_rng()
+    )
+    for kernel in model.transitions[::-1]:
+        values = (kernel @ values).max(axis=1)
+    return float(model.initial @ values)
 
 
 def _probe(root: Path, method: str, steps: int, environ: dict[str, str]) -> Result:

@@ -11,25 +11,27 @@ import gymnasium as gym
 import numpy as np
 
 import vox_lib
+from benchmarks.counting import Counts
 from vox_lib.envs.description import GymEnv, describe, make
 from vox_lib.pipeline import describe as describe_stage
 from vox_lib.pipeline.workspace import Workspace
-from vox_lib.rollouts.chunks import Script
+from vox_lib.rollouts.chunks import Probing, Script
 
 _EPISODES = 500
 
 
 def _played(env: GymEnv, horizon: int, act: Callable[[Any, int], Any]) -> dict[str, float]:
-    """The mean return, and the share of episodes that earn anything, in a plain loop."""
-    returns = np.zeros(_EPISODES)
+    """The mean return, and the share of episodes that end themselves on a success or a reward."""
+    returns, successes = np.zeros((2, _EPISODES))
     for episode in range(_EPISODES):
         observation, _ = env.reset(seed=10**6 + episode)
         for layer in range(1, horizon + 1):
-            observation, reward, terminated, truncated, _ = env.step(act(observation, layer))
+            observation, reward, terminated, truncated, info = env.step(act(observation, layer))
             returns[episode] += float(reward)
             if terminated or truncated:
+                successes[episode] = info.get("is_success", terminated and float(reward) > 0)
                 break
-    return {"return": float(returns.mean()), "success": float(np.mean(returns > 0))}
+    return {"return": float(returns.mean()), "success": float(successes.mean())}
 
 
 def _environment(workspace: Workspace) -> GymEnv:
@@ -40,6 +42,16 @@ def saved(workspace: Workspace, steps: int) -> dict[str, float]:
     policy = vox_lib.load_policy(workspace.root / "data/policy.h5")
     played = _played(_environment(workspace), workspace.settings.horizon, policy.act)
     return {"success": played["success"]}
+
+
+def counts(workspace: Workspace, steps: int) -> dict[str, float]:
+    settings = workspace.settings
+    environment = describe(settings.env, settings.horizon)
+    baseline = Counts(
+        env := _environment(workspace), environment.spaces, settings.horizon, settings.seed
+    )
+    baseline.explore(steps)
+    return _played(env, settings.horizon, baseline.policy()) | {"steps": baseline.steps}
 
 
 def uniform(workspace: Workspace, steps: int) -> dict[str, float]:
@@ -77,15 +89,17 @@ def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
     describe_stage.run(workspace)
     player, settings = workspace.player(workspace.rng("collect")), workspace.settings
     times = [time.perf_counter()]
-    for count, length in ((512, 1), (settings.collect.episodes, settings.horizon)):
+    for count, length in ((512, 1), (1000, settings.horizon)):
         player.steps = 0
-        script = Script(length, record=(length, length + 1), balance_at=length)
+        script = Script(length, (length, length + 1), Probing(length, length))
         player.play([()], np.zeros(count, dtype=int), script)
         times.append(time.perf_counter())
     return {"start": times[1] - times[0], "speed": player.steps / (times[2] - times[1])}
 
 
 if __name__ == "__main__":
-    method = {probe.__name__: probe for probe in (saved, uniform, ppo, collecting)}[sys.argv[1]]
+    method = {probe.__name__: probe for probe in (saved, counts, uniform, ppo, collecting)}[
+        sys.argv[1]
+    ]
     with Workspace.open(Path(sys.argv[2])) as opened:
         print(json.dumps(method(opened, int(sys.argv[3]))))

@@ -49,6 +49,27 @@ class Blur(gym.ObservationWrapper[Array, int, int]):
         return code
 
 
+class Distracted(gym.ObservationWrapper[Array, Any, Any]):
+    """The observation, beside ten bits that flip rarely, a clock and a drifting sensor."""
+
+    def __init__(self, env: gym.Env[Any, Any], flip: float = 0.1) -> None:
+        super().__init__(env)
+        self.flip, size = flip, np.size(env.observation_space.sample())
+        self.observation_space = gym.spaces.Box(-np.inf, np.inf, (size + 12,), np.float64)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        self.rng = np.random.default_rng(None if seed is None else [seed, 1])
+        self.bits, self.clock, self.sensor = self.rng.random(10) < 0.5, 0, self.rng.normal()
+        return super().reset(seed=seed, options=options)
+
+    def observation(self, observation: Any) -> Array:
+        self.bits ^= self.rng.random(10) < self.flip
+        self.clock, self.sensor = self.clock + 1, self.sensor + self.rng.normal(0, 0.1)
+        return np.append(observation, [*self.bits, self.clock, self.sensor])
+
+
 class Maze(gym.Env[Array, np.int64]):
     """A noisy point in a winding corridor of the unit square. The far end pays 1 and ends it."""
 
@@ -74,6 +95,35 @@ class Maze(gym.Env[Array, np.int64]):
         return self.point, float(arrived), arrived, False, {}
 
 
+class Field(gym.Env[Array, np.int64]):
+    """A square field seen as a 32 x 32 image, entered anywhere. The far corner pays 1."""
+
+    observation_space = gym.spaces.Box(0, 255, (32, 32, 1), np.uint8)
+    action_space = gym.spaces.Discrete(4)
+    moves = ((1, 0), (-1, 0), (0, 1), (0, -1))
+
+    def __init__(self, side: int = 100) -> None:
+        self.side = side
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        self.row, self.column = self.np_random.integers(self.side, size=2).tolist()
+        return self.draw(), {}
+
+    def step(self, action: np.int64) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        down, right = self.moves[action]
+        self.row = min(max(self.row + down, 0), self.side - 1)
+        self.column = min(max(self.column + right, 0), self.side - 1)
+        return self.draw(), float(self.row == self.column == self.side - 1), False, False, {}
+
+    def draw(self) -> Array:
+        image = np.zeros(1024, np.uint8)
+        image[self.row] = image[512 + self.column] = 255
+        return image.reshape(32, 32, 1)
+
+
 class Busy(gym.Wrapper[Any, Any, Any, Any]):
     """Burns 1 ms of processor time at each step."""
 
@@ -84,4 +134,5 @@ class Busy(gym.Wrapper[Any, Any, Any, Any]):
         return self.env.step(action)
 
 
+gym.register("Field-v0", entry_point=f"{__name__}:Field")
 gym.register("Maze-v0", entry_point=f"{__name__}:Maze")

@@ -70,6 +70,13 @@ class Experience:
         keys = self.keys[~np.isin(self.keys, known)]
         return replace(self, blocks=(Block(keys, self._take(keys)),))
 
+    def mapped(self, change: Callable[[Array], Array]) -> Self:
+        """The same episodes, seen through a function of packed observations."""
+        values = change(self.values())
+        first, places = first_seen(keys := digests(values))
+        block = Block(keys[first], values[first])
+        return replace(self, keys=block.keys, blocks=(block,), visits=places[self.visits])
+
     @cached_property
     def episodes(self) -> Array:
         """(N,) The episode of each step."""

@@ -13,8 +13,8 @@ from vox_lib.algorithms.rewards import LinearReward, quadratic_reward
 from vox_lib.algorithms.stored_layer import StoredLayer
 from vox_lib.arrays import Observations
 from vox_lib.envs.description import describe
-from vox_lib.learners.classes import TabularClass
 from vox_lib.features.maps import FeatureMap, Lookup, with_unknown_cell
+from vox_lib.learners.classes import TabularClass
 from vox_lib.policies import UNIFORM, Rule, greedy
 from vox_lib.rollouts.chunks import Script
 from vox_lib.rollouts.player import Inline, Player

@@ -3,10 +3,10 @@ import pytest
 
 from vox_lib.algorithms.replearn import rep_learn
 from vox_lib.arrays import Observations, Transitions
-from vox_lib.learners.classes import FiniteClass, TabularClass
 from vox_lib.features.maps import FeatureMap, Lookup, with_unknown_cell
-from vox_lib.learners.neural import NeuralClass
 from vox_lib.features.ridge import ridge_weights
+from vox_lib.learners.classes import FiniteClass, TabularClass
+from vox_lib.learners.neural import NeuralClass
 
 STATES, ACTIONS, DIM, ROWS = 6, 3, 2, 3000
 RNG = np.random.default_rng(0)

@@ -17,7 +17,17 @@ from vox_lib.artifacts.descriptions import DESCRIPTIONS
 from vox_lib.artifacts.files import FORMAT_VERSION, check_version, sha256, write_whole
 from vox_lib.errors import VoxError
 
-_JSON = ("settings", "inputs", "companions", "spaces", "maps", "assumed", "earlier", "datasets")
+_JSON = (
+    "settings",
+    "inputs",
+    "companions",
+    "spaces",
+    "maps",
+    "assumed",
+    "ignored",
+    "earlier",
+    "datasets",
+)
 _COMPRESS_FROM = 20_000  # Bytes.
 
 

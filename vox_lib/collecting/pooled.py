@@ -35,8 +35,10 @@ _RESURVEY = 1.25  # The growth in steps after which the cells are chosen anew.
 def coarse_partition(survey: Survey, kind: Kind) -> Partition:
     """Cheap cells, to steer and to stop by."""
     if kind == "continuous":
-        return grid(survey.experience.values(), _BOXES, _MOST_BINS)
-    return Exact() if kind == "exact" else survey.clusters
+        boxes = grid(survey.experience.values(), _BOXES, _MOST_BINS)
+        boxes.widths[[*survey.ignored]] = np.inf
+        return boxes
+    return Exact(survey.ignored) if kind == "exact" else survey.clusters
 
 
 @dataclass
@@ -66,7 +68,7 @@ class PooledCollector:
     def _census(self) -> Census | None:
         brief, spaces = self.session.brief, self.session.spaces
         if not self._survey or len(self.experience) > _RESURVEY * len(self._survey[0].experience):
-            survey = Survey(self.experience, spaces)
+            survey = Survey.of(self.experience, spaces)
             kind = survey.forced_kind if brief.stride > 1 else survey.kind
             if kind is None or (kind != "exact" and brief.stride == 1 and not self._pooling):
                 return None

@@ -6,6 +6,7 @@ from typing import Any
 from vox_lib.evaluation.signs import Row
 
 Attrs = dict[str, Any]
+_LISTED = 12
 _NOTICEABLE = 0.05  # The chance of meeting the unknown, from which a run is unfinished.
 
 
@@ -49,6 +50,13 @@ def judge(learning: list[Attrs], lost: Row | None, stride: int) -> Verdict:
         )
     elif pooled:
         lines += _pooling(learned[-1])
+    if ignored := learned[-1].get("ignored"):
+        more = f" and {len(ignored) - _LISTED} more" * (len(ignored) > _LISTED)
+        lines.append(
+            f"Left out as distractors, which no action affects: column{'s' * (len(ignored) > 1)} "
+            f"{', '.join(map(str, ignored[:_LISTED]))}{more} of the observation. A reward that "
+            "depends on one is averaged over it."
+        )
     return Verdict(finished, states, lines)
 
 

@@ -22,10 +22,19 @@ class Partition(Protocol):
 
 @dataclass(frozen=True)
 class Exact:
-    """One cell per distinct observation."""
+    """One cell per distinct observation, whatever its columns `ignored` hold."""
+
+    ignored: tuple[int, ...] = ()
 
     def names(self, values: Array) -> Array:
-        return digests(values)
+        return digests(blanked(values, self.ignored))
+
+
+def blanked(values: Array, columns: tuple[int, ...]) -> Array:
+    if columns:
+        values = values.copy()
+        values[:, columns] = 0
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +89,7 @@ def names_in(
     partition: Partition, experience: Experience, places: Array | slice = slice(None)
 ) -> Array:
     """The names of its distinct observations. Exact cells need none of them read."""
-    if isinstance(partition, Exact):
+    if partition == Exact():
         return np.asarray(experience.keys[places])
     return partition.names(experience.values(places))
 
@@ -115,7 +124,7 @@ class SharedCells:
     def state(self) -> tuple[Spec, dict[str, Array]]:
         arrays, part = {"names": self.names.view(np.int64)}, self.partition
         if isinstance(part, Exact):
-            return {"encoder": "exact"}, arrays
+            return {"encoder": "exact", "ignored": [*part.ignored]}, arrays
         arrays |= {item.name: getattr(part.scaler, item.name) for item in fields(Scaler)}
         arrays |= {"directions": part.directions, "centres": part.centres}
         return {"encoder": "centres"}, arrays
@@ -124,6 +133,6 @@ class SharedCells:
     def from_state(cls, spec: Spec, arrays: dict[str, Array]) -> Self:
         names = arrays["names"].view(np.uint64)
         if spec["encoder"] == "exact":
-            return cls(Exact(), names)
+            return cls(Exact(tuple(spec["ignored"])), names)
         scaler = Scaler(*(arrays[item.name] for item in fields(Scaler)))
         return cls(Centres(scaler, arrays["directions"], arrays["centres"]), names)

@@ -10,7 +10,7 @@ _FARTHEST = 4  # Pixels between the two of a product.
 
 
 def autocorrelations(inputs: Array, start: int, shape: list[int]) -> Array:
-    """For the image of this shape that begins at column `start` of inputs that are 0 on the background."""
+    """For the image that begins at column `start` of the inputs, whose background is 0."""
     images = inputs[:, start : start + prod(shape)].reshape(-1, *[*shape, 1][:3])
     if images.shape[3] > images.shape[1]:  # Channels first.
         images = images.transpose(0, 2, 3, 1)

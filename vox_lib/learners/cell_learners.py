@@ -1,4 +1,4 @@
-"""The ways to find cells in a layer's rows. Each offers candidates, and none knows of the others."""
+"""The ways to find cells in a layer's rows. Each offers candidates, unaware of the others."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

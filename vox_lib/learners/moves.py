@@ -9,11 +9,7 @@ import numpy as np
 from vox_lib.arrays import Array, first_seen, renumber
 from vox_lib.experience import Ending, Experience
 from vox_lib.features.partitions import marked
-
-# Log odds against repeating dynamics. Were they repeating, chance would give these odds in about
-# one run of 8,000 however often they were tested (Ville's inequality).
-_CONTRADICTION = 9.0
-_LIKENESSES = (0.3, 3.0, 30.0)  # How like the pooled outcomes a layer's might be, in rows.
+from vox_lib.learners.dependence import depends
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +60,8 @@ class Moves:
 
     def first_change(self) -> int:
         """0 if the layers agree. If not, the first that shows anything unlike an earlier one."""
-        pair_of = np.zeros(self.outcomes.max(initial=-1) + 1, dtype=int)
-        pair_of[self.outcomes] = self.pairs
-        varied = np.bincount(pair_of)[self.pairs] > 1
-        pairs, outcomes = renumber(self.pairs[varied]), renumber(self.outcomes[varied])
-        layers = self.layers[varied]
-        if not varied.any() or not _contradictory(pairs, outcomes, layers):
+        pairs, outcomes, layers = self.pairs, self.after, self.layers
+        if not depends(outcomes, layers, given=pairs):
             return 0
         order = np.lexsort((layers, pairs))
         first = order[np.searchsorted(pairs[order], pairs)]
@@ -96,21 +88,3 @@ def _ends_by_state(experience: Experience, cells: Array, action_count: int) -> t
     by_state[last] = ~went_on & (stopped | ~(truncated | np.isin(before[last], before[~last])))
     timed_out = (went_on & ~stopped) | truncated
     return by_state, int(layers.max()) * bool(timed_out.any())
-
-
-def _contradictory(pairs: Array, outcomes: Array, layers: Array) -> bool:
-    """A Bayes factor for each pair: its layers have Dirichlet chances of their own, or not."""
-    from scipy.special import gammaln
-
-    span = layers.max() + 1
-    chance = np.bincount(outcomes)[outcomes] / np.bincount(pairs)[pairs]
-    _, group, sizes = np.unique(pairs * span + layers, return_index=True, return_counts=True)
-    _, entry, counts = np.unique(outcomes * span + layers, return_index=True, return_counts=True)
-    for likeness in _LIKENESSES:
-        prior = likeness * chance[entry]
-        own = gammaln(prior + counts) - gammaln(prior) - counts * np.log(chance[entry])
-        odds = np.bincount(pairs[entry], own)
-        odds += np.bincount(pairs[group], gammaln(likeness) - gammaln(likeness + sizes))
-        if max(odds.sum(), odds.max() - np.log(len(odds))) > _CONTRADICTION:
-            return True
-    return False

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -17,12 +17,20 @@ from vox_lib.features.ridge import hold_out
 from vox_lib.features.scaling import Scaler, network_scaler
 from vox_lib.learners.training import descend, stop_early, training
 
-_RATE, _DECAY = 0.01, 0.5
+_RATE = 0.01
+_DECAYS = (0.1, 8.0)  # For a sharp function of few numbers, and for a plain one of many.
+_TELLING = 700  # Held-out rows, from which they can choose between those.
+_RIVAL_DECAY = 0.5
 _BATCH = 512
-_PATIENCE = 3
+_PATIENCE, _RIVAL_PATIENCE = 6, 4
 _ANNEALED = 2  # Steps at a rate that falls to zero, for each at the full rate.
-_RIDGE = 0.1  # In rows.
+_RIDGE = 0.3  # In rows.
 _VALIDATED = 0.2  # The share of a rival's rows that tell when to stop.
+
+
+class _Plan(NamedTuple):
+    steps: int
+    decay: float
 
 
 class _Heads(nn.Module):
@@ -47,7 +55,7 @@ def _features(outputs: Tensor, signed: bool) -> Tensor:
     if not signed:
         return outputs.softmax(dim=-1)
     free = outputs[..., 1:] / (1 + outputs[..., 1:].square().sum(-1, keepdim=True)).sqrt()
-    return nn.functional.pad(free, (1, 0), value=1.0) * 0.5**0.5
+    return torch.mul(nn.functional.pad(free, (1, 0), value=1.0), 0.5**0.5)
 
 
 def _ridge_loss(features: Tensor, targets: Tensor) -> Tensor:
@@ -78,7 +86,7 @@ class NeuralClass:
     def fit(
         self, observations: Observations, actions: Array, targets: Array, rng: Rng
     ) -> FeatureMap:
-        """Held-out rows tell how long to train. It then trains that long on every row."""
+        """Held-out rows tell how to train. It then trains so on every row."""
         scaler, (train, held) = self._scaler(observations), hold_out(len(actions), rng)
         targets = targets / max(np.sqrt(targets.var(axis=0).sum()), 1e-12)
         with training(self.spec, self.device, rng) as device:
@@ -89,16 +97,19 @@ class NeuralClass:
                 outputs = model(x[rows], ended[rows])[torch.arange(len(rows)), a[rows]]
                 return _ridge_loss(_features(outputs, self.signed), y[rows])
 
-            def descent(model: _Heads, rows: Array, steps: int, anneal: bool) -> Iterator[int]:
-                own = partial(loss, model)
-                return descend(model.parameters(), own, rows, steps, _BATCH, _RATE, _DECAY, anneal)
+            def descent(model: _Heads, rows: Array, plan: _Plan, anneal: bool) -> Iterator[int]:
+                own, parameters = partial(loss, model), model.parameters()
+                return descend(parameters, own, rows, plan.steps, _BATCH, _RATE, plan.decay, anneal)
 
-            trial, model = (self._fresh(scaler).to(device) for _ in range(2))
-            most = -(-self.steps // _ANNEALED)
-            best = stop_early(
-                trial, partial(loss, trial), held, descent(trial, train, most, False), _PATIENCE
-            )
-            deque(descent(model, np.arange(len(actions)), _ANNEALED * best, True), maxlen=0)
+            def tried(decay: float) -> tuple[float, _Plan]:
+                trial = self._fresh(scaler).to(device)
+                steps = descent(trial, train, _Plan(self.steps, decay), False)
+                lowest, best = stop_early(trial, partial(loss, trial), held, steps, _PATIENCE)
+                return lowest, _Plan(min(_ANNEALED * best, self.steps), decay)
+
+            _, plan = min(map(tried, _DECAYS if len(held) >= _TELLING else _DECAYS[:1]))
+            model = self._fresh(scaler).to(device)
+            deque(descent(model, np.arange(len(actions)), plan, True), maxlen=0)
             return self._export(model, scaler)
 
     def _fresh(self, scaler: Scaler) -> _Heads:
@@ -129,6 +140,6 @@ def rival_predictions(
             return torch.square(outputs - y[rows]).mean()
 
         judged, fitted = np.split(train, [int(_VALIDATED * len(train))])
-        descent = descend(model.parameters(), loss, fitted, steps, _BATCH, _RATE, _DECAY)
-        stop_early(model, loss, judged, descent, _PATIENCE)
+        descent = descend(model.parameters(), loss, fitted, steps, _BATCH, _RATE, _RIVAL_DECAY)
+        stop_early(model, loss, judged, descent, _RIVAL_PATIENCE)
         return np.asarray(in_batches(model.eval(), x, 0 * a).cpu().double().numpy())

@@ -16,14 +16,15 @@ from vox_lib.learners.smoothing import fine_centres, smoothed
 from vox_lib.learners.survey import Kind, Survey
 
 
-def pooled_model(survey: Survey, kind: Kind, pooling: bool) -> tuple[PooledModel, Moves]:
+def pooled_model(
+    experience: Experience, survey: Survey, kind: Kind, pooling: bool
+) -> tuple[PooledModel, Moves]:
     """Without `pooling`, or once layers contradict each other, each layer keeps to its own rows."""
-    experience = survey.experience
-    partition: Exact | Centres = Exact()
+    partition: Exact | Centres = Exact(survey.ignored)
     if kind == "clusters":
         partition = replace(survey.clusters, radius=np.inf)
     elif kind == "continuous":
-        partition = fine_centres(experience, survey.spaces.actions.count)
+        partition = fine_centres(survey.experience, survey.spaces.actions.count)
     moves = moves_in(experience, partition, survey.spaces.actions.count)
     model = _counted(moves, partition, first_change(survey, kind, moves, pooling))
     if kind == "continuous" and not model.change:

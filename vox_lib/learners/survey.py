@@ -1,17 +1,18 @@
 """What kind of states the episodes show, and so which cells all layers can share."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from functools import cached_property, partial
+from typing import Literal, Self
 
 import numpy as np
 
 from vox_lib.arrays import Array, renumber
 from vox_lib.envs.description import Spaces
 from vox_lib.experience import Experience
-from vox_lib.features.partitions import Centres
+from vox_lib.features.partitions import Centres, blanked
 from vox_lib.features.scaling import Scaler
 from vox_lib.learners.clusters import Side, nearest
+from vox_lib.learners.distractors import distractors
 
 Kind = Literal["exact", "clusters", "continuous"]
 # Noise repeats no observation, though a start or a dead end may be plain. A finite task repeats
@@ -19,6 +20,7 @@ Kind = Literal["exact", "clusters", "continuous"]
 _REPEATED = 0.05
 _FEWEST_RETRIED = 10  # Pairs, before their outcomes count as evidence.
 _RETRACED = 0.1  # Share of retried pairs that repeated an outcome; a third on a slippery lake.
+_RETRACED_NUMBERS = 0.25  # The same, where the observation holds quantities, which mix in noise.
 _MERGED = 0.02  # Share of observations with two ways in. Real-valued dynamics have almost none.
 _RECURRING = 0.2  # Share of observations whose nearest is in another layer; 0 if time shows.
 _SMOOTH = 0.75  # Of x' that a linear map explains: 0.99 for a mountain car, under 0.5 for a lock.
@@ -35,6 +37,18 @@ _WORSE_ACROSS = 4.0  # Times the squared error, if another layer's step stands i
 class Survey:
     experience: Experience
     spaces: Spaces
+    ignored: tuple[int, ...] = ()  # Columns that `experience` shows as 0.
+
+    @classmethod
+    def of(cls, experience: Experience, spaces: Spaces) -> Self:
+        """Without the distractors' columns, if what is left is then a plain state."""
+        whole = cls(experience, spaces)
+        if spaces.observations.size == 1 or not len(experience):
+            return whole
+        if not (ignored := tuple(distractors(experience, spaces.observations.size).tolist())):
+            return whole
+        rest = cls(experience.mapped(partial(blanked, columns=ignored)), spaces, ignored)
+        return rest if rest.kind in ("exact", "continuous") else whole
 
     @cached_property
     def kind(self) -> Kind | None:
@@ -114,7 +128,8 @@ class Survey:
         layout = self.spaces.observations
         if layout.size == 1 and layout.categorical.all():
             return True
-        if retried.sum() >= _FEWEST_RETRIED and retraced[retried].mean() < _RETRACED:
+        least = _RETRACED if layout.categorical.all() else _RETRACED_NUMBERS
+        if retried.sum() >= _FEWEST_RETRIED and retraced[retried].mean() < least:
             return False
         repeated = np.mean(np.bincount(self.experience.visits) > 1)
         return bool(layout.categorical.all() or repeated >= _REPEATED)
@@ -123,7 +138,7 @@ class Survey:
     def _branches(self) -> bool:
         """Real numbers that repeat only because a fixed start is followed by the same actions."""
         layout = self.spaces.observations
-        if np.dtype(layout.dtype).kind != "f" or layout.size > _WIDEST_STATE:
+        if np.dtype(layout.dtype).kind != "f" or layout.size - len(self.ignored) > _WIDEST_STATE:
             return False
         merged = np.mean(np.bincount(self._outcomes[1], minlength=len(self.experience.keys)) > 1)
         return bool(merged < _MERGED and (self.experience.values() % 1).any())

@@ -70,8 +70,8 @@ def stop_early(
     held: Array,
     steps: Iterator[int],
     patience: int,
-) -> int:
-    """Run `steps` until the loss on `held` stops falling. Leaves the module at its best step."""
+) -> tuple[float, int]:
+    """Run `steps` until the loss on `held` stops falling. Ends at its lowest, and gives that step."""
     judged = torch.split(torch.tensor(held[:_MOST_JUDGED]), _JUDGED_AT_ONCE)
     lowest, best, waited, kept = math.inf, 0, 0, module.state_dict()
     while waited < patience and (done := list(islice(steps, _CHECK_EVERY))):
@@ -84,4 +84,4 @@ def stop_early(
             lowest, best, waited = score, done[-1], 0
             kept = {name: value.clone() for name, value in module.state_dict().items()}
     module.load_state_dict(kept)
-    return best
+    return lowest, best

@@ -24,7 +24,7 @@ from vox_lib.rollouts.chunks import Script
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
 _COUNTS = ("alpha_states", "reachable_states")
-_MOST_SAMPLED_STEPS = 30_000_000  # For alpha: about ten minutes of a plain Gymnasium environment.
+_MOST_SAMPLED_STEPS = 3_000_000  # For alpha: a few minutes of a plain Gymnasium environment.
 
 
 def run(workspace: Workspace, layer: int) -> str:

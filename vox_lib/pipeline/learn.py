@@ -21,7 +21,7 @@ def run(workspace: Workspace, layer: int) -> str:
     if kind and shareable and given["sparse"]:
         content, state = _pooled(workspace, layer, survey, kind)
     else:
-        learned, earlier = learn_alone(workspace, layer, kind == "exact")
+        learned, earlier = learn_alone(workspace, layer, kind == "exact" and not survey.ignored)
         content = layer_formats.with_earlier(layer_formats.encode_features(learned), earlier)
         state = learned.stored.features.state()
     attrs = content.attrs | given.record() | {"kind_of_state": kind or "layered"}
@@ -35,10 +35,10 @@ def _surveyed(workspace: Workspace, layer: int) -> tuple[Survey, Kind | None]:
     store = workspace.store
     spaces = store.description.environment.spaces
     if layer > 1 and not store.shares_cells(layer - 1):
-        survey = Survey(store.experience(layer, only=True), spaces)
+        survey = Survey.of(store.experience(layer, only=True), spaces)
         if not len(survey.experience) or survey.kind is None:
             return survey, None
-    survey = Survey(store.experience(layer), spaces)
+    survey = Survey.of(store.experience(layer), spaces)
     if workspace.settings.features.kind == "tabular":
         return survey, "exact"
     return survey, survey.forced_kind if store.description.stride > 1 else survey.kind
@@ -49,12 +49,13 @@ def _pooled(
 ) -> tuple[Content, checkpoint.State]:
     store, pooling = workspace.store, workspace.settings.replearn.borrow
     last, data = layer + store.description.stride - 1, store.transitions(layer)
-    workspace.show(f"pooling {len(survey.experience):,} steps")
+    experience = store.experience(layer)
+    workspace.show(f"pooling {len(experience):,} steps")
     if layer > 1 and not len(data) and store.is_pooled(layer - 1):  # The cap left nothing new.
         model = store.model(layer - 1)
-        moves = moves_in(survey.experience, model.cells.partition, model.action_count)
+        moves = moves_in(experience, model.cells.partition, model.action_count)
     else:
-        model, moves = pooled_model(survey, kind, pooling)
+        model, moves = pooled_model(experience, survey, kind, pooling)
     if kind == "continuous":
         left = remainder.of_continuum(survey, last)
     else:
@@ -69,6 +70,7 @@ def _pooled(
         cells=model.size,
         information=float(information(moves.before, moves.actions, moves.after).mean()),
         change=model.change,
+        ignored=[*survey.ignored],
         repeats=bool(not model.change and (kind == survey.kind or survey.recurs)),
         **asdict(left),
     )

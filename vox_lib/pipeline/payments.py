@@ -93,7 +93,7 @@ def _evidence(model: PooledModel, moves: Moves, recording: Recording) -> tuple[A
         pairs, steps = borrowed_steps(model, recording.experience)
         return pairs, steps, np.ones(len(steps))
     entries = renumber(eras(moves.layers, model.change) * len(moves.layers) + moves.outcomes)
-    most = 1 if isinstance(model.cells.partition, Exact) else _NOISY_SAMPLES
+    most = 1 if model.cells.partition == Exact() else _NOISY_SAMPLES
     steps = np.flatnonzero(rank_within(entries) < most)
     counts = np.bincount(entries)[entries[steps]]
     return moves.pairs[steps], steps, counts / np.minimum(counts, most)

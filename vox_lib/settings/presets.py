@@ -24,7 +24,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "env.kwargs": {"actions": 4},
         "collect.episodes": 4000,
         "features.dim": 3,
-        "features.steps": 150,
+        "features.steps": 400,
         "replearn.iterations": 6,
         "replearn.search_steps": 150,
         "spanner.psdp_episodes": 2000,

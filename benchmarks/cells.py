@@ -1,0 +1,33 @@
+"""How a table's cell shows the results of several seeds."""
+
+from statistics import median
+
+from benchmarks.ledger import FIRST_SEED
+from benchmarks.measuring import Result
+
+Table = list[list[str]]
+
+
+def _text(value: float) -> str:
+    if isinstance(value, int) or value >= 100:
+        return f"{value:,.0f}"
+    return f"{value:.0e}" if 0 < value < 0.001 else f"{value:.{1 if abs(value) >= 2 else 3}f}"
+
+
+def spread(results: list[Result], key: str) -> str:
+    """The median, and the range if there is one."""
+    values = sorted(result[key] for result in results if key in result)
+    if not values:
+        return "-"
+    low, high = _text(values[0]), _text(values[-1])
+    return low if low == high else f"{_text(median(values))} ({low} to {high})"
+
+
+def at_target(results: list[Result], key: str, target: float) -> str:
+    failed = [str(FIRST_SEED + i) for i, r in enumerate(results) if r.get(key, target) < target]
+    named = f" (failed: {', '.join(failed)})" * bool(failed)
+    return f"{len(results) - len(failed)} of {len(results)} ≥ {target}{named}"
+
+
+def finished(results: list[Result]) -> str:
+    return f"{sum(result.get('finished', 0) for result in results)} of {len(results)}"

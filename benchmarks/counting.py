@@ -1,0 +1,97 @@
+"""The count-based baseline: one table of counts, optimism, and whole episodes from the start.
+
+It reads no reward while it explores. Afterwards it plans in its table, with untried pairs as bad.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from scipy.sparse import csr_array
+
+from vox_lib.arrays import Array
+from vox_lib.envs.description import GymEnv, Spaces
+
+_BINS = 50  # Along each number of a small, bounded, real-valued observation.
+_WIDEST = 8
+_BONUS, _UNTRIED, _DISCOUNT = 0.05, 1.0, 0.97
+_SWEEPS = 40
+_GROWTH = 1.02  # In steps, between two plans.
+_OVER = 0  # The cell of every ended episode.
+
+
+class Counts:
+    def __init__(self, env: GymEnv, spaces: Spaces, horizon: int, seed: int) -> None:
+        self.env, self.spaces, self.horizon = env, spaces, horizon
+        self.rng, self.count = np.random.default_rng(seed), spaces.actions.count
+        self.cells: dict[Hashable, int] = {None: _OVER}
+        self.moves: Counter[tuple[int, int]] = Counter()
+        self.tries: Counter[int] = Counter()
+        self.paid: defaultdict[int, float] = defaultdict(float)
+        self.steps = 0
+
+    def explore(self, budget: int) -> None:
+        values, scores, planned = np.zeros(1), np.zeros((1, self.count)), 0
+        while self.steps + self.horizon <= budget:
+            if self.steps > _GROWTH * planned:
+                values, planned = np.pad(values, (0, len(self.cells) - len(values))), self.steps
+                kernel, tries = self._table()
+                bonus = np.where(tries > 0, _BONUS / (1 + tries), _UNTRIED)
+                bonus[_OVER] = 0
+                for _ in range(_SWEEPS):
+                    scores = bonus + _DISCOUNT * (kernel @ values).reshape(tries.shape)
+                    values = scores.max(axis=1)
+            self._episode(scores)
+
+    def policy(self) -> Callable[[Any, int], Any]:
+        kernel, tries = self._table()
+        rewards = np.zeros(tries.size)
+        rewards[list(self.paid)] = list(self.paid.values())
+        rewards = rewards.reshape(tries.shape) / np.maximum(tries, 1)
+        values, actions = np.zeros(len(tries)), []
+        for left in range(1, self.horizon + 1):
+            scores = rewards + (kernel @ values).reshape(tries.shape)
+            scores[tries == 0] = left * min(rewards.min(), 0) - 1e-6
+            values = scores.max(axis=1)
+            values[_OVER] = 0
+            actions.append(scores.argmax(axis=1))
+
+        def act(observation: Any, layer: int) -> Any:
+            cell = self.cells.get(self._key(observation), _OVER)
+            return self.spaces.actions.single(actions[-layer][cell])
+
+        return act
+
+    def _episode(self, scores: Array) -> None:
+        cell = self._cell(self.env.reset(seed=int(self.rng.integers(2**31)))[0])
+        for _ in range(self.horizon):
+            tries = np.array([self.tries[cell * self.count + a] for a in range(self.count)])
+            merit = scores[cell] if tries.all() and cell < len(scores) else -tries
+            action = int(np.argmax(merit + 1e-9 * self.rng.random(self.count)))
+            seen, reward, ended, cut, _ = self.env.step(self.spaces.actions.single(action))
+            pair, cell = cell * self.count + action, _OVER if ended else self._cell(seen)
+            self.moves[pair, cell] += 1
+            self.tries[pair] += 1
+            self.paid[pair] += float(reward)
+            self.steps += 1
+            if ended or cut:
+                return
+
+    def _table(self) -> tuple[Any, Array]:
+        size = len(self.cells)
+        pairs, nexts = np.array(list(self.moves)).T
+        counts = np.array(list(self.moves.values()))
+        tries = np.bincount(pairs, counts, size * self.count)
+        kernel = csr_array((counts / tries[pairs], (pairs, nexts)), (size * self.count, size))
+        return kernel, tries.reshape(size, -1)
+
+    def _cell(self, observation: Any) -> int:
+        return self.cells.setdefault(self._key(observation), len(self.cells))
+
+    def _key(self, observation: Any) -> Hashable:
+        row, box = self.spaces.observations.pack(observation)[0], self.env.observation_space
+        if isinstance(box, gym.spaces.Box) and len(row) <= _WIDEST and row.dtype.kind == "f":
+            row = (_BINS * (row - box.low) / (box.high - box.low)).astype(int)
+        return bytes(row.data)

@@ -1,0 +1,154 @@
+"""The tables on the defaults: other people's tasks, rich observations, and what each part adds."""
+
+from typing import NamedTuple
+
+from benchmarks.cells import Table, at_target, finished, spread
+from benchmarks.ledger import FIRST_SEED, Ledger
+from benchmarks.measuring import Result, Trial
+
+
+class Task(NamedTuple):
+    changes: Result
+    measure: str
+    target: float
+    preset: str = "lock"
+
+
+def _minigrid(size: int, horizon: int, steps: int, *wrappers: str) -> Result:
+    names = [name if ":" in name else f"minigrid.wrappers:{name}" for name in wrappers]
+    task = f"minigrid:MiniGrid-DoorKey-{size}x{size}-v0"
+    return {"env.id": task, "env.wrappers": names, "horizon": horizon, "collect.max_steps": steps}
+
+
+_TAXI = {"env.id": "Taxi-v4", "horizon": 20, "collect.max_steps": 15_000}
+_SEA = {"env.id": "tasks:DeepSea-v0", "horizon": 50, "collect.max_steps": 75_000}
+_CAR = {"env.id": "MountainCar-v0", "horizon": 200, "collect.stride": 10}
+_ONE = "tasks:OneLayout"
+OUTSIDE = {
+    "Taxi-v4, H=20": Task(_TAXI, "success", 0.98),
+    "deep sea, N=50": Task(_SEA, "success", 1.0),
+    "DoorKey-5x5, H=16": Task(_minigrid(5, 16, 25_000, "FullyObsWrapper"), "success", 0.97),
+    "DoorKey-8x8, one layout, H=30": Task(
+        _minigrid(8, 30, 400_000, "FullyObsWrapper", _ONE), "success", 1.0
+    ),
+    "DoorKey-6x6 as pixels, one layout, H=20": Task(
+        _minigrid(6, 20, 100_000, "RGBImgObsWrapper", "ImgObsWrapper", _ONE), "success", 1.0
+    ),
+    "MountainCar-v0, H=200": Task(_CAR | {"collect.max_steps": 150_000}, "return", -125),
+    "Acrobot-v1, H=200": Task(
+        _CAR | {"env.id": "Acrobot-v1", "collect.max_steps": 200_000}, "return", -130
+    ),
+}
+_PAPER = {"env.kwargs": {}, "features.dim": 4}
+RICH = {
+    "lock, H=100, `auto`": Task({"horizon": 100}, "return", 0.98),
+    "smooth, H=8, 4,000 a layer": Task({}, "return", 0.88, "smooth"),
+    "smooth, H=8, `auto`": Task({"collect.episodes": "auto"}, "return", 0.88, "smooth"),
+    "lock, H=25, 10 bits that flip, 1,000 a layer": Task({}, "return", 0.95, "lock-bits"),
+    "lock, H=25, 10 fresh coins, 500 a layer": Task(
+        {"collect.episodes": 500}, "return", 0.95, "lock-coins"
+    ),
+    "lock as images, H=10, 500 a layer": Task(
+        {"collect.episodes": 500}, "return", 0.95, "lock-images"
+    ),
+}
+PAPER = {
+    "lock, H=5, A=4, d=3": Task({}, "return", 0.9, "paper"),
+    "signed MDP, H=5, d=4": Task(
+        _PAPER | {"env.id": "vox/Signed-v0"}, "share_of_best", 0.8, "paper"
+    ),
+    "smooth, H=4, d=4": Task(
+        _PAPER | {"env.id": "vox/Smooth-v0", "horizon": 4}, "return", 0.75, "paper"
+    ),
+}
+_SEEDS = 5
+
+
+def _results(ledger: Ledger, task: Task, seeds: int = _SEEDS, timed: int = 1) -> list[Result]:
+    return ledger.over_seeds(task.preset, seeds, task.changes, timed)
+
+
+def _scored(found: list[Result], task: Task) -> list[str]:
+    measure = f"{task.measure.replace('_', ' ')} {spread(found, task.measure)}"
+    return [measure, at_target(found, task.measure, task.target)]
+
+
+def outside(ledger: Ledger) -> Table:
+    head = ["task", "cap", "steps", "states", "result", "seeds at target", "finished", "counts"]
+    rows = [[*head, "s", "GB", "MB"]]
+    for name, task in OUTSIDE.items():
+        found, cap = _results(ledger, task), task.changes["collect.max_steps"]
+        steps, counted = found[0].get("steps", 0), {}
+        if steps:
+            counted = ledger.get(Trial("lock", FIRST_SEED, task.changes, False, "counts", steps))
+        sizes = [f"{cap:,}", spread(found, "steps"), spread(found, "states")]
+        verdicts = [*_scored(found, task), finished(found), spread([counted], task.measure)]
+        rows.append(
+            [name, *sizes, *verdicts, *(spread(found[:1], k) for k in ("seconds", "gb", "mb"))]
+        )
+    return rows
+
+
+def stopping(ledger: Ledger) -> Table:
+    keys = ["episodes", "steps", "success", "worst_alpha"]
+    rows = [["task", "cap", *keys[:3], "α, worst layer", "finished"]]
+    windy = _SEA | {"horizon": 30, "env.kwargs": {"size": 30, "windy": True}}
+    rainy = _TAXI | {"horizon": 30, "env.kwargs": {"is_rainy": True}}
+    distracted = _TAXI | {"env.wrappers": ["variations:Distracted"], "evaluate.episodes": 0}
+    for name, changes, cap, seeds in [
+        ("Taxi-v4, H=20", _TAXI, "auto", _SEEDS),
+        ("Taxi-v4, H=20", _TAXI, 3_000, _SEEDS),
+        ("deep sea, N=50", _SEA, "auto", _SEEDS),
+        ("deep sea, N=50", _SEA, 15_000, _SEEDS),
+        ("rainy Taxi-v4, H=30", rainy, 30_000, 2),
+        ("windy deep sea, N=30 (best 0.374)", windy, "auto", 2),
+        ("Taxi-v4 beside 12 distractors", distracted, "auto", 2),
+    ]:
+        found = ledger.over_seeds("lock", seeds, changes | {"collect.max_steps": cap})
+        shown = "none" if cap == "auto" else f"{cap:,}"
+        rows.append([name, shown, *(spread(found, key) for key in keys), finished(found)])
+    return rows
+
+
+def size(ledger: Ledger) -> Table:
+    keys = ["states", "steps", "seconds", "gb", "mb"]
+    rows = [["field", "states", "steps", "s", "GB", "MB"]]
+    for side in (100, 320):
+        changes = {"env.id": "variations:Field-v0", "env.kwargs": {"side": side}, "horizon": 5}
+        found = ledger.over_seeds("lock", 1, changes | {"collect.max_steps": 8 * side**2}, timed=1)
+        rows.append([f"{side} x {side}", *(spread(found, key) for key in keys)])
+    return rows
+
+
+def rich(ledger: Ledger) -> Table:
+    rows = [["task", "episodes", "result", "seeds at target", "α", "last d", "s"]]
+    for name, task in RICH.items():
+        found = _results(ledger, task, timed=int(name.endswith("`auto`")))
+        seconds = spread(found[:1], "seconds") if name.endswith("`auto`") else "-"
+        shape = [spread(found, "alpha"), spread(found, "dim")]
+        rows.append([name, spread(found, "episodes"), *_scored(found, task), *shape, seconds])
+    return rows
+
+
+def paper(ledger: Ledger) -> Table:
+    keys = ["alpha", "alpha_theorem", "alpha_uniform"]
+    rows = [["task", "episodes", "PSDP's policy", "seeds at target", "α", "1/(8Ad)", "uniform α"]]
+    for name, task in PAPER.items():
+        found = _results(ledger, task, _SEEDS if task.changes else 1, timed=0)
+        alphas = [spread(found, key) for key in keys]
+        rows.append([name, spread(found, "episodes"), *_scored(found, task), *alphas])
+    return rows
+
+
+def parts(ledger: Ledger) -> Table:
+    """With one iteration RepLearn selects no features, and `uniform` builds no spanner."""
+    without = [{}, {"replearn.iterations": 1}, {"explorer": "uniform"}]
+    rows = [["task", "measure", "the default", "without RepLearn", "without the spanner"]]
+    for name, task in {
+        "lock, H=25": Task({}, "return", 0, "lock25"),
+        "deep sea, N=50": OUTSIDE["deep sea, N=50"],
+        "smooth, H=8": RICH["smooth, H=8, 4,000 a layer"],
+    }.items():
+        found = [ledger.over_seeds(task.preset, 2, task.changes | less) for less in without]
+        rows.append([name, task.measure, *(spread(results, task.measure) for results in found)])
+    return rows
