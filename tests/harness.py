@@ -12,6 +12,8 @@ import gymnasium as gym
 import h5py
 import numpy as np
 
+from vox_lib.artifacts.store import Store
+from vox_lib.pipeline.overview import verdict_of
 from vox_lib.pipeline.runner import run_all
 from vox_lib.pipeline.workspace import Workspace
 from vox_lib.project import scaffold
@@ -104,3 +106,13 @@ def play(policy, env, horizon, episodes=1, /, **kwargs):
                 break
         finals.append(np.copy(observation) if isinstance(observation, np.ndarray) else observation)
     return total / episodes, finals
+
+
+def explored(root, world, horizon=8, changes=None, **kwargs):
+    """A finished run on a class in worlds, with `auto` episodes."""
+    settings = {"horizon": horizon, "collect.episodes": "auto", **(changes or {})}
+    return finished(root, f"worlds:{world}-v0", settings, **kwargs)
+
+
+def verdict(root):
+    return " ".join(verdict_of(Store(root, allow_import=False)).lines)

@@ -5,7 +5,7 @@ import pytest
 from harness import finished, metrics
 
 from vox_lib.envs.description import describe
-from vox_lib.evaluation.coverage import coverage, exact_reach, sampled_reach
+from vox_lib.evaluation.coverage import CarriedReach, coverage, sampled_reach
 from vox_lib.evaluation.truth import known_dynamics
 from vox_lib.pipeline.workspace import Workspace
 from vox_lib.policies import UNIFORM
@@ -51,12 +51,37 @@ def test_exact_reach_agrees_with_playing_the_lake(tmp_path):
     with Workspace.open(root) as workspace:
         policies = workspace.store.cover(5).policies[::4]
         played = partial(sampled_reach, workspace.player(np.random.default_rng(0)), 16, 2500)
-        exact = exact_reach(dynamics, "int64", policies, [4, 5])
+        exact = CarriedReach(dynamics, 1, np.random.default_rng)(policies, [4, 5])
         assert played(policies, [4, 5]) == pytest.approx(exact, abs=0.04)
     assert np.ptp(exact, axis=0).max() > 0.2
     assert metrics(root)["alpha"] > 2 * metrics(root)["alpha_uniform"]
 
 
+@pytest.mark.parametrize("env", ["vox/Signed-v0", "vox/Smooth-v0"])
+def test_carried_reach_agrees_with_playing_a_built_in_task(tmp_path, env):
+    root = finished(tmp_path, env, {"horizon": 2, "collect.episodes": 300})
+    dynamics = dynamics_of(2, id=env)
+    with Workspace.open(root) as workspace:
+        policies, player = workspace.store.cover(3).policies, workspace.player(workspace.rng("act"))
+        carried = CarriedReach(dynamics, 500, np.random.default_rng)(policies, [3])
+        played = sampled_reach(player, len(dynamics.initial), 4000, policies, [3])
+    assert played == pytest.approx(carried, abs=0.03)
+    assert np.ptp(carried, axis=0).max() > 0.2
+
+
+def test_the_smooth_task_has_rank_four_and_random_play_fails_on_it():
+    dynamics = dynamics_of(8, id="vox/Smooth-v0")
+    assert [np.linalg.matrix_rank(kernel) for kernel in dynamics.kernels] == [4] * 8
+    assert dynamics.uniform_reach()[-1, :3].sum() < 0.005
+    assert all(k.reshape(4, -1, 4, 4)[:3, :, :, 3].min(axis=2).max() == 0 for k in dynamics.kernels)
+
+
+def test_alpha_is_unknown_where_no_state_passes_the_floor(tmp_path):
+    root = finished(tmp_path, "Taxi-v4", {"horizon": 2, "explorer": "uniform"})
+    assert "alpha" not in metrics(root)
+    assert metrics(root)["alpha_states"] == 0 < 300 < metrics(root)["reachable_states"]
+
+
 def test_no_evaluation_episodes_leave_only_the_cost(tmp_path):
     root = finished(tmp_path, "Corridor", {"evaluate.episodes": 0})
-    assert metrics(root) == {"episodes": 360, "steps": 120 * (1 + 2 + 3)}
+    assert metrics(root) == {"episodes": 360, "steps": 720, "states": 4, "finished": True}

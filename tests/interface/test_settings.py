@@ -12,7 +12,7 @@ from vox_lib.settings.parsing import all_keys, parse_settings, read_settings
 from vox_lib.settings.presets import PRESETS
 from vox_lib.settings.schema import Settings
 
-CLEAN = default_text()
+CLEAN = default_text().replace("episodes: auto", "episodes: 1000")
 
 
 def settings_of(folder, raw):
@@ -70,6 +70,8 @@ def test_other_spellings_give_the_clean_settings(tmp_path, clean, typed):
         ("horizon: 8", "horizon: 1000", "limit is 999"),
         ("episodes: 1000", "episodes: 1e12", "limit is 10,000,000"),
         ("dim: auto", "dim: 5000", "from 1 to 2048"),
+        ("max_steps: auto", "max_steps: 0", "auto or a whole number from 1"),
+        ("lookahead: auto", "lookahead: far", "auto or a whole number from 0"),
     ],
 )
 def test_a_mistake_gets_its_cause_and_line(tmp_path, clean, typed, cause):

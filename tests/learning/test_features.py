@@ -9,7 +9,9 @@ import vox_lib
 from vox_lib.algorithms.borrowed_rewards import BorrowedRewards
 from vox_lib.arrays import Observations, Transitions
 from vox_lib.errors import VoxError
+from vox_lib.learners import candidates
 from vox_lib.learners.clusters import natural_labels
+from vox_lib.learners.evidence import information
 from vox_lib.learners.factorise import factorise
 
 
@@ -31,6 +33,7 @@ def corridor_map(code):
 
 
 LISTED = [corridor_map(code) for code in [(0, 0, 0, 0), (2, 1, 3, 1), (2, 0, 3, 1), (2, 0, 1, 1)]]
+BALANCED = [lambda places: np.kron(LISTED[2](places), [0.5, -0.5])]
 
 
 def test_auto_finds_the_locks_rank_of_two(tmp_path):
@@ -65,16 +68,52 @@ def test_coin_flips_are_ignored(tmp_path):
     assert dataset(root, 3, "features", "dim") == 2
 
 
-def test_images_get_a_convolutional_network(tmp_path):
+def test_a_convolutional_network_reads_images(tmp_path):
     changes = {
         "horizon": 1,
         "collect.episodes": 2000,
         "features.steps": 250,
+        "features.kind": "conv",
         "replearn.search_steps": 3,
     }
     root = finished(tmp_path, "vox/ImageLock-v0", changes)
     assert '"conv"' in dataset(root, 1, "features", "maps")
     assert play(vox_lib.load(root).plan(), "vox/ImageLock-v0", 1, 100, horizon=1)[0] >= 0.95
+
+
+def test_images_are_read_wherever_their_objects_are(tmp_path):
+    root = finished(tmp_path, "vox/ImageLock-v0", {"horizon": 2, "collect.episodes": 500})
+    assert '"shifts"' in dataset(root, 2, "features", "maps")
+    assert play(vox_lib.load(root).plan(), "vox/ImageLock-v0", 2, 100, horizon=2)[0] >= 0.95
+
+
+def test_bits_that_persist_do_not_become_states(tmp_path, monkeypatch):
+    def found(name):
+        changes = {"collect.episodes": 1000, "features.steps": 30}
+        root = finished(tmp_path / name, changes=changes, coins=10, flip=0.1)
+        return metrics(root)["return"], dataset(root, 3, "features", "cells")
+
+    opened, cells = found("by control")
+    assert opened >= 0.95 and cells <= 4
+    monkeypatch.setattr(candidates, "control", lambda *columns: information(*columns[:3]))
+    assert found("by prediction")[1] > 4
+
+
+def test_replearn_trains_the_network_that_wins_where_there_are_no_clusters(tmp_path):
+    def returned(name, changes):
+        changes |= {"horizon": 4, "collect.episodes": 3000, "evaluate.episodes": 2000}
+        return metrics(finished(tmp_path / name, "vox/Smooth-v0", changes))["return"]
+
+    assert returned("default", {}) >= 0.9
+    assert '"heads"' in dataset(tmp_path / "default", 3, "features", "maps")
+    assert returned("cells", {"replearn.iterations": 1}) < 0.8
+
+
+def test_signed_features_that_sum_to_zero_count_as_tried(tmp_path):
+    changes = {"features.kind": "test_features:BALANCED", "horizon": 4, "collect.episodes": 60}
+    root = finished(tmp_path, "Corridor", changes, goal=4)
+    assert dataset(root, 3, "features", "features").sum(axis=1) == pytest.approx(0)
+    assert metrics(root)["return"] == 1
 
 
 def test_colour_images_that_a_linear_view_parts_are_solved(tmp_path):
@@ -163,7 +202,7 @@ def test_auto_keeps_a_weak_direction_and_makes_none_up(weakest, rank):
 
 @pytest.mark.parametrize("env", ["Corridor", "Shifting"])
 def test_rows_are_borrowed_only_where_the_dynamics_repeat(tmp_path, env):
-    root = finished(tmp_path, env, {"horizon": 4}, goal=4)
+    root = finished(tmp_path, env, {"horizon": 4, "explorer": "spanrl"}, goal=4)
     rows = len(dataset(root, 4, "features", "actions"))
     assert (rows > 120) == (env == "Corridor")
     assert metrics(root)["return"] == 1

@@ -3,12 +3,14 @@
 import h5py
 import numpy as np
 import pytest
-from harness import dataset, finished, metrics, play, project, run
+from harness import dataset, finished, metrics, play, project, run, verdict
 
 import vox_lib
 from vox_lib.errors import VoxError
 from vox_lib.explorers import LinearReward, Selection
 from vox_lib.settings.presets import PRESETS, TO_THE_LETTER
+
+CONTROL = {"explorer": "uniform"}  # It must fail.
 
 
 def axes(oracles, settings):
@@ -28,10 +30,9 @@ def test_every_explorer_opens_the_lock(tmp_path, explorer):
 
 
 def test_control_uniform_play_does_not_and_is_seen_to_be_lost(tmp_path):
-    notices = []
-    run(project(tmp_path, changes={"explorer": "uniform", "horizon": 6}), notices)
+    finished(tmp_path, changes={"explorer": "uniform", "horizon": 6})
     assert metrics(tmp_path)["return"] < 0.2
-    assert any("looks lost" in text and "collect.episodes" in text for text in notices)
+    assert "looks lost" in verdict(tmp_path) and "collect.episodes" in verdict(tmp_path)
 
 
 def test_an_explorer_that_returns_no_selection_is_told(tmp_path):
@@ -64,15 +65,17 @@ def test_the_paper_to_the_letter(tmp_path):
         {"spanner.lin_opt": "psdp"},
         {"spanner.lin_est": "estvec"},
         {"spanner.lin_opt": "psdp", "explorer": "design"},
-        {"replearn.warm_start": False, "replearn.iterations": 8, "collect.episodes": 400},
+        {"replearn.warm_start": False, "replearn.iterations": 12, "collect.episodes": 400},
         {"plan.method": "psdp", "plan.episodes": 200},
         {"cover.latest": 1, "cover.weights": "uniform", "features.output": "signed"},
+        CONTROL,
     ],
     ids=str,
 )
 def test_each_departure_can_be_turned_off_alone(tmp_path, changes):
-    fewer = {"spanner.psdp_episodes": 100, "spanner.estvec_episodes": 20}
-    assert metrics(finished(tmp_path, "Corridor", fewer | changes))["return"] == 1
+    fewer = {"spanner.psdp_episodes": 100, "spanner.estvec_episodes": 20, "horizon": 6}
+    root = finished(tmp_path, "Shifting", fewer | changes, goal=6)
+    assert metrics(root)["return"] == (changes != CONTROL)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ def test_files_explain_themselves_and_hold_no_path(lock_run):
     reference = (CHECKOUT / "docs/formats.md").read_text()
     for path in (lock_run / "data/layer_002").glob("*.h5"):
         with h5py.File(path) as file:
-            assert (file.attrs["layer"], file.attrs["format_version"]) == (2, 1)
+            assert (file.attrs["layer"], file.attrs["format_version"]) == (2, 2)
             assert json.loads(file.attrs["settings"]) and json.loads(file.attrs["inputs"])
             for name, item in file.items():
                 assert isinstance(item, h5py.Group) or item.attrs["description"]
@@ -55,20 +55,22 @@ def test_a_newer_format_is_refused_and_kept(lock_copy, name):
     path = lock_copy / "data" / name
     if path.suffix == ".h5":
         with h5py.File(path, "r+") as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = 3
     elif path.suffix == ".pt":
-        torch.save(torch.load(path) | {"format_version": 2}, path)
+        torch.save(torch.load(path) | {"format_version": 3}, path)
     else:
-        path.write_text(path.read_text().replace("format_version: 1", "format_version: 2"))
+        path.write_text(path.read_text().replace("format_version: 2", "format_version: 3"))
     newer = path.read_bytes()
     for opening in (lambda: vox_lib.load(lock_copy).cover(4), lambda: run(lock_copy)):
-        with pytest.raises(VoxError, match=f"{name} has format version 2.*upgrade"):
+        with pytest.raises(VoxError, match=f"{name} has format version 3.*upgrade"):
             opening()
     assert path.read_bytes() == newer
 
 
 @pytest.mark.parametrize(
-    "root", sorted((TESTS / "released").glob("*/*/")), ids=lambda path: path.name
+    "root",
+    sorted((TESTS / "released").glob("*/*/")),
+    ids=lambda path: f"{path.parent.name}/{path.name}",
 )
 def test_a_released_run_opens_and_acts_as_it_did(root):
     """Never regenerate these runs: a new format adds a folder beside them."""

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Transitions
+from vox_lib.arrays import Array, Observations, Transitions, mean_by
 from vox_lib.collecting.quotas import CONFIRMED, Effort, impurity
 from vox_lib.collecting.session import Session
 from vox_lib.features.scaling import Scaler
 from vox_lib.learners.clusters import Side
+from vox_lib.learners.views import principal_components
 
 _RARE_CHANCE = 0.1  # Mean impurity up to which chance is the exception, as in a lock.
 _PRECISION = 100  # Tries per unit of mean impurity, beyond that.
@@ -18,6 +19,7 @@ _TRUSTED = 100  # Retries that agreed, for each that did not.
 # Where no clusters stand apart, cheap cells can show nothing. A network then gets this many
 # episodes an action, at least _FOR_A_NETWORK in all, as far as _MOST_NUMBERS allows.
 _PER_ACTION, _FOR_A_NETWORK, _MOST_NUMBERS = 400, 4000, 20_000_000
+_DEVIATIONS = 4.0  # Of chi-squared, for a place within a cluster to count as deciding outcomes.
 _GROWTH = 0.5  # The largest batch, as a share of the episodes so far.
 
 
@@ -92,8 +94,13 @@ class Tally:
         return np.asarray(np.maximum(quotas[:, None] - tries, 0) * met[:, None])
 
 
-def collect_layer(session: Session, lent: Transitions, precedent: Precedent, steered: bool) -> None:
-    """`lent` has earlier stages' steps at this layer."""
+def collect_layer(
+    session: Session, lent: Transitions, precedent: Precedent, last: int, steered: bool
+) -> None:
+    """`lent` has earlier stages' steps at this layer, and `last` is the last layer's episodes.
+
+    If those were as many as a network gets, the task is taken to need that here too.
+    """
     count, size = session.spaces.actions.count, session.spaces.observations.size
     most = min(max(_PER_ACTION * count, _FOR_A_NETWORK), max(_MOST_NUMBERS // size, 10 * count))
     effort, lookahead = Effort(CONFIRMED), session.brief.lookahead or 0
@@ -108,7 +115,7 @@ def collect_layer(session: Session, lent: Transitions, precedent: Precedent, ste
         if session.brief.episodes or not running.any():
             continue
         tally, clean = _tally(rows[running], session, precedent)
-        clean &= tally.chance <= _RARE_CHANCE or played < most
+        clean &= last < most and (tally.chance <= _RARE_CHANCE or played < most)
         growth = max(int(_GROWTH * played), count)
         if not clean:
             batch = max(min(growth, most - played), 0)
@@ -134,11 +141,36 @@ def _wanted(session: Session, tally: Tally, running: Array, effort: Effort, last
 
 
 def _tally(rows: Transitions, session: Session, precedent: Precedent) -> tuple[Tally, bool]:
-    """By natural clusters, and whether those leave nothing but noise."""
+    """By natural clusters, and whether those leave nothing but noise that decides nothing."""
     both = Observations.join([rows.observations, rows.next_observations])
     scaler = Scaler.fit(both.values, session.spaces.observations.categorical)
     sides = [Side(inputs) for inputs in np.split(scaler(both.values), 2)]
     cells, nexts = (side.labels for side in sides)
     nexts = 2 * nexts + rows.next_observations.ended
     clean = all(side.leaves_noise() for side in sides) and np.ptp(np.r_[cells, nexts]) > 0
+    pairs = cells * session.spaces.actions.count + rows.actions
+    clean = clean and not _decides(sides[0], pairs, nexts)
     return Tally(cells, rows.actions, nexts, session.spaces.actions.count, precedent), clean
+
+
+def _decides(side: Side, pairs: Array, nexts: Array) -> bool:
+    """Whether a pair's usual outcome goes with the place within its cluster: a score test."""
+    statistic = freedom = 0.0
+    points: Array | None = None
+    for pair in np.unique(pairs):
+        rows = np.flatnonzero(pairs == pair)
+        usual = nexts[rows] == np.bincount(nexts[rows]).argmax()
+        if len(rows) >= _DOUBTFUL_TRIES and not usual.all():
+            points = _within(side.inputs, pairs) if points is None else points
+            scores = (usual - usual.mean()) @ points[rows]
+            statistic += np.sum(scores**2) / (
+                usual.var() * len(rows) * max(points[rows].var(), 1e-12)
+            )
+            freedom += len(scores)
+    return bool(statistic > freedom + _DEVIATIONS * np.sqrt(2 * freedom))
+
+
+def _within(inputs: Array, labels: Array) -> Array:
+    """Each row's offset from its label's mean, whitened."""
+    rest = inputs - mean_by(labels, inputs, labels.max() + 1)[labels]
+    return principal_components(rest).whitened(rest.shape[1])(rest)

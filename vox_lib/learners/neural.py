@@ -23,6 +23,7 @@ _TELLING = 700  # Held-out rows, from which they can choose between those.
 _RIVAL_DECAY = 0.5
 _BATCH = 512
 _PATIENCE, _RIVAL_PATIENCE = 6, 4
+_ROWS_PER_STEP, _FEWEST_STEPS = 10, 150  # That is 50 passes over the rows, or a short run.
 _ANNEALED = 2  # Steps at a rate that falls to zero, for each at the full rate.
 _RIDGE = 0.3  # In rows.
 _VALIDATED = 0.2  # The share of a rival's rows that tell when to stop.
@@ -89,6 +90,7 @@ class NeuralClass:
         """Held-out rows tell how to train. It then trains so on every row."""
         scaler, (train, held) = self._scaler(observations), hold_out(len(actions), rng)
         targets = targets / max(np.sqrt(targets.var(axis=0).sum()), 1e-12)
+        most = min(self.steps, max(len(actions) // _ROWS_PER_STEP, _FEWEST_STEPS))
         with training(self.spec, self.device, rng) as device:
             columns = scaler(observations.values), observations.ended, actions, targets
             x, ended, a, y = (tensor(column, device) for column in columns)
@@ -103,9 +105,9 @@ class NeuralClass:
 
             def tried(decay: float) -> tuple[float, _Plan]:
                 trial = self._fresh(scaler).to(device)
-                steps = descent(trial, train, _Plan(self.steps, decay), False)
+                steps = descent(trial, train, _Plan(most, decay), False)
                 lowest, best = stop_early(trial, partial(loss, trial), held, steps, _PATIENCE)
-                return lowest, _Plan(min(_ANNEALED * best, self.steps), decay)
+                return lowest, _Plan(min(_ANNEALED * best, most), decay)
 
             _, plan = min(map(tried, _DECAYS if len(held) >= _TELLING else _DECAYS[:1]))
             model = self._fresh(scaler).to(device)

@@ -56,9 +56,9 @@ def _play(workspace: Workspace, session: Session, given: Circumstances) -> None:
     elif store.shares_cells(layer - 1):
         earlier = store.experience(layer - 1)
     if earlier is None or not PooledCollector(session, earlier, given).run():
-        collect_layer(
-            session, store.lent_rows(layer)[0], precedent_for(store, layer), given["steered"]
-        )
+        last = store.attrs(Name("transitions", layer - 1))["episodes"] if layer > 1 else 0
+        lent, precedent = store.lent_rows(layer)[0], precedent_for(store, layer)
+        collect_layer(session, lent, precedent, last, given["steered"])
 
 
 def _notice_truncation(workspace: Workspace, session: Session) -> None:
