@@ -8,7 +8,7 @@ stages:
     deps:
       - stages/describe.py
       - vox_lib
-    params: [seed, horizon, env, explorer, features.kind]
+    params: [seed, horizon, env, explorer, collect, features.dim, features.kind, features.output, replearn.warm_start, replearn.borrow, spanner.lin_opt, spanner.lin_est, plan.method]
     outs:
       - data/environment.yaml: {persist: true}
       - data/horizon.yaml: {persist: true}
@@ -22,7 +22,7 @@ stages:
   collect:
     foreach: ${layers}
     do:
-      desc: roll in by the cover and record one uniform action
+      desc: roll in by the cover and try what is untried
       cmd: python stages/collect.py ${key}
       deps:
         - stages/collect.py

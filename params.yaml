@@ -10,7 +10,10 @@ env:
   wrappers: []              # import paths, or {id: path, kwargs: {...}}; innermost first
 
 collect:
-  episodes: 1000            # episodes per layer
+  episodes: auto            # episodes per layer; auto plays until little is left to learn
+  max_steps: auto           # the most steps that the whole run plays for learning
+  lookahead: auto           # steps that an episode may go on after its layer's own
+  stride: 1                 # steps per group of four stages
   balance: true             # try each action equally often in like observations
 
 features:
@@ -21,7 +24,7 @@ features:
 
 replearn:
   warm_start: true          # start from a spectral map, not an arbitrary one
-  borrow: true              # reuse earlier layers' rows where dynamics repeat
+  borrow: true              # pool the layers' rows where dynamics repeat
   iterations: 3             # most discriminators per layer
   search_steps: 30          # gradient steps to find each discriminator
   tolerance: 0.05           # stop at a gap of 16 d t tolerance / episodes

@@ -77,14 +77,17 @@ def outside(ledger: Ledger) -> Table:
     head = ["task", "cap", "steps", "states", "result", "seeds at target", "finished", "counts"]
     rows = [[*head, "s", "GB", "MB"]]
     for name, task in OUTSIDE.items():
-        found, cap = _results(ledger, task), task.changes["collect.max_steps"]
-        steps, counted = found[0].get("steps", 0), {}
+        timed = "Acrobot" not in name
+        found, cap = _results(ledger, task, timed=timed), task.changes["collect.max_steps"]
+        steps, counted = found[1].get("steps", 0), {}
         if steps:
-            counted = ledger.get(Trial("lock", FIRST_SEED, task.changes, False, "counts", steps))
+            counted = ledger.get(
+                Trial("lock", FIRST_SEED + 1, task.changes, False, "counts", steps)
+            )
         sizes = [f"{cap:,}", spread(found, "steps"), spread(found, "states")]
         verdicts = [*_scored(found, task), finished(found), spread([counted], task.measure)]
         rows.append(
-            [name, *sizes, *verdicts, *(spread(found[:1], k) for k in ("seconds", "gb", "mb"))]
+            [name, *sizes, *verdicts, *(spread(found[:timed], k) for k in ("seconds", "gb", "mb"))]
         )
     return rows
 
@@ -100,9 +103,9 @@ def stopping(ledger: Ledger) -> Table:
         ("Taxi-v4, H=20", _TAXI, 3_000, _SEEDS),
         ("deep sea, N=50", _SEA, "auto", _SEEDS),
         ("deep sea, N=50", _SEA, 15_000, _SEEDS),
-        ("rainy Taxi-v4, H=30", rainy, 30_000, 2),
-        ("windy deep sea, N=30 (best 0.374)", windy, "auto", 2),
-        ("Taxi-v4 beside 12 distractors", distracted, "auto", 2),
+        ("rainy Taxi-v4, H=30", rainy, 30_000, 1),
+        ("windy deep sea, N=30 (best 0.374)", windy, "auto", 1),
+        ("Taxi-v4 beside 12 distractors", distracted, "auto", 1),
     ]:
         found = ledger.over_seeds("lock", seeds, changes | {"collect.max_steps": cap})
         shown = "none" if cap == "auto" else f"{cap:,}"
@@ -123,8 +126,10 @@ def size(ledger: Ledger) -> Table:
 def rich(ledger: Ledger) -> Table:
     rows = [["task", "episodes", "result", "seeds at target", "α", "last d", "s"]]
     for name, task in RICH.items():
-        found = _results(ledger, task, timed=int(name.endswith("`auto`")))
-        seconds = spread(found[:1], "seconds") if name.endswith("`auto`") else "-"
+        found = _results(
+            ledger, task, timed=(timed := name.startswith(("lock, H=100", "smooth, H=8, 4")))
+        )
+        seconds = spread(found[:timed], "seconds")
         shape = [spread(found, "alpha"), spread(found, "dim")]
         rows.append([name, spread(found, "episodes"), *_scored(found, task), *shape, seconds])
     return rows
@@ -149,6 +154,6 @@ def parts(ledger: Ledger) -> Table:
         "deep sea, N=50": OUTSIDE["deep sea, N=50"],
         "smooth, H=8": RICH["smooth, H=8, 4,000 a layer"],
     }.items():
-        found = [ledger.over_seeds(task.preset, 2, task.changes | less) for less in without]
+        found = [ledger.over_seeds(task.preset, 1, task.changes | less) for less in without]
         rows.append([name, task.measure, *(spread(results, task.measure) for results in found)])
     return rows

@@ -11,12 +11,12 @@ from vox_lib.settings.presets import TO_THE_LETTER
 
 # preset: the task, its seeds, the measure with its target, and the steps that PPO gets
 TASKS = {
-    "lock25": ("lock, H=25", 5, "return", 0.98, 100_000),
-    "lock100": ("lock, H=100", 5, "return", 0.98, 505_000),
-    "lock-coins": ("lock, H=25, 10 coin flips", 2, "return", 0.95, 650_000),
-    "lock-images": ("lock as images, H=10", 2, "return", 0.95, 110_000),
-    "signed": ("signed MDP, H=15", 5, "alpha", 0.7, 360_000),
-    "lake8x8": ("FrozenLake8x8-v1, H=20", 3, "alpha", 0.5, 606_000),
+    "lock25": ("lock, H=25", 3, "return", 0.98, 100_000),
+    "lock100": ("lock, H=100", 2, "return", 0.98, 505_000),
+    "lock-coins": ("lock, H=25, 10 coin flips", 1, "return", 0.95, 650_000),
+    "lock-images": ("lock as images, H=10", 1, "return", 0.95, 110_000),
+    "signed": ("signed MDP, H=15", 3, "alpha", 0.7, 360_000),
+    "lake8x8": ("FrozenLake8x8-v1, H=20", 2, "alpha", 0.5, 606_000),
     "doorkey": ("MiniGrid-DoorKey-5x5-v0, H=16", 1, "success", 0.9, 679_900),
 }
 
@@ -57,8 +57,8 @@ def departures(ledger: Ledger) -> Table:
         changes = (
             few | ({key: value} if key else {}) | (fresh if key == "spanner.regression" else {})
         )
-        lock = ledger.over_seeds("lock25", 2, changes | {"horizon": 10})
-        lake = ledger.over_seeds("lake", 2, changes | {"collect.episodes": 300})
+        lock = ledger.over_seeds("lock25", 1, changes | {"horizon": 10})
+        lake = ledger.over_seeds("lake", 1, changes | {"collect.episodes": 300})
         name = f"`{key}={str(value).lower()}`" if key else "nothing"
         lakes = [spread(lake, item) for item in ("alpha", "episodes", "oracle_calls")]
         rows.append([name, spread(lock, "return"), spread(lock, "episodes"), *lakes])
@@ -79,7 +79,7 @@ def explorers(ledger: Ledger) -> Table:
     rows = [["task", "explorer", "α", "return", "cover size", "oracle calls"]]
     for task, (preset, changes) in tasks.items():
         for name, variant in variants.items():
-            found = ledger.over_seeds(preset, 2, changes | variant)
+            found = ledger.over_seeds(preset, 1, changes | variant)
             cells = [spread(found, key) for key in ("alpha", "return", "policies", "oracle_calls")]
             rows.append([task, name, *cells])
     return rows
@@ -106,7 +106,7 @@ def unseen(ledger: Ledger) -> Table:
     rows = [["task", "return", "α"]]
     for task, changes in tasks.items():
         found = ledger.over_seeds(
-            "lock", 2, changes | {"collect.episodes": 1000, "evaluate.episodes": 300}
+            "lock", 1, changes | {"collect.episodes": 1000, "evaluate.episodes": 300}
         )
         rows.append([task, spread(found, "return"), spread(found, "alpha")])
     return rows

@@ -78,7 +78,7 @@ def metrics(root):
 
 def dataset(root, layer, kind, name):
     with h5py.File(root / f"data/layer_{layer:03d}/{kind}.h5") as file:
-        return file[name][...] if name in file else file.attrs[name]
+        return file.attrs[name] if name in file.attrs else file[name][...]
 
 
 def fingerprint(root):

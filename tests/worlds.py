@@ -70,7 +70,7 @@ class Posters(Ladder):
 
 
 class Busy(Ladder):
-    """Beside the rung: a sign that never changes, six bits that flip, a clock and a drifting sensor.
+    """Beside the rung: a fixed sign, six bits that flip, a clock and a drifting sensor.
 
     The sign turns the right action by one. With `gusts`, so does the first bit.
     """
@@ -95,7 +95,7 @@ class Busy(Ladder):
 
 
 class Slope(gym.Env):
-    """A cart that gathers speed slowly, and must stop at the far end. With `flips`, time matters."""
+    """A slow cart that must stop at the far end. With `flips`, time matters."""
 
     observation_space = spaces.Box(-9, 9, (2,), np.float64)
     action_space = spaces.Discrete(3)

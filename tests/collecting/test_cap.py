@@ -45,7 +45,7 @@ def test_a_lock_that_runs_out_keeps_the_layers_that_it_has(tmp_path):
 
 def test_raising_it_replays_only_what_it_cut(tmp_path):
     whole = explored(tmp_path / "whole", "Ladder", changes=QUIET)
-    first = sum(dataset(whole, h, "transitions", "steps") for h in (1, 2, 3, 4))
+    first = int(sum(dataset(whole, h, "transitions", "steps") for h in (1, 2, 3, 4)))
     root = explored(tmp_path / "cut", "Ladder", changes={"collect.max_steps": first + 9, **QUIET})
     change(root, {"collect.max_steps": 10**5})
     assert run(root)[0] == "collect@5"

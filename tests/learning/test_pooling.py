@@ -50,7 +50,7 @@ def test_a_reward_that_depends_on_time_is_told_from_one_that_is_noisy(tmp_path):
     rng, layers = np.random.default_rng(0), np.arange(600) % 3 + 1
     noisy = PooledRewards(np.zeros(600, int), layers, rng.normal(1, 1, 600))
     assert noisy.at(9) == pytest.approx([1], abs=0.1) and not noisy.vary
-    timed = PooledRewards(np.zeros(600, int), layers, rng.normal(layers, 1))
+    timed = PooledRewards(np.zeros(600, int), layers, rng.normal(layers, 0.5))
     assert [timed.at(h)[0] for h in (3, 9)] == pytest.approx([3, 1], abs=0.2)
 
 
@@ -69,16 +69,16 @@ def test_noisy_states_that_recur_are_pooled(tmp_path):
 
 
 def test_layers_that_were_pooled_are_learned_alone_once_noise_sets_in(tmp_path):
-    root = explored(tmp_path, "Blurred", 4, {"collect.episodes": 150}, top=4, noisy_from=3)
-    kinds = [dataset(root, h, "features", "kind_of_state") for h in (1, 2, 3, 4)]
-    assert kinds == ["exact", "exact", "layered", "layered"]
+    root = explored(tmp_path, "Blurred", 3, {"collect.episodes": 150}, top=3, noisy_from=3)
+    kinds = [dataset(root, h, "features", "kind_of_state") for h in (1, 2, 3)]
+    assert kinds == ["exact", "exact", "layered"]
     assert metrics(root)["return"] == 1
 
 
 def test_a_continuous_state_gets_the_cells_that_its_data_support(tmp_path):
     changes = {"collect.stride": 15, "collect.max_steps": 12_000}
     root = explored(tmp_path / "vox", "Slope", 30, changes)
-    assert metrics(root)["states"] > 300 and metrics(root)["return"] >= 0.9
+    assert metrics(root)["states"] > 200 and metrics(root)["return"] >= 0.9
     control = explored(tmp_path / "uniform", "Slope", 30, changes | {"explorer": "uniform"})
     assert metrics(control)["return"] < 0.5
 

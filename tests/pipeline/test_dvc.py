@@ -8,6 +8,7 @@ from harness import (
     TESTS,
     change,
     command,
+    dataset,
     fingerprint,
     finished,
     layer_stages,
@@ -57,6 +58,21 @@ def test_a_change_reruns_only_what_it_touches(tmp_path):
     assert repro(root, "plan") == ["plan"]
     change(root, {"replearn.iterations": 2})
     assert repro(root, "collect@2") == [*layer_stages(1)[1:], "collect@2"]
+
+
+def test_a_higher_cap_replays_only_the_layer_that_it_cut(tmp_path):
+    changes = {"horizon": 2, "collect.episodes": "auto", "collect.max_steps": 10**5}
+    whole = finished(tmp_path / "whole", "Corridor", changes)
+    cap = int(dataset(whole, 1, "transitions", "steps")) + 3
+    root = finished(tmp_path / "cut", "Corridor", changes | {"collect.max_steps": cap})
+    command(root, "dvc", "commit", "--force")
+    change(root, {"collect.max_steps": 10**5})
+    output = command(root, "dvc", "repro")
+    assert output.count("taken from DVC's cache") == 1
+    assert len(re.findall(r"^\d+ episodes, \d+ steps$", output, re.MULTILINE)) == 1
+    assert "Finished" in output
+    assert fingerprint(root) == fingerprint(whole)
+    assert "episodes, " in command(root, "dvc", "repro", "--force", "--single-item", "collect@1")
 
 
 def test_edits_to_the_users_code_and_the_learners_reach_dvc(tmp_path):

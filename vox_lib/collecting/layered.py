@@ -135,7 +135,7 @@ def _wanted(session: Session, tally: Tally, running: Array, effort: Effort, last
             noted = True
         if lack.any() and not effort.is_futile():
             return int(lack.sum() + 2 * np.sqrt(lack.sum()))  # Some will arrive elsewhere.
-        if np.array_equal(lack, tally.lack(2 * effort.level, wary=True)):
+        if effort.level > _PRECISION or np.array_equal(lack, tally.lack(_PRECISION, wary=True)):
             return 0
         effort.raise_level()
 

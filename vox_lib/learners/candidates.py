@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, TypeVar
 
+import numpy as np
+
 from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.features.maps import Body, layer_inputs
 from vox_lib.features.scaling import Scaler
@@ -107,13 +109,14 @@ Item = TypeVar("Item", bound=Scored)
 def simplest_within_one_error(candidates: Sequence[Item], judges: Array | slice) -> Item:
     """The first that scores within a standard error of the best on the rows `judges`.
 
-    The list runs from the fewest assumptions to the most. One that is over twice the best one's
-    size is not the simpler, wherever it stands.
+    The list runs from the fewest assumptions to the most. If the best has clearly found something,
+    one of over twice its size is not the simpler, wherever it stands.
     """
     best = max(candidates, key=lambda item: item.scores[judges].sum())
+    top = best.scores[judges]
+    largest = 2 * best.size if clearly_better(top, 0 * top) else np.inf
     return next(
         item
         for item in candidates
-        if item.size <= 2 * best.size
-        and not clearly_better(best.scores[judges], item.scores[judges], deviations=1)
+        if item.size <= largest and not clearly_better(top, item.scores[judges], deviations=1)
     )

@@ -6,35 +6,37 @@ from vox_lib.arrays import Array, renumber
 
 # Log odds against independence. Were it to hold, chance would give these odds in about one run of
 # 8,000, however often they were tested (Ville's inequality).
-_DECISIVE = 9.0
+DECISIVE = 9.0
 _LIKENESSES = (0.3, 3.0, 30.0)  # How like the pooled outcomes a group's might be, in rows.
 
 
 def depends(outcomes: Array, groups: Array, given: Array) -> bool:
-    """Whether outcomes differ by group, within one of the classes `given` or over them all.
+    """Whether outcomes differ by group, within one of the classes `given` or over them all."""
+    return log_odds(outcomes, groups, given) > DECISIVE
 
-    It is a Bayes factor: each group has Dirichlet chances of its own, or all share their class's.
-    """
+
+def log_odds(outcomes: Array, groups: Array, given: Array) -> float:
+    """A Bayes factor: each group has Dirichlet chances of its own, or all share their class's."""
     from scipy.special import gammaln
 
     if not len(outcomes):
-        return False
+        return 0.0
     outcomes = renumber(given * (outcomes.max() + 1) + outcomes)
     class_of = np.zeros(outcomes.max() + 1, dtype=int)
     class_of[outcomes] = given
     varied = np.bincount(class_of)[given] > 1
     if not varied.any():
-        return False
+        return 0.0
     classes, outcomes, groups = renumber(given[varied]), outcomes[varied], groups[varied]
     span = groups.max() + 1
     chance = np.bincount(outcomes)[outcomes] / np.bincount(classes)[classes]
     _, group, sizes = np.unique(classes * span + groups, return_index=True, return_counts=True)
     _, entry, counts = np.unique(outcomes * span + groups, return_index=True, return_counts=True)
+    most = 0.0
     for likeness in _LIKENESSES:
         prior = likeness * chance[entry]
         own = gammaln(prior + counts) - gammaln(prior) - counts * np.log(chance[entry])
         odds = np.bincount(classes[entry], own)
         odds += np.bincount(classes[group], gammaln(likeness) - gammaln(likeness + sizes))
-        if max(odds.sum(), odds.max() - np.log(len(odds))) > _DECISIVE:
-            return True
-    return False
+        most = max(most, odds.sum(), odds.max() - np.log(len(odds)))
+    return most

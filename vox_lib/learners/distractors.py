@@ -12,7 +12,7 @@ import numpy as np
 
 from vox_lib.arrays import Array, renumber
 from vox_lib.experience import Experience, digests
-from vox_lib.learners.dependence import depends
+from vox_lib.learners.dependence import DECISIVE, depends, log_odds
 
 _MOST_STEPS, _MOST_NUMBERS = 10_000, 4_000_000  # In the sample.
 _FEWEST_CHANGES = 12  # Before a column is judged at all.
@@ -32,10 +32,9 @@ def distractors(experience: Experience, size: int) -> Array:
         state = np.setdiff1d(steps.varying, suspects)
         if not len(state) or steps.is_quantity[state].sum() > _MOST_QUANTITIES:
             break
-        cleared = steps.bound_up(suspects, state)
-        if not cleared.any():
+        if (odds := steps.bound_up(suspects, state)).max() <= DECISIVE:
             return suspects
-        suspects = suspects[~cleared]
+        suspects = suspects[odds < odds.max() / 2]  # The others may only go with the strongest.
     return suspects[:0]
 
 
@@ -97,7 +96,7 @@ class _Steps:
         return np.asarray(often[free])
 
     def bound_up(self, suspects: Array, state: Array) -> Array:
-        """The suspects that the state or the actions drive, or that bear on what the state does."""
+        """For each suspect, the log odds that it is driven, or bears on what the state does."""
         pairs = _joined(self._cells(self.before, state), self.actions)
         quantities = state[self.is_quantity[state]]
         outcomes = _joined(self._cells(self.after, np.setdiff1d(state, quantities)), self.ends)
@@ -106,25 +105,24 @@ class _Steps:
         found = []
         for column in suspects:
             move, value = self._move(column), self._value(column)
-            found.append(
-                depends(move, pairs, given=value)
-                or any(self._sways(value, effect, pairs, len(quantities) > 0) for effect in effects)
-                or any(depends(move, self.actions, _joined(value, self._value(c))) for c in others)
-            )
-        exact = not any(found) and not len(quantities)
-        if exact and depends(outcomes, self._cells(self.before, suspects), given=pairs):
-            return np.ones(len(suspects), dtype=bool)  # None matters alone, but together they do.
+            odds = [log_odds(move, pairs, given=value)]
+            odds += [self._sway(value, effect, pairs, len(quantities) > 0) for effect in effects]
+            odds += [log_odds(move, self.actions, _joined(value, self._value(c))) for c in others]
+            found.append(max(odds))
+        if max(found) <= DECISIVE and not len(quantities):  # They may matter only together.
+            together = log_odds(outcomes, self._cells(self.before, suspects), given=pairs)
+            return np.full(len(suspects), together)
         return np.array(found)
 
-    def _sways(self, value: Array, effect: Array, pairs: Array, rough: bool) -> bool:
+    def _sway(self, value: Array, effect: Array, pairs: Array, rough: bool) -> float:
         """A `rough` effect errs alike along an episode, so it must also differ by a wide margin."""
         if not rough:
-            return depends(effect, value, given=pairs)
+            return log_odds(effect, value, given=pairs)
         value = value * _BINS // (value.max() + 1)
         sizes = np.bincount(value)
         means = np.bincount(value, effect) / np.maximum(sizes, 1)
         spread = np.sqrt(sizes @ (means - effect.mean()) ** 2 / len(effect))
-        return bool(spread > _WIDE_MARGIN) and depends(effect, value, given=0 * value)
+        return log_odds(effect, value, given=0 * value) if spread > _WIDE_MARGIN else 0.0
 
     def _surprises(self, state: Array, quantities: Array) -> list[Array]:
         """Whether each quantity moved more than in the most like step of a sample, by that action.

@@ -21,7 +21,8 @@ _REPEATED = 0.05
 _FEWEST_RETRIED = 10  # Pairs, before their outcomes count as evidence.
 _RETRACED = 0.1  # Share of retried pairs that repeated an outcome; a third on a slippery lake.
 _RETRACED_NUMBERS = 0.25  # The same, where the observation holds quantities, which mix in noise.
-_MERGED = 0.02  # Share of observations with two ways in. Real-valued dynamics have almost none.
+_MERGED = 0.25  # Share of observations with two ways in: most on a grid, a few at a wall.
+_MANY = 300  # Distinct observations. Fewer are cheap to keep apart, whatever they are.
 _RECURRING = 0.2  # Share of observations whose nearest is in another layer; 0 if time shows.
 _SMOOTH = 0.75  # Of x' that a linear map explains: 0.99 for a mountain car, under 0.5 for a lock.
 _WIDEST_STATE = 12  # Numbers. No affordable set of cells fills more dimensions.
@@ -136,12 +137,16 @@ class Survey:
 
     @property
     def _branches(self) -> bool:
-        """Real numbers that repeat only because a fixed start is followed by the same actions."""
+        """Real numbers that repeat only after a fixed start and the same actions, or at a bound."""
         layout = self.spaces.observations
         if np.dtype(layout.dtype).kind != "f" or layout.size - len(self.ignored) > _WIDEST_STATE:
             return False
         merged = np.mean(np.bincount(self._outcomes[1], minlength=len(self.experience.keys)) > 1)
-        return bool(merged < _MERGED and (self.experience.values() % 1).any())
+        return bool(
+            merged < _MERGED
+            and len(self.experience.keys) > _MANY
+            and (self.experience.values() % 1).any()
+        )
 
     @cached_property
     def _sample(self) -> Array:

@@ -71,7 +71,7 @@ def stop_early(
     steps: Iterator[int],
     patience: int,
 ) -> tuple[float, int]:
-    """Run `steps` until the loss on `held` stops falling. Ends at its lowest, and gives that step."""
+    """Run `steps` while the loss on `held` falls. Ends at its lowest, and gives that step."""
     judged = torch.split(torch.tensor(held[:_MOST_JUDGED]), _JUDGED_AT_ONCE)
     lowest, best, waited, kept = math.inf, 0, 0, module.state_dict()
     while waited < patience and (done := list(islice(steps, _CHECK_EVERY))):

@@ -38,12 +38,16 @@ def run(workspace: Workspace) -> None:
 
 def _facts(settings: Settings, stage: str) -> str:
     """Comment lines, by which DVC sees what the stage takes from other stages' settings."""
-    collect, facts = settings.collect, {}
+    collect, spanner = settings.collect, settings.spanner
+    facts: dict[str, object] = {}
+    online = spanner.lin_opt == "psdp" or spanner.lin_est == "estvec"
     fixed = collect.episodes != "auto" and collect.lookahead in ("auto", 0) and collect.stride == 1
     if stage == "learn":
         facts = {"sparse": settings.facts["sparse"]}
     elif stage == "collect" and not fixed:
         facts = dict(settings.facts)
+    elif (stage == "spanner" and online) or (stage == "plan" and settings.plan.method == "psdp"):
+        facts = {"max_steps": collect.cap}
     return "".join(f"# {name}: {value}\n" for name, value in facts.items())
 
 

@@ -8,7 +8,7 @@ from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.errors import VoxError
 from vox_lib.pipeline import describe
 from vox_lib.pipeline.workspace import Workspace
-from vox_lib.project import dvc_file, memory
+from vox_lib.project import dvc_cache, dvc_file, memory
 from vox_lib.project.lock import only_writer
 
 
@@ -17,7 +17,7 @@ def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
     root, settings = workspace.root, workspace.settings
     with only_writer(root, against_dvc=False):
         if stage != "describe":
-            return _run(workspace, stage, number)
+            return _recalled(workspace, stage, number) or _run(workspace, stage, number)
         if dvc_file.sync(root, settings) or number not in (0, settings.horizon):
             raise VoxError(
                 f"dvc.yaml now matches params.yaml (horizon {settings.horizon}): "
@@ -58,6 +58,20 @@ def is_current(workspace: Workspace, name: Name) -> bool:
         return workspace.would_write(name)
     except DamagedError:
         return False
+
+
+def _recalled(workspace: Workspace, stage: str, layer: int) -> str:
+    """A stage that would write what DVC's cache holds takes that, and plays nothing."""
+    if stage not in ("collect", "spanner", "plan"):
+        return ""
+    [name] = [Name(kind, layer) for kind, maker in STAGE_OF.items() if maker == stage]
+    restored = dvc_cache.restore(workspace.root, name.stage)
+    if restored and is_current(workspace, name):
+        return "unchanged by the new settings, and taken from DVC's cache"
+    for path in restored:
+        path.unlink()
+    vars(workspace).pop("store", None)
+    return ""
 
 
 def _run(workspace: Workspace, stage: str, layer: int) -> str:

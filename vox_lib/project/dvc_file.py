@@ -13,6 +13,10 @@ from vox_lib.settings.parsing import parse_yaml
 from vox_lib.settings.schema import Settings
 from vox_lib.user_code import LIBRARY
 
+_CROSSING = (
+    *("features.dim", "features.kind", "features.output", "replearn.warm_start"),
+    *("replearn.borrow", "spanner.lin_opt", "spanner.lin_est", "plan.method"),
+)
 _PREAMBLE = """\
 # VoX keeps its own stages and `vars` in step with params.yaml. Stages that you add are kept.
 # data/code/STAGE.txt lists the source files that STAGE runs, each with its digest, so a change
@@ -87,7 +91,16 @@ def _describe(root: Path, settings: Settings) -> dict[str, Any]:
         "cmd": "python stages/describe.py ${layer_count}",
         "deps": ["stages/describe.py", *(name.replace("${", "\\${") for name in files)],
         "params": inline(
-            ["seed", "horizon", "env", "explorer", "collect", "features", "replearn", "spanner"]
+            ["seed", "horizon", "env", "explorer", "collect", *_read_elsewhere(settings)]
         ),
         "outs": [{name: inline({"persist": True})} for name in outputs],
     }
+
+
+def _read_elsewhere(settings: Settings) -> list[str]:
+    """Settings that bear on other stages than their own. DVC refuses a key that the file lacks."""
+    keys = []
+    for key in _CROSSING:
+        section, name = key.split(".")
+        keys.append(key if name in getattr(settings, section).model_fields_set else section)
+    return list(dict.fromkeys(keys))
