@@ -15,6 +15,7 @@ from vox_lib.learners.learner import Learner
 from vox_lib.learners.warm_start import WarmStart
 from vox_lib.settings.schema import RepLearn
 
+_FEWEST_TO_REPLACE = 200  # Rows. On fewer, a network that beats the cells has been lucky.
 _WIDEST = 8  # The most features that `auto` gives a network, unless the warm start has more.
 _MOST_INPUTS = 64  # Of wider observations a rival sees the leading directions alone.
 _STEPS = 10  # Gradient steps of a rival, per unit of `replearn.search_steps`.
@@ -31,6 +32,7 @@ def learn_features(
     warm = settings.warm_start and not learner.is_listed
     anchors = start.next_groups[:, None] == np.unique(start.next_groups)
     anchors = anchors[:, : anchors.shape[1] * warm].astype(float)
+    iterations = settings.iterations
     search: Search
     fit: Fit
     if learner.is_listed or cells.is_exact:
@@ -39,12 +41,11 @@ def learn_features(
         search, fit = members.challenge, members.fit
         first = start.features if warm else members.arbitrary(data.observations, rng)
     else:
+        iterations = 1 if warm and len(data) < _FEWEST_TO_REPLACE else iterations
         networks = _Networks(learner, start.features, warm)
         search, fit = networks.search(settings, data, cells, anchors, rng), networks.fit
         first = start.features if warm else networks.arbitrary(data.observations, rng)
-    return rep_learn(
-        data, search, fit, first, anchors, settings.tolerance, settings.iterations, rng
-    )
+    return rep_learn(data, search, fit, first, anchors, settings.tolerance, iterations, rng)
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, TypeVar
 
-import numpy as np
-
 from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.features.maps import Body, layer_inputs
 from vox_lib.features.scaling import Scaler
@@ -109,14 +107,15 @@ Item = TypeVar("Item", bound=Scored)
 def simplest_within_one_error(candidates: Sequence[Item], judges: Array | slice) -> Item:
     """The first that scores within a standard error of the best on the rows `judges`.
 
-    The list runs from the fewest assumptions to the most. If the best has clearly found something,
-    one of over twice its size is not the simpler, wherever it stands.
+    The list runs from the fewest assumptions to the most. The first stands unless the best has
+    clearly found something, and then none of over twice the best's size counts as simpler.
     """
     best = max(candidates, key=lambda item: item.scores[judges].sum())
     top = best.scores[judges]
-    largest = 2 * best.size if clearly_better(top, 0 * top) else np.inf
+    if not clearly_better(top, 0 * top):
+        return candidates[0]
     return next(
         item
         for item in candidates
-        if item.size <= largest and not clearly_better(top, item.scores[judges], deviations=1)
+        if item.size <= 2 * best.size and not clearly_better(top, item.scores[judges], deviations=1)
     )

@@ -62,9 +62,14 @@ def is_settled(look: Look) -> bool:
 
 def natural(task: Task) -> Iterator[Candidate]:
     """Clusters that stand apart by themselves, and finer ones."""
-    for look in task.looks:
+    for look in [task.plain] if is_settled(task.plain) else task.looks:
         starts = [side.natural for side in look.sides]
         yield look.candidate(starts, slice(None), refine=not is_settled(look))
+
+
+def leading(task: Task) -> Iterator[Candidate]:
+    """k-means in every direction, where there are few."""
+    for look in task.looks:
         if max(len(side.components.deviations) for side in look.sides) <= _LOW_DIMENSIONAL:
             views = [side.components.leading(_LOW_DIMENSIONAL) for side in look.sides]
             yield look.candidate(_clustered(look, views), slice(None))

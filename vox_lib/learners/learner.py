@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 CellLearner = Callable[[Task], Iterator[Candidate]]
 _SMALLEST_IMAGE = 8
+_FEWEST_PER_ACTION = 15  # Rows. With fewer, the held-out quarter may show no action's effect.
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Learner:
         for learner in self._suited(task):
             if learner is cell_learners.contrastive and best and best.is_decisive:
                 break  # A network takes seconds, and could only find the same cells.
-            candidates += learner(task)
+            for found in learner(task):  # With one next cell, a rival would score by roll-in alone.
+                candidates += [found] * (len(found.after.centres) > 1 or not candidates)
             best = simplest_within_one_error(candidates, rows.held)
         return assemble(data, seen, categorical, best)
 
@@ -71,9 +73,15 @@ class Learner:
         """From the fewest assumptions to the most."""
         if self.settings.kind not in ("auto", "mlp") and not self.is_listed:
             return [cell_learners.contrastive]
-        if cell_learners.is_settled(task.plain):
+        few = len(task.rows) < _FEWEST_PER_ACTION * self.spaces.actions.count
+        if few or cell_learners.is_settled(task.plain):
             return [cell_learners.natural]
-        cheap = [cell_learners.natural, cell_learners.controlled, cell_learners.anywhere]
+        cheap = [
+            cell_learners.natural,
+            cell_learners.leading,
+            cell_learners.controlled,
+            cell_learners.anywhere,
+        ]
         return [*cheap, *[cell_learners.contrastive] * (len(task.rows) >= FEWEST_FOR_A_NETWORK)]
 
     def feature_class(

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -17,21 +17,13 @@ from vox_lib.features.ridge import hold_out
 from vox_lib.features.scaling import Scaler, network_scaler
 from vox_lib.learners.training import descend, stop_early, training
 
-_RATE = 0.01
-_DECAYS = (0.1, 8.0)  # For a sharp function of few numbers, and for a plain one of many.
-_TELLING = 700  # Held-out rows, from which they can choose between those.
-_RIVAL_DECAY = 0.5
+_RATE, _RIVAL_DECAY = 0.01, 0.5
 _BATCH = 512
 _PATIENCE, _RIVAL_PATIENCE = 6, 4
 _ROWS_PER_STEP, _FEWEST_STEPS = 10, 150  # That is 50 passes over the rows, or a short run.
 _ANNEALED = 2  # Steps at a rate that falls to zero, for each at the full rate.
 _RIDGE = 0.3  # In rows.
 _VALIDATED = 0.2  # The share of a rival's rows that tell when to stop.
-
-
-class _Plan(NamedTuple):
-    steps: int
-    decay: float
 
 
 class _Heads(nn.Module):
@@ -87,7 +79,7 @@ class NeuralClass:
     def fit(
         self, observations: Observations, actions: Array, targets: Array, rng: Rng
     ) -> FeatureMap:
-        """Held-out rows tell how to train. It then trains so on every row."""
+        """Held-out rows tell how long to train. It then trains so long on every row."""
         scaler, (train, held) = self._scaler(observations), hold_out(len(actions), rng)
         targets = targets / max(np.sqrt(targets.var(axis=0).sum()), 1e-12)
         most = min(self.steps, max(len(actions) // _ROWS_PER_STEP, _FEWEST_STEPS))
@@ -99,20 +91,23 @@ class NeuralClass:
                 outputs = model(x[rows], ended[rows])[torch.arange(len(rows)), a[rows]]
                 return _ridge_loss(_features(outputs, self.signed), y[rows])
 
-            def descent(model: _Heads, rows: Array, plan: _Plan, anneal: bool) -> Iterator[int]:
-                own, parameters = partial(loss, model), model.parameters()
-                return descend(parameters, own, rows, plan.steps, _BATCH, _RATE, plan.decay, anneal)
+            def descent(model: _Heads, rows: Array, steps: int, anneal: bool) -> Iterator[int]:
+                own, (rate, decay) = partial(loss, model), self._pace(x.shape[1])
+                return descend(model.parameters(), own, rows, steps, _BATCH, rate, decay, anneal)
 
-            def tried(decay: float) -> tuple[float, _Plan]:
-                trial = self._fresh(scaler).to(device)
-                steps = descent(trial, train, _Plan(most, decay), False)
-                lowest, best = stop_early(trial, partial(loss, trial), held, steps, _PATIENCE)
-                return lowest, _Plan(min(_ANNEALED * best, most), decay)
-
-            _, plan = min(map(tried, _DECAYS if len(held) >= _TELLING else _DECAYS[:1]))
-            model = self._fresh(scaler).to(device)
-            deque(descent(model, np.arange(len(actions)), plan, True), maxlen=0)
+            trial, model = (self._fresh(scaler).to(device) for _ in range(2))
+            steps = descent(trial, train, most, False)
+            best = stop_early(trial, partial(loss, trial), held, steps, _PATIENCE)
+            deque(descent(model, np.arange(len(actions)), min(_ANNEALED * best, most), True), 0)
             return self._export(model, scaler)
+
+    def _pace(self, inputs: int) -> tuple[float, float]:
+        """The rate and the weight decay. An MLP fits the noise of many inputs, which held-out
+        errors hardly show but greedy actions do: 0.1 served best on 6 inputs, and about 8 on 32.
+        """
+        if self.spec["kind"] != "mlp":
+            return _RATE / 3, 0.1
+        return _RATE, min(0.1 * (inputs / 6) ** 2.5, 8.0)
 
     def _fresh(self, scaler: Scaler) -> _Heads:
         return _Heads({**self.spec, "inputs": len(scaler.mean)}, self.action_count, self.dim)

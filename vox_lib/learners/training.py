@@ -70,7 +70,7 @@ def stop_early(
     held: Array,
     steps: Iterator[int],
     patience: int,
-) -> tuple[float, int]:
+) -> int:
     """Run `steps` while the loss on `held` falls. Ends at its lowest, and gives that step."""
     judged = torch.split(torch.tensor(held[:_MOST_JUDGED]), _JUDGED_AT_ONCE)
     lowest, best, waited, kept = math.inf, 0, 0, module.state_dict()
@@ -84,4 +84,4 @@ def stop_early(
             lowest, best, waited = score, done[-1], 0
             kept = {name: value.clone() for name, value in module.state_dict().items()}
     module.load_state_dict(kept)
-    return lowest, best
+    return best
