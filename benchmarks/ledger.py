@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.measuring import Result, Trial, measure
 
-FIRST_SEED = 200  # The defaults were tuned on seeds below 20.
+FIRST_SEED = 200  # The defaults were tuned on seeds below 30.
 
 
 class Ledger:

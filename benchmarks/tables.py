@@ -9,6 +9,7 @@ from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 from vox_lib.settings.presets import TO_THE_LETTER
 
+_BASELINE_SEED = 100
 # preset: the task, its seeds, the measure with its target, and the steps that PPO gets
 TASKS = {
     "lock25": ("lock, H=25", 3, "return", 0.98, 100_000),
@@ -34,8 +35,8 @@ def baselines(ledger: Ledger) -> Table:
     rows = [["task", "measure", "uniform play", "PPO", "PPO's steps"]]
     for preset, (task, _, key, _, steps) in TASKS.items():
         key = "success" if key == "success" else "return"
-        random = ledger.get(Trial(preset, FIRST_SEED, method="uniform"))
-        ppo = ledger.get(Trial(preset, FIRST_SEED, method="ppo", steps=steps))
+        random = ledger.get(Trial(preset, _BASELINE_SEED, method="uniform"))
+        ppo = ledger.get(Trial(preset, _BASELINE_SEED, method="ppo", steps=steps))
         rows.append([task, key, spread([random], key), spread([ppo], key), spread([ppo], "steps")])
     return rows
 

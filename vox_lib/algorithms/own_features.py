@@ -1,6 +1,6 @@
 """Features for a layer that is learned alone: RepLearn, from a warm start on the layer's cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,7 +36,8 @@ def learn_features(
     search: Search
     fit: Fit
     if learner.is_listed or cells.is_exact:
-        members = learner.feature_class(start.features, data.observations[:2])
+        like = start.features if warm else replace(start.features, table=abs(start.features.table))
+        members = learner.feature_class(like, data.observations[:2])
         assert hasattr(members, "challenge")
         search, fit = members.challenge, members.fit
         first = start.features if warm else members.arbitrary(data.observations, rng)

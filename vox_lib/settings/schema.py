@@ -146,7 +146,7 @@ class RepLearn(Section):
     borrow: bool = Field(True, description="pool the layers' rows where dynamics repeat")
     iterations: Count = Field(3, ge=1, le=1000, description="most discriminators per layer")
     search_steps: Count = Field(
-        30, ge=1, le=1_000_000, description="gradient steps to find each discriminator"
+        30, ge=1, le=1_000_000, description="tens of gradient steps to find each discriminator"
     )
     tolerance: Real = Field(0.05, ge=0, description="stop at a gap of 16 d t tolerance / episodes")
 
