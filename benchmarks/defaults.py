@@ -74,8 +74,17 @@ def _scored(found: list[Result], task: Task) -> list[str]:
 
 
 def outside(ledger: Ledger) -> Table:
-    head = ["task", "cap", "steps", "states", "result", "seeds at target", "finished", "counts"]
-    rows = [[*head, "s", "GB", "MB"]]
+    head = [
+        "task",
+        "cap",
+        "steps",
+        "states",
+        "result",
+        "seeds at target",
+        "α, worst layer",
+        "finished",
+    ]
+    rows = [[*head, "counts", "s", "GB", "MB"]]
     for name, task in OUTSIDE.items():
         timed = "Acrobot" not in name
         found, cap = _results(ledger, task, timed=timed), task.changes["collect.max_steps"]
@@ -85,7 +94,8 @@ def outside(ledger: Ledger) -> Table:
                 Trial("lock", FIRST_SEED + 1, task.changes, False, "counts", steps)
             )
         sizes = [f"{cap:,}", spread(found, "steps"), spread(found, "states")]
-        verdicts = [*_scored(found, task), finished(found), spread([counted], task.measure)]
+        verdicts = [*_scored(found, task), spread(found, "worst_alpha"), finished(found)]
+        verdicts.append(spread([counted], task.measure))
         rows.append(
             [name, *sizes, *verdicts, *(spread(found[:timed], k) for k in ("seconds", "gb", "mb"))]
         )
@@ -93,23 +103,30 @@ def outside(ledger: Ledger) -> Table:
 
 
 def stopping(ledger: Ledger) -> Table:
-    keys = ["episodes", "steps", "success", "worst_alpha"]
-    rows = [["task", "cap", *keys[:3], "α, worst layer", "finished"]]
-    windy = _SEA | {"horizon": 30, "env.kwargs": {"size": 30, "windy": True}}
-    rainy = _TAXI | {"horizon": 30, "env.kwargs": {"is_rainy": True}}
-    distracted = _TAXI | {"env.wrappers": ["variations:Distracted"], "evaluate.episodes": 0}
-    for name, changes, cap, seeds in [
-        ("Taxi-v4, H=20", _TAXI, "auto", _SEEDS),
-        ("Taxi-v4, H=20", _TAXI, 3_000, _SEEDS),
-        ("deep sea, N=50", _SEA, "auto", _SEEDS),
-        ("deep sea, N=50", _SEA, 15_000, _SEEDS),
-        ("rainy Taxi-v4, H=30", rainy, 30_000, 1),
-        ("windy deep sea, N=30 (best 0.374)", windy, "auto", 1),
-        ("Taxi-v4 beside 12 distractors", distracted, "auto", 1),
-    ]:
-        found = ledger.over_seeds("lock", seeds, changes | {"collect.max_steps": cap})
-        shown = "none" if cap == "auto" else f"{cap:,}"
-        rows.append([name, shown, *(spread(found, key) for key in keys), finished(found)])
+    rows = [["task", "cap", "episodes", "steps", "finished"]]
+    for name in ("Taxi-v4, H=20", "deep sea, N=50"):
+        changes = OUTSIDE[name].changes | {"evaluate.episodes": 0}
+        for cap in ("auto", changes["collect.max_steps"] // 5):
+            found = ledger.over_seeds("lock", _SEEDS, changes | {"collect.max_steps": cap})
+            shown = "none" if cap == "auto" else f"{cap:,}"
+            cost = [spread(found, "episodes"), spread(found, "steps")]
+            rows.append([name, shown, *cost, finished(found)])
+    return rows
+
+
+def slippery(ledger: Ledger) -> Table:
+    rows = [["task", "cap", "steps", "states", "success", "finished"]]
+    windy: Result = {"horizon": 30, "env.kwargs": {"size": 30, "windy": True}}
+    rainy: Result = {"horizon": 30, "env.kwargs": {"is_rainy": True}, "collect.max_steps": 30_000}
+    distracted: Result = {"env.wrappers": ["variations:Distracted"]}
+    for name, changes in {
+        "rainy Taxi-v4, H=30": _TAXI | rainy,
+        "windy deep sea, N=30 (best 0.374)": _SEA | windy,
+        "Taxi-v4, H=20, beside 12 distractors": _TAXI | distracted,
+    }.items():
+        found = ledger.over_seeds("lock", 1, changes)
+        cells = [spread(found, key) for key in ("steps", "states", "success")]
+        rows.append([name, f"{changes['collect.max_steps']:,}", *cells, finished(found)])
     return rows
 
 

@@ -56,7 +56,7 @@ def measure(trial: Trial) -> Result:
         result = _whole_run(root, environ)
         if task == "vox/Signed-v0":
             result["share_of_best"] = result["return"] / _best_return(root)
-        if task.startswith(("minigrid:", "Taxi", "tasks:")):
+        if task.startswith(("minigrid:", "Taxi", "tasks:")) and "return" in result:
             result |= _probe(root, "saved", 0, environ)
         return result
 

@@ -139,6 +139,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
     for table in (
         defaults.outside,
         defaults.stopping,
+        defaults.slippery,
         defaults.size,
         defaults.rich,
         defaults.paper,

@@ -159,7 +159,7 @@ class _Steps:
             return renumber(change)
         if np.ptp(np.sign(change)) == 0 and np.ptp(self.before[:, column]) > 0:
             return np.zeros(len(change), dtype=int)  # A clock's ticks need not be even.
-        return np.digitize(change, np.quantile(change, [1 / 3, 2 / 3]), right=True)
+        return np.asarray(np.digitize(change, np.quantile(change, [1 / 3, 2 / 3]), right=True))
 
     def _coded(self, values: Array, column: int) -> Array:
         if not self.is_quantity[column]:
