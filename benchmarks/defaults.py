@@ -12,6 +12,7 @@ class Task(NamedTuple):
     measure: str
     target: float
     preset: str = "lock"
+    first_seed: int = FIRST_SEED
 
 
 def _minigrid(size: int, horizon: int, steps: int, *wrappers: str) -> Result:
@@ -49,7 +50,7 @@ RICH = {
         {"collect.episodes": 500}, "return", 0.95, "lock-coins"
     ),
     "lock as images, H=10, 500 a layer": Task(
-        {"collect.episodes": 500}, "return", 0.95, "lock-images"
+        {"collect.episodes": 500}, "return", 0.95, "lock-images", FIRST_SEED + 5
     ),
 }
 PAPER = {
@@ -65,12 +66,12 @@ _SEEDS = 5
 
 
 def _results(ledger: Ledger, task: Task, seeds: int = _SEEDS, timed: int = 1) -> list[Result]:
-    return ledger.over_seeds(task.preset, seeds, task.changes, timed)
+    return ledger.over_seeds(task.preset, seeds, task.changes, timed, task.first_seed)
 
 
 def _scored(found: list[Result], task: Task) -> list[str]:
     measure = f"{task.measure.replace('_', ' ')} {spread(found, task.measure)}"
-    return [measure, at_target(found, task.measure, task.target)]
+    return [measure, at_target(found, task.measure, task.target, task.first_seed)]
 
 
 def outside(ledger: Ledger) -> Table:

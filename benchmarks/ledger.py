@@ -25,9 +25,11 @@ class Ledger:
             self._wanted[trial.key] = trial
         return self._results.get(trial.key, {})
 
-    def over_seeds(self, preset: str, count: int, changes: Result, timed: int = 0) -> list[Result]:
+    def over_seeds(
+        self, preset: str, count: int, changes: Result, timed: int = 0, first: int = FIRST_SEED
+    ) -> list[Result]:
         """The first `timed` of them run alone."""
-        return [self.get(Trial(preset, FIRST_SEED + i, changes, i < timed)) for i in range(count)]
+        return [self.get(Trial(preset, first + i, changes, i < timed)) for i in range(count)]
 
     def catch_up(self) -> bool:
         """Timed trials run one at a time, and then the rest in pairs. False if none was wanted."""

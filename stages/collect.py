@@ -1,4 +1,4 @@
-"""DVC stage: roll in by the cover and record one uniform action."""
+"""DVC stage: roll in by the cover and try what is untried."""
 
 from vox_lib.cli.stage import main
 

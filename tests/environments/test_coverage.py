@@ -41,7 +41,7 @@ def test_alpha_is_the_worst_ratio_above_the_floor(floor, alpha):
 
     cover = type(UNIFORM)([(), ()], np.ones(2)), np.array([[1, 0], [1, 1]])
     found = coverage(dynamics_of(1, id="vox/Lock-v0"), lambda h: cover, measure, 100, floor)
-    assert found.alpha == pytest.approx([1, alpha])
+    assert found.alpha == pytest.approx([1 if floor <= 0.5 else np.nan, alpha], nan_ok=True)
     assert found.alpha_error[1] == pytest.approx(0.03 / (0.5 if alpha == 0.2 else 1))
 
 

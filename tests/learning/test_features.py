@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from harness import dataset, finished, metrics, play, project, run
+from sample_envs import CODE
 
 import vox_lib
 from vox_lib.algorithms.borrowed_rewards import BorrowedRewards
@@ -27,13 +28,13 @@ class Tiny(torch.nn.Module):
 def corridor_map(code):
     def features(places):
         onward = np.where(np.arange(4) == np.array(code)[places, None], places[:, None] + 1, 0)
-        return np.eye(5)[onward]
+        return np.eye(len(code) + 1)[onward]
 
     return features
 
 
 LISTED = [corridor_map(code) for code in [(0, 0, 0, 0), (2, 1, 3, 1), (2, 0, 3, 1), (2, 0, 1, 1)]]
-BALANCED = [lambda places: np.kron(LISTED[2](places), [0.5, -0.5])]
+BALANCED = [lambda places: np.kron(corridor_map(CODE)(places), [0.5, -0.5])]
 
 
 def test_auto_finds_the_locks_rank_of_two(tmp_path):
@@ -110,8 +111,8 @@ def test_replearn_trains_the_network_that_wins_where_there_are_no_clusters(tmp_p
 
 
 def test_signed_features_that_sum_to_zero_count_as_tried(tmp_path):
-    changes = {"features.kind": "test_features:BALANCED", "horizon": 4, "collect.episodes": 60}
-    root = finished(tmp_path, "Corridor", changes, goal=4)
+    changes = {"features.kind": "test_features:BALANCED", "horizon": 6, "collect.episodes": 100}
+    root = finished(tmp_path, "Corridor", changes, goal=6)
     assert dataset(root, 3, "features", "features").sum(axis=1) == pytest.approx(0)
     assert metrics(root)["return"] == 1
 

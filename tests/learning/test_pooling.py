@@ -9,6 +9,7 @@ import vox_lib
 from vox_lib.algorithms import routes
 from vox_lib.algorithms.pooled_planning import PooledRewards
 from vox_lib.artifacts.store import Store
+from vox_lib.learners import smoothing
 from vox_lib.learners.dependence import depends
 from vox_lib.learners.moves import Moves
 
@@ -75,11 +76,12 @@ def test_layers_that_were_pooled_are_learned_alone_once_noise_sets_in(tmp_path):
     assert metrics(root)["return"] == 1
 
 
-def test_a_continuous_state_gets_the_cells_that_its_data_support(tmp_path):
+def test_a_continuous_state_gets_the_cells_that_its_data_support(tmp_path, monkeypatch):
     changes = {"collect.stride": 15, "collect.max_steps": 12_000}
     root = explored(tmp_path / "vox", "Slope", 30, changes)
     assert metrics(root)["states"] > 200 and metrics(root)["return"] >= 0.9
-    control = explored(tmp_path / "uniform", "Slope", 30, changes | {"explorer": "uniform"})
+    monkeypatch.setattr(smoothing, "_MOST_CELLS", 12)
+    control = explored(tmp_path / "coarse", "Slope", 30, changes)
     assert metrics(control)["return"] < 0.5
 
 

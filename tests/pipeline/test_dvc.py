@@ -83,7 +83,7 @@ def test_edits_to_the_users_code_and_the_learners_reach_dvc(tmp_path):
     local = {"PYTHONPATH": str(root)}
     command(root, "vox", "run", **local)
     command(root, "dvc", "commit", "--force")
-    edit(root / "vox_lib/algorithms/replearn.py", "16 * first.dim", "17 * first.dim")
+    edit(root / "vox_lib/algorithms/replearn.py", "16 * best.dim", "17 * best.dim")
     assert repro(root, "cover@1", **local) == ["describe", *layer_stages(1)[1:]]
     edit(root / "helper.py", "CODE = (2", "CODE = (1")
     assert repro(root, "collect@1", **local) == ["describe", "collect@1"]

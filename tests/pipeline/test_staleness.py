@@ -54,7 +54,7 @@ def test_edits_to_the_users_code_and_the_learners_are_noticed(tmp_path):
     for name, first in [
         ("mine.py", "collect@1"),
         ("helper.py", "collect@1"),
-        ("vox_lib/features/factorise.py", "learn@1"),
+        ("vox_lib/learners/factorise.py", "learn@1"),
     ]:
         with (root / name).open("a") as file:
             file.write("# changed\n")

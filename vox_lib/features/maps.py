@@ -70,8 +70,8 @@ class Body:
     @cached_property
     def _forward(self) -> Callable[[Array], Array]:
         if not is_network(self.spec):
-            background, image = self.weights["background"], self.spec["image"]
-            return lambda inputs: autocorrelations(inputs - background, *image)
+            background, floor = self.weights["background"], self.weights["floor"]
+            return lambda inputs: autocorrelations(inputs - background, floor, *self.spec["image"])
         from vox_lib.features.networks import frozen
 
         return frozen(self.spec, self.weights)

@@ -9,8 +9,12 @@ from vox_lib.arrays import Array
 _FARTHEST = 4  # Pixels between the two of a product.
 
 
-def autocorrelations(inputs: Array, start: int, shape: list[int]) -> Array:
-    """For the image that begins at column `start` of the inputs, whose background is 0."""
+def autocorrelations(inputs: Array, floor: Array, start: int, shape: list[int]) -> Array:
+    """For the image that begins at column `start` of the inputs, whose background is 0.
+
+    Pixels under `floor` are taken for noise, whose products would blur a rare object's.
+    """
+    inputs = inputs * (np.abs(inputs) > floor)
     images = inputs[:, start : start + prod(shape)].reshape(-1, *[*shape, 1][:3])
     if images.shape[3] > images.shape[1]:  # Channels first.
         images = images.transpose(0, 2, 3, 1)

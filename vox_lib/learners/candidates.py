@@ -79,12 +79,11 @@ class Candidate:
     def size(self) -> int:
         return len(self.before.centres) * len(self.after.centres)
 
-    @property
-    def is_decisive(self) -> bool:
+    def is_decisive(self, deviations: float = _DECISIVE) -> bool:
         """Whether gaps part its cells on both sides, and the action clearly matters among them."""
         plain = all(side.apart and len(side.centres) > 1 for side in (self.before, self.after))
         scores = self.scores[self.look.rows.held]
-        return plain and clearly_better(scores, 0 * scores, deviations=_DECISIVE)
+        return plain and clearly_better(scores, 0 * scores, deviations)
 
     @cached_property
     def scores(self) -> Array:

@@ -27,6 +27,7 @@ _FEW_CLUSTERS = 4  # So few need none on any number of rows: no rival could be t
 _UNEVEN = 3.0  # Between the columns' deviations, from where each is also tried in its own scale.
 _ROWS_PER_DIRECTION = 10  # For a supervised view.
 _LOW_DIMENSIONAL = 16  # Up to here k-means finds its way without being shown a view.
+_NOISE_FLOOR = 4.5  # Median deviations from the background: three of Gaussian noise.
 _SHARPENINGS = 2
 
 
@@ -88,9 +89,15 @@ def controlled(task: Task) -> Iterator[Candidate]:
 def anywhere(task: Task) -> Iterator[Candidate]:
     """An image's autocorrelations, which are the same wherever its objects are."""
     if task.image:
-        background = np.median(task.plain.scaler(task.values), axis=0)
-        body = Body({"kind": "shifts", "image": task.image}, {"background": background})
-        yield from _through(task.rows.look(task.plain.scaler, body))
+        inputs = task.plain.scaler(task.values)
+        background = np.median(inputs, axis=0)
+        floor = _NOISE_FLOOR * np.median(np.abs(inputs - background))
+        weights = {"background": background, "floor": np.array([floor])}
+        body = Body({"kind": "shifts", "image": task.image}, weights)
+        found = _through(task.rows.look(task.plain.scaler, body))
+        yield (plain := next(found))
+        if not plain.is_decisive(deviations=2):  # Supervised views of it would only blur it.
+            yield from found
 
 
 def contrastive(task: Task) -> Iterator[Candidate]:

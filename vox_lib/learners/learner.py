@@ -49,7 +49,7 @@ class Learner:
         candidates: list[Candidate] = []
         best: Candidate | None = None
         for learner in self._suited(task):
-            if learner is cell_learners.contrastive and best and best.is_decisive:
+            if learner is cell_learners.contrastive and best and best.is_decisive():
                 break  # A network takes seconds, and could only find the same cells.
             for found in learner(task):  # With one next cell, a rival would score by roll-in alone.
                 candidates += [found] * (len(found.after.centres) > 1 or not candidates)
