@@ -21,9 +21,9 @@ def _minigrid(size: int, horizon: int, steps: int, *wrappers: str) -> Result:
     return {"env.id": task, "env.wrappers": names, "horizon": horizon, "collect.max_steps": steps}
 
 
-_TAXI = {"env.id": "Taxi-v4", "horizon": 20, "collect.max_steps": 15_000}
-_SEA = {"env.id": "tasks:DeepSea-v0", "horizon": 50, "collect.max_steps": 75_000}
-_CAR = {"env.id": "MountainCar-v0", "horizon": 200, "collect.stride": 10}
+_TAXI: Result = {"env.id": "Taxi-v4", "horizon": 20, "collect.max_steps": 15_000}
+_SEA: Result = {"env.id": "tasks:DeepSea-v0", "horizon": 50, "collect.max_steps": 75_000}
+_CAR: Result = {"env.id": "MountainCar-v0", "horizon": 200, "collect.stride": 10}
 _ONE = "tasks:OneLayout"
 OUTSIDE = {
     "Taxi-v4, H=20": Task(_TAXI, "success", 0.98),
@@ -40,7 +40,7 @@ OUTSIDE = {
         _CAR | {"env.id": "Acrobot-v1", "collect.max_steps": 200_000}, "return", -130
     ),
 }
-_PAPER = {"env.kwargs": {}, "features.dim": 4}
+_PAPER: Result = {"env.kwargs": {}, "features.dim": 4}
 RICH = {
     "lock, H=100, `auto`": Task({"horizon": 100}, "return", 0.98),
     "smooth, H=8, 4,000 a layer": Task({}, "return", 0.88, "smooth"),
