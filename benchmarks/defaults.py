@@ -165,7 +165,7 @@ def paper(ledger: Ledger) -> Table:
 
 def parts(ledger: Ledger) -> Table:
     """With one iteration RepLearn selects no features, and `uniform` builds no spanner."""
-    without = [{}, {"replearn.iterations": 1}, {"explorer": "uniform"}]
+    without: list[Result] = [{}, {"replearn.iterations": 1}, {"explorer": "uniform"}]
     rows = [["task", "measure", "the default", "without RepLearn", "without the spanner"]]
     for name, task in {
         "lock, H=25": Task({}, "return", 0, "lock25"),
