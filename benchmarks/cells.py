@@ -24,6 +24,8 @@ def spread(results: list[Result], key: str) -> str:
 
 
 def at_target(results: list[Result], key: str, target: float, first: int = FIRST_SEED) -> str:
+    if not all(results):
+        return "-"
     failed = [str(first + i) for i, r in enumerate(results) if r.get(key, target) < target]
     named = f" (failed: {', '.join(failed)})" * bool(failed)
     return f"{len(results) - len(failed)} of {len(results)} ≥ {target}{named}"
