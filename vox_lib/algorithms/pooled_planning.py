@@ -61,9 +61,12 @@ class PooledRewards:
     rewards: Array
 
     def at(self, layer: int) -> Array:
-        """Per kind: its mean; or if time matters, this layer's mean, else the least of any."""
+        """Per kind: its mean less a standard error, so that a lucky few samples lure no plan.
+
+        If time matters it is this layer's mean, else the least of any.
+        """
         if not self.vary:
-            return self._pooled
+            return np.asarray(self._pooled - self._errors)
         kinds, layers, means, _ = self._groups
         paid = self._least.copy()
         paid[kinds[layers == layer]] = means[layers == layer]
@@ -88,6 +91,12 @@ class PooledRewards:
     @cached_property
     def _pooled(self) -> Array:
         return np.asarray(np.bincount(self.kinds, self.rewards) / np.bincount(self.kinds))
+
+    @cached_property
+    def _errors(self) -> Array:
+        counts = np.bincount(self.kinds)
+        squares = np.bincount(self.kinds, (self.rewards - self._pooled[self.kinds]) ** 2)
+        return np.asarray(np.sqrt(squares / np.maximum(counts * (counts - 1), 1)))
 
     @cached_property
     def _groups(self) -> tuple[Array, Array, Array, Array]:

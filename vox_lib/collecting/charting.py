@@ -16,6 +16,9 @@ from vox_lib.rollouts.guide import Chart, node_names
 # chance within 0.07.
 _PRECISION = 60
 _PRIOR_TRIES = 2  # The weight of all pairs' impurity in each pair's own.
+# An ending shows nothing of what chance it holds, and many tasks pay only there. So where other
+# steps show chance, an ending counts as this impure at least, which gives it about 20 tries.
+_ENDING_IMPURITY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,9 @@ class Census:
         overall = own[tries > 1].mean() if tries.max(initial=0) > 1 else 0.0
         weight = np.maximum(tries - 1, 0)
         likely = (weight * own + _PRIOR_TRIES * overall) / (weight + _PRIOR_TRIES)
+        if overall:
+            last = self._pairs[self.moves.ended[self.moves.after]]
+            likely[last] = np.maximum(likely[last], _ENDING_IMPURITY)
         return np.asarray(CONFIRMED + (_PRECISION * np.sqrt(likely)).astype(int)).reshape(shape)
 
     def chart(self, level: int, deepest: int) -> Chart:

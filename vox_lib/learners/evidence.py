@@ -4,6 +4,10 @@ import numpy as np
 
 from vox_lib.arrays import Array, renumber
 
+# Weights of P(z') in each estimate, in rows. The last ignores the counts, so that no total is
+# negative: else cells too fine to predict at all would seem to gain from the action.
+_PRIORS = (0.05, 0.3, 2.0, 12.0, 80.0, 1e9)
+
 
 def information(cells: Array, actions: Array, next_cells: Array) -> Array:
     """Per row, log P(z' | z, a) / P(z') in nats, with counts that leave the row out.
@@ -17,7 +21,7 @@ def information(cells: Array, actions: Array, next_cells: Array) -> Array:
     marginal = (np.bincount(next_cells)[next_cells] - 0.5) / len(cells)
     scores = [
         np.log((triple_counts / marginal + prior) / (pair_counts + prior))
-        for prior in (0.05, 0.3, 2.0, 12.0)
+        for prior in _PRIORS
     ]
     best: Array = max(scores, key=np.sum)
     return best
