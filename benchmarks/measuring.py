@@ -15,7 +15,7 @@ import numpy as np
 
 from vox_lib.artifacts.store import Store
 from vox_lib.envs.builtin.signed import Signed
-from vox_lib.pipeline.overview import overview
+from vox_lib.evaluation.overview import overview
 from vox_lib.project.scaffold import create
 from vox_lib.settings.presets import PRESETS
 

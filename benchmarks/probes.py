@@ -14,8 +14,8 @@ import vox_lib
 from benchmarks.counting import Counts
 from vox_lib.envs.description import GymEnv, describe, make
 from vox_lib.pipeline import describe as describe_stage
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.rollouts.chunks import Probing, Script
+from vox_lib.workspace.workspace import Workspace
 
 _EPISODES = 500
 

@@ -13,10 +13,10 @@ import h5py
 import numpy as np
 
 from vox_lib.artifacts.store import Store
-from vox_lib.pipeline.overview import verdict_of
+from vox_lib.evaluation.overview import verdict_of
 from vox_lib.pipeline.runner import run_all
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.project import scaffold
+from vox_lib.workspace.workspace import Workspace
 
 TESTS = Path(__file__).parent
 CHECKOUT = TESTS.parent

@@ -15,12 +15,12 @@ from vox_lib.artifacts import policy_format
 from vox_lib.artifacts.policy_format import Footing
 from vox_lib.artifacts.store import Store
 from vox_lib.errors import VoxError
-from vox_lib.pipeline.payments import Reward
 from vox_lib.pipeline.plan import planned
-from vox_lib.pipeline.workspace import Workspace, stream
 from vox_lib.policies import AnyRules, Mixture, choose_actions, rule_at
 from vox_lib.settings.schema import Settings
 from vox_lib.user_code import add_to_import_path
+from vox_lib.workspace.payments import Reward
+from vox_lib.workspace.workspace import Workspace, stream
 
 
 class Policy:

@@ -7,9 +7,9 @@ from harness import finished, metrics
 from vox_lib.envs.description import describe
 from vox_lib.evaluation.coverage import CarriedReach, coverage, sampled_reach
 from vox_lib.evaluation.truth import known_dynamics
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.policies import UNIFORM
 from vox_lib.settings.schema import Env
+from vox_lib.workspace.workspace import Workspace
 
 
 def dynamics_of(horizon, **env):

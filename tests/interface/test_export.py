@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from harness import finished
 
+from vox_lib.commands.export import export
 from vox_lib.errors import VoxError
-from vox_lib.pipeline.export import export
-from vox_lib.pipeline.workspace import Workspace
+from vox_lib.workspace.workspace import Workspace
 
 
 def exported(tmp_path, monkeypatch, env, changes=None):

@@ -49,7 +49,7 @@ def test_local_ray_listens_on_loopback_and_runs_no_dashboard(tmp_path):
     script = """
 import psutil
 from pathlib import Path
-from vox_lib.pipeline.workspace import Workspace
+from vox_lib.workspace.workspace import Workspace
 from vox_lib.pipeline.runner import run_for_dvc
 with Workspace.open(Path()) as workspace:
     run_for_dvc(workspace, "describe", 0)

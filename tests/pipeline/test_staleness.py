@@ -22,7 +22,7 @@ from harness import (
 
 import vox_lib
 from vox_lib.errors import VoxError
-from vox_lib.pipeline.workspace import Workspace
+from vox_lib.workspace.workspace import Workspace
 
 EVERY = [*layer_stages(1, 2, 3), "plan", "evaluate", "report"]
 

@@ -12,7 +12,7 @@ from vox_lib.cli.terminal import Progress, friendly_errors, say, warn
 from vox_lib.settings.presets import PRESETS
 
 if TYPE_CHECKING:
-    from vox_lib.pipeline.workspace import Workspace
+    from vox_lib.workspace.workspace import Workspace
 
 app = typer.Typer(
     add_completion=False,
@@ -38,7 +38,7 @@ def _about(
 
 @contextmanager
 def _working_in(project: Path, doing: str) -> Iterator[tuple["Workspace", Progress]]:
-    from vox_lib.pipeline.workspace import Workspace
+    from vox_lib.workspace.workspace import Workspace
 
     with Progress(doing) as progress, Workspace.open(project, warn, progress.show) as workspace:
         yield workspace, progress
@@ -76,7 +76,7 @@ def set_(
 def check(project: Project = Path(), as_json: Json = False) -> None:
     """Try the environment and the settings, and say what a run will cost."""
     from vox_lib.cli import tables
-    from vox_lib.pipeline import check
+    from vox_lib.commands import check
 
     with _working_in(project, "check") as (workspace, _):
         found = check.check(workspace)
@@ -86,7 +86,7 @@ def check(project: Project = Path(), as_json: Json = False) -> None:
 @app.command()
 def run(project: Project = Path()) -> None:
     """Run the stages that are out of date, in one process."""
-    from vox_lib.pipeline.overview import verdict_of
+    from vox_lib.evaluation.overview import verdict_of
     from vox_lib.pipeline.runner import run_all
 
     with _working_in(project, "describe") as (workspace, progress):
@@ -104,8 +104,8 @@ def inspect(
 ) -> None:
     """Show the run's layers, one layer in detail, or an artifact file."""
     from vox_lib.cli import tables
-    from vox_lib.pipeline import inspection
-    from vox_lib.pipeline.workspace import Workspace
+    from vox_lib.commands import inspection
+    from vox_lib.workspace.workspace import Workspace
 
     if target.isdecimal():
         tables.show(
@@ -132,7 +132,7 @@ def plan(
 ) -> None:
     """Plan for a reward, save the policy and report its return."""
     from vox_lib.cli import tables
-    from vox_lib.pipeline.replan import replan
+    from vox_lib.commands.replan import replan
 
     name = (reward or "environment").replace(":", ".").rpartition(".")[2]
     with _working_in(project, "plan") as (workspace, _):
@@ -151,7 +151,7 @@ def export(
     project: Project = Path(),
 ) -> None:
     """Play a cover, and write the episodes as a Minari dataset."""
-    from vox_lib.pipeline import export
+    from vox_lib.commands import export
 
     with _working_in(project, "export") as (workspace, _):
         target = export.export(workspace, dataset_id, out, layer, episodes)

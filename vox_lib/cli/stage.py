@@ -11,8 +11,8 @@ def main(stage: str) -> None:
     """Run one stage of the project in the current folder. A layer's stage takes its number."""
     with friendly_errors():
         from vox_lib.pipeline.runner import run_for_dvc
-        from vox_lib.pipeline.workspace import Workspace
         from vox_lib.project.stages import STAGES
+        from vox_lib.workspace.workspace import Workspace
 
         word = sys.argv[1] if len(sys.argv) > 1 else "0"
         if not word.isdigit() or (stage in STAGES and STAGES[stage].per_layer and not int(word)):
@@ -24,6 +24,6 @@ def main(stage: str) -> None:
             summary = run_for_dvc(workspace, stage, int(word))
         say(summary)
         if stage == "report":
-            from vox_lib.pipeline.overview import verdict_of
+            from vox_lib.evaluation.overview import verdict_of
 
             say("\n".join(verdict_of(workspace.store).lines))

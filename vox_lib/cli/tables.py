@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from vox_lib.cli.terminal import plain, say
-from vox_lib.evaluation.page import LAYER_COLUMNS, number
+from vox_lib.report.page import LAYER_COLUMNS, number
 
 Found = dict[str, Any]
 

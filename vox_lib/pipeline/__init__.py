@@ -1,1 +1,1 @@
-"""The stages: each reads artifacts, calls an algorithm and writes artifacts."""
+"""One file per stage, and the runner. A stage reads artifacts, calls an algorithm and writes."""

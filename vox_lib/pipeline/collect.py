@@ -8,9 +8,9 @@ from vox_lib.collecting.layered import collect_layer
 from vox_lib.collecting.pooled import FIRST_LOOKAHEAD, PooledCollector
 from vox_lib.collecting.session import Brief, Session
 from vox_lib.experience import Experience
-from vox_lib.pipeline.circumstances import Circumstances
-from vox_lib.pipeline.precedent import precedent_for
-from vox_lib.pipeline.workspace import Workspace
+from vox_lib.workspace.circumstances import Circumstances
+from vox_lib.workspace.precedent import precedent_for
+from vox_lib.workspace.workspace import Workspace
 
 _FIRST_EPISODES = 8  # Played before anything is known, to see what kind of task it is.
 

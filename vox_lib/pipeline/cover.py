@@ -8,8 +8,8 @@ from vox_lib.artifacts import pooled_format
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.layer_formats import encode_cover
 from vox_lib.artifacts.names import Name
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.policies import UNIFORM, Mixture
+from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace, layer: int) -> str:

@@ -8,11 +8,11 @@ from vox_lib.artifacts.files import write_if_changed
 from vox_lib.artifacts.names import groups
 from vox_lib.envs.description import describe
 from vox_lib.errors import VoxError
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.project import memory
 from vox_lib.project.code import environment_code
 from vox_lib.project.stages import STAGES, manifest_name
 from vox_lib.settings.schema import Settings
+from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace) -> None:

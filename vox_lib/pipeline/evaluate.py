@@ -14,13 +14,13 @@ from vox_lib.artifacts.store import Store
 from vox_lib.envs.description import has_native_vector
 from vox_lib.evaluation import pictures
 from vox_lib.evaluation.coverage import CarriedReach, Measure, coverage, sampled_reach
+from vox_lib.evaluation.overview import verdict_of
 from vox_lib.evaluation.truth import known_dynamics
-from vox_lib.pipeline.overview import verdict_of
-from vox_lib.pipeline.payments import Reward
 from vox_lib.pipeline.plan import objective
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.policies import AnyRules
 from vox_lib.rollouts.chunks import Script
+from vox_lib.workspace.payments import Reward
+from vox_lib.workspace.workspace import Workspace
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
 _COUNTS = ("alpha_states", "reachable_states")

@@ -9,8 +9,8 @@ from vox_lib.collecting import remainder
 from vox_lib.learners.evidence import information
 from vox_lib.learners.pooled import moves_in, pooled_model
 from vox_lib.learners.survey import Kind, Survey
-from vox_lib.pipeline.layer_rows import learn_alone
-from vox_lib.pipeline.workspace import Workspace
+from vox_lib.workspace.layer_rows import learn_alone
+from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace, layer: int) -> str:

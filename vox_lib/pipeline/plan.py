@@ -14,13 +14,13 @@ from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.errors import VoxError
-from vox_lib.pipeline.payments import Reward, by_pair, by_row, finite, paid
-from vox_lib.pipeline.regressors import regressor
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.policies import AnyRules
 from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.player import OutOfStepsError, Player
 from vox_lib.settings.schema import MAX_EPISODES
+from vox_lib.workspace.payments import Reward, by_pair, by_row, finite, paid
+from vox_lib.workspace.regressors import regressor
+from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace, layer: int) -> str:

@@ -8,11 +8,11 @@ from vox_lib.arrays import Array
 from vox_lib.artifacts.files import sha256, write_whole
 from vox_lib.artifacts.names import LAYER_KINDS, REPORT, Name
 from vox_lib.artifacts.store import Store
-from vox_lib.evaluation import page
+from vox_lib.evaluation.overview import overview
 from vox_lib.evaluation.signs import Row
-from vox_lib.pipeline.overview import overview
-from vox_lib.pipeline.workspace import Workspace
+from vox_lib.report import page
 from vox_lib.settings.editing import dump_yaml
+from vox_lib.workspace.workspace import Workspace
 
 _WIDEST_GRID = 200
 
@@ -48,7 +48,7 @@ def _seal(workspace: Workspace, body: bytes) -> bytes:
 
 
 def _images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[str, bytes]:
-    from vox_lib.evaluation import figures
+    from vox_lib.report import figures
 
     horizon, firsts = store.description.horizon, [row["layer"] for row in rows]
     drawn = {"found": figures.found(*_discoveries(store, rows), rows)}

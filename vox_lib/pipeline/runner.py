@@ -7,9 +7,9 @@ from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.errors import VoxError
 from vox_lib.pipeline import describe
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.project import dvc_cache, dvc_file, memory
 from vox_lib.project.lock import only_writer
+from vox_lib.workspace.workspace import Workspace
 
 
 def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:

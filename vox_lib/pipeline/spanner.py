@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vox_lib.algorithms.estimates import FeatureSample, est_vec, offline_estimates
+from vox_lib.algorithms.forecast import forecast
 from vox_lib.algorithms.fqi import fqi_for_features
 from vox_lib.algorithms.oracles import Oracles, psdp_for_features
 from vox_lib.algorithms.rewards import FeatureReward
@@ -16,14 +17,13 @@ from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.layer_formats import Chosen, encode_spanner
 from vox_lib.artifacts.names import Name
 from vox_lib.errors import VoxError
-from vox_lib.evaluation.forecast import forecast
 from vox_lib.explorers.selection import Selection
-from vox_lib.pipeline.regressors import regressor
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.policies import Rules, linear
 from vox_lib.rollouts.player import OutOfStepsError, Player
 from vox_lib.settings.schema import EXPLORERS, Spanner
 from vox_lib.user_code import import_object, users_code
+from vox_lib.workspace.regressors import regressor
+from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace, layer: int) -> str:

@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts import policy_format
+from vox_lib.commands.inspection import notice_if_stale
 from vox_lib.errors import VoxError
 from vox_lib.pipeline.evaluate import mean_return
-from vox_lib.pipeline.inspection import notice_if_stale
 from vox_lib.pipeline.plan import planned
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.user_code import import_object
+from vox_lib.workspace.workspace import Workspace
 
 
 def replan(

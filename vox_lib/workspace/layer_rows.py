@@ -16,8 +16,8 @@ from vox_lib.learners.borrowing import absorbed_rows, borrowed_steps
 from vox_lib.learners.cells import exact_cells
 from vox_lib.learners.learner import Learner
 from vox_lib.learners.warm_start import warm_start
-from vox_lib.pipeline.precedent import precedent_for
-from vox_lib.pipeline.workspace import Workspace
+from vox_lib.workspace.precedent import precedent_for
+from vox_lib.workspace.workspace import Workspace
 
 Previous = tuple[FeatureMap, Observations]  # The last layer's map, and its rows' x'.
 

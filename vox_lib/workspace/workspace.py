@@ -15,13 +15,13 @@ from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.hdf5 import Provenance
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.artifacts.store import Store
-from vox_lib.pipeline.circumstances import Circumstances
 from vox_lib.project import code
 from vox_lib.project.stages import STAGES
 from vox_lib.rollouts.player import Backend, Inline, Player
 from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
 from vox_lib.user_code import add_to_import_path
+from vox_lib.workspace.circumstances import Circumstances
 
 Notify = Callable[[str], None]
 # Each use of randomness has its own stream of the seed. New ones go at the end.

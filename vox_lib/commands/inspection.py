@@ -8,9 +8,9 @@ from vox_lib.artifacts import checkpoint, hdf5
 from vox_lib.artifacts.descriptions import DESCRIPTIONS
 from vox_lib.artifacts.names import LAYER_KINDS, Name
 from vox_lib.errors import VoxError
-from vox_lib.pipeline.overview import overview
-from vox_lib.pipeline.workspace import Workspace
+from vox_lib.evaluation.overview import overview
 from vox_lib.project.code import environment_code
+from vox_lib.workspace.workspace import Workspace
 
 _SHOWN_IN_FULL = 32
 

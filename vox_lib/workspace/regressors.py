@@ -3,9 +3,9 @@
 from vox_lib.algorithms.psdp import Regress
 from vox_lib.algorithms.regression import class_rule, linear_rule
 from vox_lib.arrays import Array, Observations, Rng
-from vox_lib.pipeline.layer_rows import learner_of
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.policies import Rule
+from vox_lib.workspace.layer_rows import learner_of
+from vox_lib.workspace.workspace import Workspace
 
 
 def regressor(

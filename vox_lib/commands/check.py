@@ -10,10 +10,10 @@ import numpy as np
 from vox_lib.arrays import Array
 from vox_lib.envs.description import Environment, describe, make
 from vox_lib.envs.simulator import Simulator
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.project import memory
 from vox_lib.settings.schema import EXPLORERS, Settings
 from vox_lib.user_code import import_object
+from vox_lib.workspace.workspace import Workspace
 
 _SECONDS = 1.0  # For each of the three trials, after its first few steps.
 _GUESSED_DIM = 4

@@ -4,11 +4,11 @@ from contextlib import closing
 from pathlib import Path
 
 from vox_lib.artifacts import minari_format
+from vox_lib.commands.inspection import notice_if_stale
 from vox_lib.envs.description import make
 from vox_lib.errors import VoxError
-from vox_lib.pipeline.inspection import notice_if_stale
-from vox_lib.pipeline.workspace import Workspace
 from vox_lib.rollouts.chunks import Script
+from vox_lib.workspace.workspace import Workspace
 
 
 def export(

@@ -1,0 +1,1 @@
+"""What a stage works with: settings, store and players, and stored rows as algorithms take them."""
