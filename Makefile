@@ -1,9 +1,10 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export DVC_NO_ANALYTICS := 1
+LOWEST ?= .venv-lowest
 INSTALL = .venv/bin/python -m pip install --constraint constraints.txt --editable
 
-.PHONY: run test benchmarks
+.PHONY: run test lowest revisions benchmarks
 
 run: .venv/.run
 	.venv/bin/vox set
@@ -15,6 +16,19 @@ test: .venv/.test
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 	.venv/bin/pytest --numprocesses 2 --dist worksteal
+
+# The main job, on the lowest version of each dependency that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --constraint $(LOWEST)/pins.txt .
+	cd $(LOWEST) && export PATH="$$PWD/bin:$$PATH" && vox init run --set horizon=3 && cd run \
+		&& dvc repro && vox set env.id=vox/Smooth-v0 collect.episodes=500 && vox run && vox inspect \
+		&& vox plan && vox check && vox run --help && dvc status
+
+# After a change to vox_lib. SAME="collect learn" names the stages whose results are as before.
+revisions: .venv/.test
+	.venv/bin/python tests/revisions.py $(SAME)
 
 benchmarks: .venv/.benchmarks
 	.venv/bin/python -m benchmarks $(ONLY)

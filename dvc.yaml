@@ -1,14 +1,13 @@
-# VoX keeps its own stages and `vars` in step with params.yaml. Stages that you add are kept.
-# data/code/STAGE.txt lists the source files that STAGE runs, each with its digest, so a change
-# to one of them reruns the stages that use it and no others.
+# VoX keeps its own stages and `vars` in step with params.yaml. Stages that you add are kept, and
+# so are `deps` and `params` that you add to VoX's.
+# `describe` always runs, to note each stage's code in data/code/STAGE.txt. A stage whose result
+# would be the same takes it from DVC's cache.
 stages:
   describe:
     desc: try the environment, and note the code of every stage
-    cmd: python stages/describe.py ${layer_count}
-    deps:
-      - stages/describe.py
-      - vox_lib
-    params: [seed, horizon, env, explorer, collect, features.dim, features.kind, features.output, replearn.warm_start, replearn.borrow, spanner.lin_opt, spanner.lin_est, plan.method]
+    cmd: python stages/describe.py ${vox.layer_count}
+    always_changed: true
+    params: [seed, horizon, env]
     outs:
       - data/environment.yaml: {persist: true}
       - data/horizon.yaml: {persist: true}
@@ -20,49 +19,46 @@ stages:
       - data/code/evaluate.txt: {persist: true}
       - data/code/report.txt: {persist: true}
   collect:
-    foreach: ${layers}
+    foreach: ${vox.layers}
     do:
       desc: roll in by the cover and try what is untried
       cmd: python stages/collect.py ${key}
       deps:
-        - stages/collect.py
         - data/code/collect.txt
         - ${item.previous}
       params: [seed, collect]
       outs:
         - ${item.folder}/transitions.h5
   learn:
-    foreach: ${layers}
+    foreach: ${vox.layers}
     do:
       desc: learn the layer's features by RepLearn
       cmd: python stages/learn.py ${key}
       deps:
-        - stages/learn.py
         - data/code/learn.txt
+        - ${item.previous}
         - ${item.folder}/transitions.h5
       params: [seed, device, features, replearn]
       outs:
         - ${item.folder}/features.h5
         - ${item.folder}/features.pt
   spanner:
-    foreach: ${layers}
+    foreach: ${vox.layers}
     do:
       desc: choose the layer's policies
       cmd: python stages/spanner.py ${key}
       deps:
-        - stages/spanner.py
         - data/code/spanner.txt
         - ${item.folder}/features.h5
       params: [seed, explorer, spanner]
       outs:
         - ${item.folder}/spanner.h5
   cover:
-    foreach: ${layers}
+    foreach: ${vox.layers}
     do:
       desc: emit the cover for the next layer
       cmd: python stages/cover.py ${key}
       deps:
-        - stages/cover.py
         - data/code/cover.txt
         - ${item.folder}/spanner.h5
       params: [cover]
@@ -72,9 +68,8 @@ stages:
     desc: plan for the environment's reward
     cmd: python stages/plan.py
     deps:
-      - stages/plan.py
       - data/code/plan.txt
-      - ${last_cover}
+      - ${vox.last_cover}
     params: [seed, horizon, plan]
     outs:
       - data/policy.h5
@@ -82,7 +77,6 @@ stages:
     desc: measure the return and the coverage
     cmd: python stages/evaluate.py
     deps:
-      - stages/evaluate.py
       - data/code/evaluate.txt
       - data/policy.h5
     params: [seed, evaluate]
@@ -94,9 +88,9 @@ stages:
     desc: write the run up as one page
     cmd: python stages/report.py
     deps:
-      - stages/report.py
       - data/code/report.txt
       - data/evaluation.h5
+    params: [explorer, device, collect, features, replearn, spanner, cover, plan]
     outs:
       - data/report.html
 metrics:
@@ -106,14 +100,16 @@ plots:
       x: layer
       y: {data/coverage.csv: [alpha, alpha_uniform, alpha_theorem, information]}
 vars:
-  - layer_count: 8
-    last_cover: data/layer_008/cover.h5
-    layers:
-      '1': {folder: data/layer_001, previous: data/environment.yaml}
-      '2': {folder: data/layer_002, previous: data/layer_001/cover.h5}
-      '3': {folder: data/layer_003, previous: data/layer_002/cover.h5}
-      '4': {folder: data/layer_004, previous: data/layer_003/cover.h5}
-      '5': {folder: data/layer_005, previous: data/layer_004/cover.h5}
-      '6': {folder: data/layer_006, previous: data/layer_005/cover.h5}
-      '7': {folder: data/layer_007, previous: data/layer_006/cover.h5}
-      '8': {folder: data/layer_008, previous: data/layer_007/cover.h5}
+  - vox:
+      layer_count: 8
+      files: []
+      last_cover: data/layer_008/cover.h5
+      layers:
+        '1': {folder: data/layer_001, previous: data/environment.yaml}
+        '2': {folder: data/layer_002, previous: data/layer_001/cover.h5}
+        '3': {folder: data/layer_003, previous: data/layer_002/cover.h5}
+        '4': {folder: data/layer_004, previous: data/layer_003/cover.h5}
+        '5': {folder: data/layer_005, previous: data/layer_004/cover.h5}
+        '6': {folder: data/layer_006, previous: data/layer_005/cover.h5}
+        '7': {folder: data/layer_007, previous: data/layer_006/cover.h5}
+        '8': {folder: data/layer_008, previous: data/layer_007/cover.h5}

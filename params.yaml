@@ -8,6 +8,9 @@ env:
   id: vox/Lock-v0           # a Gymnasium id; module:Id imports the module first
   kwargs: {}                # passed to the environment as they are
   wrappers: []              # import paths, or {id: path, kwargs: {...}}; innermost first
+  files: []                 # files or folders that the environment reads
+  instances: auto           # the most instances alive in one process
+  action_bins: 5            # values per number of a Box action, with its bounds
 
 collect:
   episodes: auto            # episodes per layer; auto plays until little is left to learn

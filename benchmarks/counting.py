@@ -12,7 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from vox_lib.arrays import Array
-from vox_lib.envs.description import GymEnv, Spaces
+from vox_lib.envs.description import Spaces
+from vox_lib.envs.making import GymEnv
 
 _BINS = 50  # Along each number of a small, bounded, real-valued observation.
 _WIDEST = 8

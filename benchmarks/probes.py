@@ -12,7 +12,8 @@ import numpy as np
 
 import vox_lib
 from benchmarks.counting import Counts
-from vox_lib.envs.description import GymEnv, describe, make
+from vox_lib.envs.inspection import inspect_environment
+from vox_lib.envs.making import GymEnv, make
 from vox_lib.pipeline import describe as describe_stage
 from vox_lib.rollouts.chunks import Probing, Script
 from vox_lib.workspace.workspace import Workspace
@@ -35,7 +36,9 @@ def _played(env: GymEnv, horizon: int, act: Callable[[Any, int], Any]) -> dict[s
 
 
 def _environment(workspace: Workspace) -> GymEnv:
-    return make(describe(workspace.settings.env, workspace.settings.horizon).recipe)
+    return make(
+        inspect_environment(workspace.settings.env, workspace.settings.horizon).environment.recipe
+    )
 
 
 def saved(workspace: Workspace, steps: int) -> dict[str, float]:
@@ -46,7 +49,7 @@ def saved(workspace: Workspace, steps: int) -> dict[str, float]:
 
 def counts(workspace: Workspace, steps: int) -> dict[str, float]:
     settings = workspace.settings
-    environment = describe(settings.env, settings.horizon)
+    environment = inspect_environment(settings.env, settings.horizon).environment
     baseline = Counts(
         env := _environment(workspace), environment.spaces, settings.horizon, settings.seed
     )

@@ -14,13 +14,14 @@ import numpy as np
 
 from vox_lib.artifacts.store import Store
 from vox_lib.evaluation.overview import verdict_of
-from vox_lib.pipeline.runner import run_all
+from vox_lib.pipeline.runner import RECALLED, run_all
 from vox_lib.project import scaffold
 from vox_lib.workspace.workspace import Workspace
 
 TESTS = Path(__file__).parent
 CHECKOUT = TESTS.parent
 SMALL = {"horizon": 3, "collect.episodes": 120, "evaluate.episodes": 50}
+GIT = ("git", "-c", "user.name=test", "-c", "user.email=test@localhost")
 ENVIRON = {
     **os.environ,
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -42,12 +43,14 @@ def change(root, changes):
     scaffold.change(root, list(changes.items()))
 
 
-def run(root, notices=None):
-    """`vox run` in this process. Returns the stages that ran."""
-    ran = []
+def run(root, notices=None, recalled=None):
+    """`vox run` in this process, less dvc.lock. Returns the stages that ran or were recalled."""
+    ran = {}
     with Workspace.open(root, ([] if notices is None else notices).append) as workspace:
-        run_all(workspace, finished=lambda stage, _: ran.append(stage))
-    return ran
+        run_all(workspace, finished=ran.__setitem__)
+    if recalled is not None:
+        recalled += [stage for stage, summary in ran.items() if summary == RECALLED]
+    return list(ran)
 
 
 def finished(root, env=None, changes=None, **kwargs):
@@ -63,9 +66,15 @@ def command(root, *words, ok=True, **environ):
     return done.stdout + done.stderr
 
 
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
 def repro(root, *words, **environ):
-    """`dvc repro`. Returns the stages that ran."""
-    return re.findall(r"Running stage '(.+?)'", command(root, "dvc", "repro", *words, **environ))
+    """`dvc repro`. Returns the stages that it started, less `describe`, which it always does."""
+    output = command(root, "dvc", "repro", *words, **environ)
+    return re.findall(r"Running stage '(?!describe)(.+?)'", output)
 
 
 def layer_stages(*layers):

@@ -180,7 +180,7 @@ class Bandit(Corridor):
 class Random(gym.Env):
     """A random tabular MDP with toy-text's attributes, which pays 1 on reaching state 0."""
 
-    def __init__(self, states=5, actions=3):
+    def __init__(self, states=5, actions=3, skew=False):
         rng = np.random.default_rng(1)
         self.kernel = rng.dirichlet(np.full(states, 0.3), (states, actions))
         self.initial_state_distrib = np.eye(states)[1]
@@ -192,7 +192,8 @@ class Random(gym.Env):
             spaces.Discrete(states),
             spaces.Discrete(actions),
         )
-        self.cumulative = self.kernel.cumsum(axis=2)[:, :, :-1]
+        played = (self.kernel + 0.2) / 2 if skew else self.kernel  # `P` does not say so.
+        self.cumulative = played.cumsum(axis=2)[:, :, :-1]
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
@@ -205,7 +206,7 @@ class Random(gym.Env):
 
 
 class Continuous(Corridor):
-    action_space = spaces.Box(-1, 1, (2,))
+    action_space = spaces.Box(-1, np.inf, (2,))
 
 
 class Sequences(Corridor):

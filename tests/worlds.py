@@ -94,6 +94,18 @@ class Busy(Ladder):
         return np.r_[self.rung, self.sign, self.bits, self.time, self.sensor]
 
 
+class Smudged(gym.ObservationWrapper):
+    """A numbered state as a noisy one-hot vector."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Box(-np.inf, np.inf, (env.observation_space.n,), float)
+
+    def observation(self, state):
+        [size] = self.observation_space.shape
+        return np.eye(size)[state] + self.np_random.normal(0, 0.05, size)
+
+
 class Slope(gym.Env):
     """A slow cart that must stop at the far end. With `flips`, time matters."""
 

@@ -12,6 +12,7 @@ from vox_lib.errors import VoxError
 
 _HOMES = {
     "Cover": "api",
+    "CoverStarts": "cover_starts",
     "Policy": "api",
     "Run": "api",
     "load": "api",

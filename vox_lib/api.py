@@ -14,10 +14,12 @@ from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.artifacts import policy_format
 from vox_lib.artifacts.policy_format import Footing
 from vox_lib.artifacts.store import Store
+from vox_lib.envs import masks
+from vox_lib.envs.making import GymEnv, make
 from vox_lib.errors import VoxError
 from vox_lib.pipeline.plan import planned
 from vox_lib.policies import AnyRules, Mixture, choose_actions, rule_at
-from vox_lib.settings.schema import Settings
+from vox_lib.settings.schema import Env, Settings
 from vox_lib.user_code import add_to_import_path
 from vox_lib.workspace.payments import Reward
 from vox_lib.workspace.workspace import Workspace, stream
@@ -37,14 +39,57 @@ class Policy:
     def _rng(self) -> Rng:
         return stream(self._footing.seed, "act", *self._place)
 
-    def act(self, observation: Any, layer: int) -> Any:
+    def act(self, observation: Any, layer: int, action_mask: Any = None) -> Any:
         """The action for one observation as the environment returned it. Layers count from 1."""
         _check_layer(layer, self._footing.horizon)
-        spaces = self._footing.spaces
-        packed = Observations(spaces.observations.pack(observation), np.zeros(1, dtype=bool))
-        rules, actions = [rule_at(self._rules, layer)], spaces.actions
-        [number] = choose_actions(rules, np.zeros(1, dtype=int), packed, actions.count, self._rng)
-        return actions.single(number)
+        return self._act(observation, layer, action_mask, self._rng)
+
+    def predict(
+        self,
+        observations: Any,
+        state: tuple[Array, ...] | None = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, tuple[Array]]:
+        """Stable-Baselines3's protocol, for a batch or one observation.
+
+        `state` holds each environment's next layer, which after H is 1 again. `deterministic`
+        changes nothing: a policy is greedy wherever it has a rule.
+        """
+        spaces, horizon = self._footing.spaces, self._footing.horizon
+        count = spaces.observations.count_in(observations)
+        layers = np.ones(count or 1, dtype=int) if state is None else np.ravel(state).astype(int)
+        if len(layers) != (count or 1):
+            raise VoxError(f"state is for {len(layers)} environments, but there are {count or 1}.")
+        if episode_start is not None:
+            layers = np.where(np.ravel(episode_start), 1, layers)
+        given = masks.offered(None, observations, None) if action_masks is None else action_masks
+        if given is not None:
+            given = [given] if count is None else np.reshape(given, (count, -1))
+        values = spaces.observations.pack(observations, count)
+        numbers = self._choose(values, layers, given, action_masks is not None, self._rng)
+        actions = spaces.actions.batch(numbers if count else numbers[0])
+        return actions, (layers % horizon + 1,)
+
+    def _act(self, observation: Any, layer: int, mask: Any, rng: Rng) -> Any:
+        given = masks.offered(None, observation, None) if mask is None else mask
+        values, layers = self._footing.spaces.observations.pack(observation), np.array([layer])
+        rows = None if given is None else [given]
+        [number] = self._choose(values, layers, rows, mask is not None, rng)
+        return self._footing.spaces.actions.single(number)
+
+    def _choose(self, values: Array, layers: Array, given: Any, asked: bool, rng: Rng) -> Array:
+        """`given` has each row's mask. One in the observation counts if the run obeyed it too."""
+        spaces, allowed = self._footing.spaces, None
+        if given is not None and (asked or spaces.masks):
+            allowed = np.array([masks.allowed(mask, spaces.actions) for mask in given])
+            if not allowed.any(axis=1).all():
+                raise VoxError("The action mask allows no action.")
+        seen = Observations(values, np.zeros(len(values), dtype=bool), allowed)
+        present, owners = np.unique(layers, return_inverse=True)
+        rules = [rule_at(self._rules, layer) for layer in present.tolist()]
+        return choose_actions(rules, owners, seen, spaces.actions.count, rng)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load_policy` opens anywhere."""
@@ -63,8 +108,12 @@ class Run:
     """A project's stored results. Get one from `load`."""
 
     def __init__(self, root: Path, allow_import: bool) -> None:
-        self._store = Store(root, allow_import)
+        self._store, self._allow_import = Store(root, allow_import), allow_import
         self.horizon = self._store.description.horizon
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, as for another process, reads the files anew."""
+        return partial(load, allow_import=self._allow_import), (self._store.root,)
 
     def cover(self, layer: int) -> Cover:
         """The policies that reach x_layer, for layers 1 ... H+1."""
@@ -104,6 +153,11 @@ def load_policy(path: str | os.PathLike[str], *, allow_import: bool = False) -> 
     """Open a saved policy. It needs no project, environment or DVC."""
     rules, footing = policy_format.read_standalone(Path(path), allow_import)
     return Policy(partial(tuple, rules), footing)
+
+
+def remake_environment(recipe: dict[str, Any], **kwargs: Any) -> GymEnv:
+    """The entry point that exported Minari datasets name. It must stay here for their sake."""
+    return make(Env(**recipe | {"kwargs": recipe["kwargs"] | kwargs}))
 
 
 def _member(cover: Mixture, place: int) -> AnyRules:

@@ -16,18 +16,21 @@ class Observations:
 
     values: Array
     ended: Array
+    allowed: Array | None = None  # (n, A) The action masks, if the environment gives any.
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: Array | slice) -> Self:
-        return type(self)(self.values[rows], self.ended[rows])
+        allowed = None if self.allowed is None else self.allowed[rows]
+        return type(self)(self.values[rows], self.ended[rows], allowed)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
         return cls(
             np.concatenate([part.values for part in parts]),
             np.concatenate([part.ended for part in parts]),
+            joined_masks([(part.allowed, len(part)) for part in parts]),
         )
 
     def keys(self) -> list[bytes]:
@@ -67,6 +70,30 @@ class Transitions:
             np.concatenate([part.actions for part in parts]),
             Observations.join([part.next_observations for part in parts]),
         )
+
+
+def joined_masks(parts: list[tuple[Array | None, int]]) -> Array | None:
+    """Each part is masks, or None for all allowed, beside its length. None if all are None."""
+    if not (widths := [masks.shape[1] for masks, _ in parts if masks is not None]):
+        return None
+    return np.concatenate([np.ones((n, widths[0]), bool) if m is None else m for m, n in parts])
+
+
+def any_by(labels: Array, flags: Array, count: int) -> Array:
+    """Whether any row of `flags` (n, A) is true, for each of `count` labels."""
+    found = np.zeros((count, flags.shape[1]), dtype=bool)
+    rows, columns = np.nonzero(flags)
+    found[labels[rows], columns] = True
+    return found
+
+
+def uniform_actions(observations: Observations, count: int, rng: Rng) -> Array:
+    """One of the allowed actions for each row."""
+    if observations.allowed is None:
+        return rng.integers(count, size=len(observations))
+    return np.asarray(
+        ((1 + rng.random(observations.allowed.shape)) * observations.allowed).argmax(1)
+    )
 
 
 def sum_by(labels: Array, rows: Array, count: int) -> Array:

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Transitions, first_seen, places_in
+from vox_lib.arrays import Array, Observations, Transitions, first_seen, joined_masks, places_in
 
 
 class Ending(IntEnum):
@@ -47,6 +47,7 @@ class Experience:
     visits: Array  # (N + E,) Each episode's observations in turn, as places in `keys`.
     actions: Array  # (N,)
     endings: Array  # (E,)
+    allowed: Array | None = None  # (N + E, A) The mask at each visit, if there are any.
 
     def __len__(self) -> int:
         return len(self.actions)
@@ -63,6 +64,7 @@ class Experience:
             np.concatenate([places[o + p.visits] for o, p in zip(offsets, parts, strict=False)]),
             np.concatenate([part.actions for part in parts]),
             np.concatenate([part.endings for part in parts]),
+            joined_masks([(part.allowed, len(part.visits)) for part in parts]),
         )
 
     def beside(self, known: Array) -> Self:
@@ -109,11 +111,13 @@ class Experience:
         return self._take(self.keys[places])
 
     def rows(self, steps: Array) -> Transitions:
-        return Transitions(
-            Observations(self.values(self.before[steps]), np.zeros(len(steps), dtype=bool)),
-            self.actions[steps],
-            Observations(self.values(self.after[steps]), self.ends[steps]),
-        )
+        visits = steps + self.episodes[steps]
+        before = self._seen(visits, np.zeros(len(steps), dtype=bool))
+        return Transitions(before, self.actions[steps], self._seen(visits + 1, self.ends[steps]))
+
+    def _seen(self, visits: Array, ended: Array) -> Observations:
+        allowed = None if self.allowed is None else self.allowed[visits]
+        return Observations(self.values(self.visits[visits]), ended, allowed)
 
     @cached_property
     def _index(self) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.arrays import Array, Observations, Rng, uniform_actions
 from vox_lib.features.maps import FeatureMap, mix
 from vox_lib.features.partitions import SharedCells
 
@@ -101,6 +101,8 @@ def greedy(rules: Sequence[Rule], owners: Array, observations: Observations) -> 
     for index, rule in enumerate(rules):
         if rule.offsets is not None:
             values[owners == index] += mix(basis[owners == index], rule.offsets)
+    if observations.allowed is not None:
+        values[~observations.allowed] = -np.inf
     actions: Array = values.argmax(axis=1)
     return actions
 
@@ -122,8 +124,11 @@ def choose_actions(
     count: int,
     rng: Rng,
 ) -> Array:
-    """Each row's action by its owner's rule, out of `count`, encoding once per feature map."""
-    actions = rng.integers(count, size=len(owners))
+    """Each row's action by its owner's rule, out of `count`, encoding once per feature map.
+
+    Where a table's action is masked, or there is no rule, it is uniform over those allowed.
+    """
+    actions = uniform_actions(observations, count, rng)
     for shared, group in sharing(rules).items():
         place = np.full(len(rules), -1)
         place[list(group)] = np.arange(len(group))
@@ -132,7 +137,10 @@ def choose_actions(
             continue
         if isinstance(shared, ActionTable):
             columns = np.array([rule.column for rule in group.values()])[place[owners[rows]]]
-            actions[rows] = shared.at(shared.encoder(observations[rows]), columns)
+            listed = shared.at(shared.encoder(observations[rows]), columns)
+            if observations.allowed is not None:
+                listed = np.where(observations.allowed[rows, listed], listed, actions[rows])
+            actions[rows] = listed
         else:
             actions[rows] = greedy(list(group.values()), place[owners[rows]], observations[rows])
     return actions

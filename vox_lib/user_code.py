@@ -1,11 +1,10 @@
 """Finding, importing and calling the user's own code."""
 
-import ast
 import importlib
-import importlib.machinery
+import os
 import sys
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,10 @@ from typing import Any
 from vox_lib.errors import VoxError
 
 LIBRARY = Path(__file__).resolve().parent
+
+
+class UsersCodeError(VoxError):
+    """The user's own code raised."""
 
 
 def add_to_import_path(folder: Path) -> None:
@@ -38,7 +41,7 @@ def users_code(doing: str) -> Iterator[None]:
             if not _is_plumbing(frame.filename)
         ]
         text = "".join(traceback.format_list(frames) + traceback.format_exception_only(error))
-        raise VoxError(f"{doing} failed:\n{text.rstrip()}") from error
+        raise UsersCodeError(f"{doing} failed:\n{text.rstrip()}") from error
 
 
 def _is_plumbing(filename: str) -> bool:
@@ -66,11 +69,23 @@ def import_module(name: str, setting: str) -> Any:
             return importlib.import_module(name)
         except ModuleNotFoundError as error:
             if not f"{name}.".startswith(f"{error.name}."):
+                if hint := experiment_hint(f"{error.name}.py"):
+                    error.add_note(hint.strip())
                 raise
             raise VoxError(
                 f"{setting}: there is no module {name!r}. "
                 "Put its file in the project's folder, or install it."
+                + experiment_hint(f"{name}.py")
             ) from error
+
+
+def experiment_hint(name: str) -> str:
+    if "DVC_EXP_BASELINE_REV" not in os.environ:
+        return ""
+    return (
+        " A queued or temporary experiment gets only the files that git or DVC tracks: "
+        f"`git add` and commit {name}, and all that it imports or reads."
+    )
 
 
 def import_object(path: str, setting: str) -> Any:
@@ -81,52 +96,3 @@ def import_object(path: str, setting: str) -> Any:
     if not module or not hasattr(found, name):
         raise VoxError(f"{setting}: {path!r} names nothing. Write module:name.")
     return getattr(found, name)
-
-
-def source_files(modules: Iterable[str], folder: Path) -> list[Path]:
-    """The files of `modules`, and of all that they import from their own folder or `folder`.
-
-    Imports are read from the source, so nothing runs. Of an installed package only the named
-    module's own file is listed.
-    """
-    found: set[Path] = set()
-    pending = [(name, [str(folder), *sys.path]) for name in modules if name]
-    while pending:
-        name, search = pending.pop()
-        for path, package in _files_on_the_way(name, search):
-            if path in found or path.is_relative_to(LIBRARY):
-                continue
-            found.add(path)
-            if "site-packages" not in path.parts:
-                home = path.parents[len(package.split(".")) if package else 0]
-                pending += [(other, [str(folder), str(home)]) for other in imports(path, package)]
-    return sorted(found)
-
-
-def _files_on_the_way(name: str, search: list[str]) -> Iterator[tuple[Path, str]]:
-    """The source files that importing `name` runs, each with its package."""
-    parts = name.split(".")
-    for depth, part in enumerate(parts):
-        spec = importlib.machinery.PathFinder.find_spec(part, search) if part else None
-        if spec is None:
-            return
-        inner = spec.submodule_search_locations
-        if spec.origin and spec.origin.endswith(".py"):
-            yield Path(spec.origin).resolve(), ".".join(parts[: depth + (inner is not None)])
-        search = list(inner or [])
-
-
-def imports(path: Path, package: str) -> Iterator[str]:
-    """Every name that the file's import statements could load as a module."""
-    try:
-        tree = ast.parse(path.read_bytes())
-    except (SyntaxError, ValueError):
-        return  # Importing the file reports this, with the user's own line.
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            parents = package.split(".")
-            base = parents[: len(parents) + 1 - node.level] if node.level else []
-            for alias in node.names:
-                yield ".".join(filter(None, [*base, node.module, alias.name]))

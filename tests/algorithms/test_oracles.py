@@ -12,7 +12,7 @@ from vox_lib.algorithms.regression import class_rule, linear_rule
 from vox_lib.algorithms.rewards import LinearReward, quadratic_reward
 from vox_lib.algorithms.stored_layer import StoredLayer
 from vox_lib.arrays import Observations
-from vox_lib.envs.description import describe
+from vox_lib.envs.inspection import inspect_environment
 from vox_lib.features.maps import FeatureMap, Lookup, with_unknown_cell
 from vox_lib.learners.classes import TabularClass
 from vox_lib.policies import UNIFORM, Rule, greedy
@@ -33,7 +33,7 @@ FEATURE_REWARDS = [
 
 @pytest.fixture
 def player():
-    environment = describe(Env(id="sample_envs:Random-v0"), H)
+    environment = inspect_environment(Env(id="sample_envs:Random-v0"), H).environment
     backend = Inline(environment)
     return Player(environment, lambda: backend, np.random.default_rng(0))
 

@@ -6,7 +6,7 @@ from scipy.linalg import hadamard
 
 import vox_lib  # noqa: F401
 from vox_lib.envs.builtin.signed import Signed
-from vox_lib.envs.description import describe
+from vox_lib.envs.inspection import inspect_environment
 from vox_lib.evaluation.truth import known_dynamics
 from vox_lib.settings.schema import Env
 
@@ -52,7 +52,7 @@ def test_the_signed_mdp_is_low_rank_overlapping_and_hard_for_uniform_play():
     assert model.phi.min() < 0
     assert np.linalg.norm(model.phi, axis=-1).max() <= 1
     assert np.all(rows[:90] @ rows[:90].T > 0)
-    dynamics = known_dynamics(describe(Env(id="vox/Signed-v0"), 15), 15)
+    dynamics = known_dynamics(inspect_environment(Env(id="vox/Signed-v0"), 15).environment, 15)
     best, uniform = dynamics.best_reach()[-1], dynamics.uniform_reach()[-1]
     assert np.sum(best < 0.01) == 3
     assert np.min(uniform / best) < 1e-5

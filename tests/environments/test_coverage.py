@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from harness import finished, metrics
 
-from vox_lib.envs.description import describe
+from vox_lib.envs.inspection import inspect_environment
 from vox_lib.evaluation.coverage import CarriedReach, coverage, sampled_reach
 from vox_lib.evaluation.truth import known_dynamics
 from vox_lib.policies import UNIFORM
@@ -13,7 +13,7 @@ from vox_lib.workspace.workspace import Workspace
 
 
 def dynamics_of(horizon, **env):
-    return known_dynamics(describe(Env(**env), horizon), horizon)
+    return known_dynamics(inspect_environment(Env(**env), horizon).environment, horizon)
 
 
 def test_the_locks_reaches_are_the_analytic_ones():

@@ -117,7 +117,7 @@ def test_global_generators_are_seeded_for_the_environment(tmp_path):
 @pytest.mark.parametrize(
     ("env", "kwargs", "message"),
     [
-        ("Continuous", {}, "continuous.*env.wrappers"),
+        ("Continuous", {}, "no finite bounds.*env.wrappers"),
         ("Sequences", {}, "no fixed size"),
         ("OldReset", {}, "old Gym API"),
         ("BareReset", {}, "At layer 1.*old Gym API"),

@@ -135,7 +135,7 @@ def test_the_python_interface_refuses_mistakes(lock_copy):
 
 def test_a_mistake_is_a_few_lines_unless_debugging(tmp_path):
     output = command(project(tmp_path, "Continuous"), "vox", "run", ok=False)
-    assert output.startswith("Error: The action space is continuous")
+    assert output.startswith("Error: The action space holds Box")
     assert len(output.splitlines()) == 1
     assert "Traceback" in command(tmp_path, "vox", "run", "--debug", ok=False)
 

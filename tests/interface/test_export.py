@@ -2,7 +2,7 @@ import gymnasium as gym
 import minari
 import numpy as np
 import pytest
-from harness import finished
+from harness import finished, metrics
 
 from vox_lib.commands.export import export
 from vox_lib.errors import VoxError
@@ -46,3 +46,25 @@ def test_images_are_not_recompressed(tmp_path, monkeypatch):
     first = exported(tmp_path, monkeypatch, "Picture", changes)[0].observations[0]
     first[:8, 4:12] -= 200
     assert np.unique(first).tolist() == list(range(40))
+
+
+@pytest.mark.parametrize("task", ["habits:SafeMasked-v0", "FrozenLake-v1"])
+def test_stored_episodes_replay_in_the_recovered_environment(tmp_path, monkeypatch, task):
+    wrappers = [{"id": "habits:Doubled", "kwargs": {"factor": 2}}]
+    root = finished(tmp_path / "run", task, {"collect.episodes": "auto", "env.wrappers": wrappers})
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
+    with monkeypatch.context() as patch, Workspace.open(root) as workspace:
+        patch.delattr(Workspace, "player")
+        export(workspace, "vox/stored-v0", None, None, None)
+    dataset = minari.load_dataset("vox/stored-v0")
+    assert [dataset.total_episodes, dataset.total_steps] == [
+        metrics(root)[k] for k in ("episodes", "steps")
+    ]
+    env = dataset.recover_environment()
+    about = dataset.storage.get_episode_metadata(range(dataset.total_episodes))
+    for episode, metadata in zip(dataset, about, strict=True):
+        env.reset(seed=int(metadata["seed"]))
+        steps = [env.step(action) for action in episode.actions]
+        assert [step[0] for step in steps] == episode.observations[1:].tolist()
+        assert [step[1] for step in steps] == episode.rewards.tolist()
+    assert max(episode.rewards.max() for episode in dataset) == 2

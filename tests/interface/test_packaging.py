@@ -22,8 +22,7 @@ def test_the_wheel_holds_the_whole_library_and_nothing_else(tmp_path):
     }
 
 
-def test_the_checkouts_pipeline_is_the_one_that_init_writes(tmp_path, monkeypatch):
+def test_the_checkouts_pipeline_is_the_one_that_init_writes(tmp_path):
     assert {name: (CHECKOUT / name).read_text() for name in stage_scripts()} == stage_scripts()
-    monkeypatch.setattr(dvc_file, "LIBRARY", tmp_path / "vox_lib")
     dvc_file.sync(tmp_path, read_settings(CHECKOUT))
     assert (tmp_path / "dvc.yaml").read_text() == (CHECKOUT / "dvc.yaml").read_text()

@@ -9,6 +9,7 @@ from harness import (
     change,
     command,
     dataset,
+    edit,
     fingerprint,
     finished,
     layer_stages,
@@ -18,15 +19,7 @@ from harness import (
     run,
 )
 
-import vox_lib
-
 ENDING = ["plan", "evaluate", "report"]
-GIT = ("git", "-c", "user.name=test", "-c", "user.email=test@localhost")
-
-
-def edit(path, old, new):
-    assert old in path.read_text()
-    path.write_text(path.read_text().replace(old, new))
 
 
 def test_repro_writes_the_bytes_of_vox_run_and_then_rests(tmp_path):
@@ -34,7 +27,7 @@ def test_repro_writes_the_bytes_of_vox_run_and_then_rests(tmp_path):
     params = root / "params.yaml"
     typed = params.read_text().replace("episodes: 120", "episodes: 1.2e2").replace("\n", "\r\n")
     params.write_bytes(typed.encode("utf-8-sig"))
-    assert repro(root, "learn@2") == ["describe", *layer_stages(1), "collect@2", "learn@2"]
+    assert repro(root, "learn@2") == [*layer_stages(1), "collect@2", "learn@2"]
     assert repro(root) == ["spanner@2", "cover@2", *ENDING]
     assert repro(root) == run(root) == []
     assert fingerprint(root) == fingerprint(finished(tmp_path / "plain", changes={"horizon": 2}))
@@ -45,19 +38,19 @@ def test_repro_writes_the_bytes_of_vox_run_and_then_rests(tmp_path):
 
 def test_a_change_reruns_only_what_it_touches(tmp_path):
     root = finished(tmp_path, "FrozenLake-v1", {"horizon": 1})
-    command(root, "dvc", "commit", "--force")
-    assert "up to date" in command(root, "dvc", "status")
+    command(root, "vox", "run")
+    assert repro(root) == []
 
     edit(root / "params.yaml", "horizon: 1", "horizon: 2")
     assert "run `dvc repro` again" in command(root, "dvc", "repro", ok=False)
     edit(root / "params.yaml", "horizon: 2", "horizon: 1")
     assert "run `dvc repro` again" in command(root, "dvc", "repro", ok=False)
     change(root, {"horizon": 2, "rollouts.workers": 3})
-    assert repro(root) == ["describe", *layer_stages(2), *ENDING]
+    assert repro(root) == [*layer_stages(2), *ENDING]
     change(root, {"plan.episodes": 7})
     assert repro(root, "plan") == ["plan"]
     change(root, {"replearn.iterations": 2})
-    assert repro(root, "collect@2") == [*layer_stages(1)[1:], "collect@2"]
+    assert repro(root, "collect@2") == ["learn@1", "spanner@1"]
 
 
 def test_a_higher_cap_replays_only_the_layer_that_it_cut(tmp_path):
@@ -65,44 +58,23 @@ def test_a_higher_cap_replays_only_the_layer_that_it_cut(tmp_path):
     whole = finished(tmp_path / "whole", "Corridor", changes)
     cap = int(dataset(whole, 1, "transitions", "steps")) + 3
     root = finished(tmp_path / "cut", "Corridor", changes | {"collect.max_steps": cap})
-    command(root, "dvc", "commit", "--force")
+    command(root, "vox", "run")
     change(root, {"collect.max_steps": 10**5})
     output = command(root, "dvc", "repro")
-    assert output.count("taken from DVC's cache") == 1
+    assert "collect.py 1\ntaken from DVC's cache" in output
     assert len(re.findall(r"^\d+ episodes, \d+ steps$", output, re.MULTILINE)) == 1
     assert "Finished" in output
     assert fingerprint(root) == fingerprint(whole)
     assert "episodes, " in command(root, "dvc", "repro", "--force", "--single-item", "collect@1")
 
 
-def test_edits_to_the_users_code_and_the_learners_reach_dvc(tmp_path):
-    root = project(tmp_path, "mine:Corridor-v0", {"horizon": 1})
+def test_an_edit_to_voxs_learner_reaches_dvc_and_plays_nothing(tmp_path):
+    root = project(tmp_path, "Corridor", {"horizon": 1})
     shutil.copytree(CHECKOUT / "vox_lib", root / "vox_lib")
-    shutil.copy(TESTS / "sample_envs.py", root / "helper.py")
-    (root / "mine.py").write_text("import helper\n")
-    local = {"PYTHONPATH": str(root)}
+    local = {"PYTHONPATH": f"{root}:{TESTS}"}
     command(root, "vox", "run", **local)
-    command(root, "dvc", "commit", "--force")
     edit(root / "vox_lib/algorithms/replearn.py", "16 * best.dim", "17 * best.dim")
-    assert repro(root, "cover@1", **local) == ["describe", *layer_stages(1)[1:]]
-    edit(root / "helper.py", "CODE = (2", "CODE = (1")
-    assert repro(root, "collect@1", **local) == ["describe", "collect@1"]
-
-
-def test_a_pushed_run_loads_and_goes_on_in_a_fresh_clone(tmp_path):
-    root, clone = finished(tmp_path / "first", "Corridor", {"horizon": 2}), tmp_path / "clone"
-    command(root, "dvc", "commit", "--force")
-    command(root, "dvc", "remote", "add", "--default", "shelf", str(tmp_path / "remote"))
-    command(root, "dvc", "push")
-    command(root, *GIT, "add", "--all")
-    command(root, *GIT, "commit", "-m", "Explore")
-    command(tmp_path, "git", "clone", str(root), str(clone))
-    command(clone, "dvc", "pull")
-    assert fingerprint(clone) == fingerprint(root)
-    assert vox_lib.load(clone).cover(3).policies
-    change(clone, {"horizon": 3})
-    assert run(clone) == [*layer_stages(3), *ENDING]
-    assert metrics(clone)["return"] == 1
+    assert repro(root, "cover@1", **local) == layer_stages(1)[1:3]
 
 
 def test_an_experiment_changes_a_setting_and_no_text_reaches_the_shell(tmp_path):

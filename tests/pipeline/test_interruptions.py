@@ -73,7 +73,7 @@ def test_a_full_disk_keeps_the_old_file(lock_copy, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = fingerprint(lock_copy)
-    change(lock_copy, {"plan.episodes": 5})
+    change(lock_copy, {"plan.method": "psdp"})
     with monkeypatch.context() as patch, pytest.raises(VoxError, match="policy.h5: No space left"):
         patch.setattr(os, "fsync", full)
         run(lock_copy)

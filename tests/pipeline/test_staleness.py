@@ -7,8 +7,6 @@ import h5py
 import numpy as np
 import pytest
 from harness import (
-    CHECKOUT,
-    TESTS,
     change,
     command,
     dataset,
@@ -16,7 +14,6 @@ from harness import (
     finished,
     layer_stages,
     metrics,
-    project,
     run,
 )
 
@@ -32,12 +29,12 @@ EVERY = [*layer_stages(1, 2, 3), "plan", "evaluate", "report"]
     [
         ({"seed": 1}, "collect@1"),
         ({"env.kwargs.noise": 0.05}, "collect@1"),
-        ({"features.dim": 2}, "learn@1"),
-        ({"spanner.c": 3}, "spanner@1"),
+        ({"features.dim": 3}, "learn@1"),
         ({"cover.latest": 0.8}, "cover@1"),
-        ({"plan.episodes": 5}, "plan"),
+        ({"plan.method": "psdp"}, "plan"),
         ({"evaluate.floor": 0.1}, "evaluate"),
         ({"rollouts.backend": "processes"}, None),
+        ({"plan.episodes": 5, "spanner.ridge": 0.5, "env.action_bins": 3}, None),
     ],
     ids=str,
 )
@@ -46,26 +43,19 @@ def test_a_setting_reruns_its_stage_and_all_after_it(lock_copy, changes, first):
     assert run(lock_copy) == (EVERY[EVERY.index(first) :] if first else [])
 
 
-def test_edits_to_the_users_code_and_the_learners_are_noticed(tmp_path):
-    root = project(tmp_path, "mine:Corridor-v0", {"horizon": 1})
-    shutil.copytree(CHECKOUT / "vox_lib", root / "vox_lib")
-    shutil.copy(TESTS / "sample_envs.py", root / "helper.py")
-    (root / "mine.py").write_text("import helper\n")
-    for name, first in [
-        ("mine.py", "collect@1"),
-        ("helper.py", "collect@1"),
-        ("vox_lib/learners/factorise.py", "learn@1"),
-    ]:
-        with (root / name).open("a") as file:
-            file.write("# changed\n")
-        output = command(root, "vox", "run", PYTHONPATH=str(root))
-        assert output.startswith(first)
-        assert "report:" in output
+def test_a_result_that_stays_the_same_stops_the_reruns(lock_copy, tmp_path):
+    change(lock_copy, {"replearn.iterations": 4})
+    assert run(lock_copy) == ["learn@1", "learn@2", "learn@3", "report"]
+    fresh = finished(tmp_path / "fresh", changes={"replearn.iterations": 4})
+    assert fingerprint(lock_copy) == fingerprint(fresh)
 
 
 def test_new_data_from_an_unseeded_environment_reaches_later_layers(tmp_path):
     root = finished(tmp_path, "Unseeded")
     (root / "data/layer_002/transitions.h5").unlink()
+    assert run(root) == ["collect@2"]
+    (root / "data/layer_002/transitions.h5").unlink()
+    shutil.rmtree(root / ".dvc/cache")
     assert run(root) == EVERY[4:]
 
 

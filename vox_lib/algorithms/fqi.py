@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from vox_lib.algorithms.penalties import tempered
 from vox_lib.algorithms.regression import linear_rule
 from vox_lib.algorithms.rewards import FeatureReward, LinearReward
 from vox_lib.algorithms.stored_layer import StoredLayer
@@ -62,9 +63,13 @@ def fqi(layers: Sequence[StoredLayer], outcomes: Callable[[int], tuple[Array, Ar
     carried apart from the regression keep their gaps.
     """
     rules: list[Rule] = []
+    found = [outcomes(h) for h in range(1, len(layers) + 1)]
+    paid, endings = [item[0] for item in found], [item[1] for item in found]
+    edges = np.cumsum([0, *map(len, paid)])
+    every = tempered(np.concatenate([np.zeros(0), *paid]), len(layers))
     future: Array | float = 0.0
     for h in range(len(layers), 0, -1):
-        layer, (rewards, ended) = layers[h - 1], outcomes(h)
+        layer, rewards, ended = layers[h - 1], every[edges[h - 1] : edges[h]], endings[h - 1]
         basis, actions = layer.mended(layers[h] if h < len(layers) else None)
         parts = [rewards, np.where(ended, 0.0, future)]
         rule, floor = linear_rule(layer.features, basis, actions, parts, offsets=True)

@@ -12,6 +12,7 @@ from vox_lib.features.partitions import SharedCells
 from vox_lib.policies import ActionTable, AnyRules, Choice
 
 _HURRY = 1e-9  # A discount that only breaks ties, in favour of the sooner reward.
+_UNTRIED = -1e300  # Worse than any return, but better than an action that is masked.
 _DEVIATIONS = 5.0  # Of the F statistic, before a reward is taken to change with time.
 
 
@@ -24,6 +25,7 @@ def value_iteration(model: PooledModel, horizon: int, rewards: Callable[[int], A
         # In single precision a row's chances need not sum to 1, which would outweigh `_HURRY`.
         future = kernel @ values / np.maximum(kernel @ np.ones(model.size), 1e-9)
         scores = np.where(tries > 0, paid + (1 - _HURRY) * future.reshape(tries.shape), -np.inf)
+        scores = np.where(model.closed(layer), -np.inf, np.maximum(scores, _UNTRIED))
         worst += paid[tries > 0].min(initial=0.0)
         values = np.maximum(scores.max(axis=1), worst)
         rules.append(Choice(ActionTable(model.cells, narrowed(np.r_[scores.argmax(axis=1), 0]))))

@@ -87,10 +87,11 @@ class Routes(Catalogue):
         """The actions that lead to the least tried cells. An untried pair may lead to a new one."""
         if length not in self._frontiers:
             model, actions = self.model, []
-            values = (1 + model.tries(length + 1).min(axis=1)) ** -0.5
+            values = (1 + model.open_tries(length + 1).min(axis=1)) ** -0.5
             for layer in range(length, 0, -1):
                 scores = (model.kernel(layer) @ values).reshape(model.size, -1)
                 scores[model.tries(layer) == 0] = 1
+                scores[model.closed(layer)] = -1
                 values, best = _best(scores)
                 actions.append(narrowed(np.r_[best, 0]))
             self._frontiers[length] = actions[::-1]

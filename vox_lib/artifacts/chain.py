@@ -11,6 +11,7 @@ from vox_lib.artifacts import checkpoint, description_format, hdf5
 from vox_lib.artifacts.description_format import Description
 from vox_lib.artifacts.files import sha256, write_whole
 from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
+from vox_lib.artifacts.lineage import Lineage
 from vox_lib.artifacts.names import ENVIRONMENT, Name, chain
 from vox_lib.errors import VoxError
 
@@ -19,11 +20,12 @@ _RECENT_FILES = 6  # A layer's stages read its files and the last layer's again 
 
 
 class Chain:
-    """Each artifact records the digest of the one before it, back to the environment's."""
+    """Each artifact records a digest of the results that it was made from, back to the start."""
 
     def __init__(self, root: Path) -> None:
         self.root = root
         self._checked: list[dict[str, Any]] = []  # Attributes, for the start of the chain.
+        self._lineage: list[Lineage] = []  # For each of those, with all before it.
         self._recent: dict[str, dict[str, Array]] = {}  # By the file's digest, oldest first.
         self._kept: dict[tuple[int, Any], Any] = {}
 
@@ -42,7 +44,8 @@ class Chain:
     def inputs_of(self, name: Name) -> dict[str, str]:
         """What `name` would be made from now."""
         if place := self._place(name):
-            return {str(self.chain[place - 1]): self.attrs(self.chain[place - 1])["digest"]}
+            self.attrs(previous := self.chain[place - 1])
+            return {str(previous): self._lineage[place - 1].input_of(name.kind)}
         return {ENVIRONMENT: self.description.digest}
 
     def attrs(self, name: Name) -> dict[str, Any]:
@@ -51,7 +54,9 @@ class Chain:
             with self._refusing(item):
                 attrs = hdf5.read_attrs(self.root / str(item), str(item))
                 self._check(item, attrs, inputs)
+            before = self._lineage[-1] if self._lineage else Lineage.of(self.description.digest)
             self._checked.append(attrs)
+            self._lineage.append(before.then(attrs))
         return self._checked[self._place(name)]
 
     def read(self, name: Name, only: tuple[str, ...] = ("",)) -> Content:
@@ -83,7 +88,11 @@ class Chain:
         hdf5.write(
             self.root / str(name), provenance, Content(content.arrays, content.attrs | vouched)
         )
-        del self._checked[self._place(name) :]
+        self.forget(name)
+
+    def forget(self, name: Name) -> None:
+        """The artifact's file has been replaced."""
+        del self._checked[self._place(name) :], self._lineage[self._place(name) :]
         self._kept = {key: kept for key, kept in self._kept.items() if key[0] < self._place(name)}
 
     def before(self, name: Name) -> list[dict[str, Any]]:
@@ -111,7 +120,8 @@ class Chain:
     def _check(self, name: Name, attrs: dict[str, Any], inputs: dict[str, str]) -> None:
         if (attrs["kind"], attrs["layer"]) != (name.kind, name.layer):
             raise DamagedError(f"{name} holds the {attrs['kind']} of layer {attrs['layer']}.")
-        if attrs["inputs"] != inputs:
+        by_file = {key: earlier["digest"] for key in inputs for earlier in self._checked[-1:]}
+        if attrs["inputs"] not in (inputs, by_file or inputs):  # Format 1 goes by the whole file.
             raise DamagedError(
                 f"{name} was not made from the present {next(iter(inputs))}: one of the two is "
                 "stale or from another run."

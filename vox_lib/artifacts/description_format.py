@@ -13,6 +13,7 @@ from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import ENVIRONMENT, EXTENT
 from vox_lib.artifacts.policy_format import Footing
 from vox_lib.envs.description import Environment, Spaces
+from vox_lib.envs.inspection import Inspection
 from vox_lib.errors import VoxError
 from vox_lib.settings.parsing import parse_yaml
 from vox_lib.settings.schema import Env, Settings
@@ -26,24 +27,54 @@ class Description:
     stride: int
     code: dict[str, str]
     digest: str  # It leaves the horizon out, so that a longer run keeps its layers.
+    recipe: str  # The digest of all that `describe` went by. Empty in format 1.
+    notices: list[str]
 
     @property
     def footing(self) -> Footing:
         return Footing(self.environment.spaces, self.horizon, self.seed)
 
 
-def write(root: Path, environment: Environment, settings: Settings, code: dict[str, str]) -> None:
-    about = {"env": environment.recipe.model_dump(), "spaces": environment.spaces.to_dict()}
+def write(
+    root: Path, found: Inspection, settings: Settings, code: dict[str, str], recipe: str
+) -> None:
+    environment = found.environment
+    about: dict[str, Any] = {
+        "env": environment.recipe.model_dump(),
+        "spaces": environment.spaces.to_dict(),
+    }
+    about |= {"instances": environment.instances, "vector": environment.vector}
+    extent = {"horizon": settings.horizon, "stride": settings.collect.stride}
     _write(root, ENVIRONMENT, {"seed": settings.seed, **about, "code": code})
-    _write(root, EXTENT, {"horizon": settings.horizon, "stride": settings.collect.stride})
+    tried = {"recipe": recipe, "environment": _read(root, ENVIRONMENT)[1], "notices": found.notices}
+    _write(root, EXTENT, extent | tried)
 
 
 def read(root: Path) -> Description:
-    about, digest = _read(root, ENVIRONMENT)
-    environment = Environment(Env(**about["env"]), Spaces.from_dict(about["spaces"]))
-    extent = _read(root, EXTENT)[0]
-    horizon, stride = extent["horizon"], extent.get("stride", 1)
-    return Description(environment, about["seed"], horizon, stride, about["code"], digest)
+    (about, digest), extent = _read(root, ENVIRONMENT), _read(root, EXTENT)[0]
+    ways = {key: about[key] for key in ("instances", "vector") if key in about}
+    return Description(
+        Environment(Env(**about["env"]), Spaces.from_dict(about["spaces"]), **ways),
+        about["seed"],
+        extent["horizon"],
+        extent.get("stride", 1),
+        about["code"],
+        digest,
+        extent["recipe"] if extent.get("environment") == digest else "",
+        extent.get("notices", []),
+    )
+
+
+def stored_recipe(root: Path) -> str:
+    with suppress(DamagedError):
+        return read(root).recipe
+    return ""
+
+
+def stored_version(root: Path) -> int | None:
+    with suppress(DamagedError):
+        return int(max(_read(root, name)[0]["format_version"] for name in (ENVIRONMENT, EXTENT)))
+    return None
 
 
 def _write(root: Path, name: str, values: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """transitions.h5: each episode's step at the layer, and the whole episodes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from vox_lib.arrays import Array, Observations, Transitions, narrowed
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.experience import Block, Experience, Recording
 
-ROWS = ("observations", "ended", "actions", "next_observations", "next_ended")
+ROWS = ("observations", "ended", "actions", "next_observations", "next_ended", "allowed")
 STEPS = ("episodes/",)
 STATES = "states/observations"
 
@@ -43,13 +44,15 @@ def encode_transitions(
         "episodes/stored": stored,
         STATES: experience.values(np.flatnonzero(stored)),
     }
+    masks = {"allowed": data.observations.allowed, "episodes/allowed": experience.allowed}
+    arrays |= {name: array for name, array in masks.items() if array is not None}
     return Content(arrays, attrs | {"longest": experience.lengths.max(initial=0)})
 
 
 def decode_transitions(content: Content) -> Transitions:
     arrays = content.arrays
     return Transitions(
-        Observations(arrays["observations"], arrays["ended"]),
+        Observations(arrays["observations"], arrays["ended"], arrays.get("allowed")),
         arrays["actions"],
         Observations(arrays["next_observations"], arrays["next_ended"]),
     )
@@ -60,6 +63,7 @@ def decode_recording(content: Content, states: Callable[[], Array]) -> Recording
     arrays = {name.removeprefix("episodes/"): array for name, array in content.arrays.items()}
     steps = (arrays[name].astype(int) for name in ("lengths", "visits", "actions", "endings"))
     block = Block(arrays["keys"][arrays["stored"]], states)
+    experience = Experience(arrays["keys"], (block,), *steps)
     return Recording(
-        Experience(arrays["keys"], (block,), *steps), arrays["rewards"], arrays["seeds"]
+        replace(experience, allowed=arrays.get("allowed")), arrays["rewards"], arrays["seeds"]
     )

@@ -145,6 +145,10 @@ def _array_digest(array: Array) -> str:
     return _digest({}, {"": array})[:32]
 
 
+def digest_of(attrs: dict[str, Any], arrays: dict[str, Array]) -> str:
+    return _digest(_encoded(attrs), arrays)
+
+
 def _digest(attrs: dict[str, Any], arrays: dict[str, Array]) -> str:
     digest = hashlib.sha256(json.dumps({**attrs, "digest": ""}, sort_keys=True).encode())
     for name, array in sorted(arrays.items()):

@@ -5,40 +5,54 @@ import re
 import tempfile
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 from gymnasium import spaces as gym_spaces
+from gymnasium.envs.registration import EnvSpec
 
-from vox_lib.envs.description import GymEnv, Spaces
+from vox_lib.envs.description import Environment, Spaces
+from vox_lib.envs.making import GymEnv
 from vox_lib.envs.observations import Tree
 from vox_lib.errors import VoxError
-from vox_lib.rollouts.chunks import Episodes
+from vox_lib.experience import Ending, Recording
+from vox_lib.settings.schema import Env
 
 
-def destination(dataset_id: str, folder: Path | None) -> Path:
-    """Where the dataset goes: in `folder`, or else where Minari looks by default."""
+def datasets_folder(folder: Path | None) -> Path:
+    """`folder`, or else where Minari looks by default."""
     try:
         from minari.storage import get_dataset_path
     except ImportError:
         raise VoxError("Exporting needs Minari. Install VoX with its `minari` extra.") from None
+    return (folder or Path(get_dataset_path())).resolve()
+
+
+def destination(dataset_id: str, folder: Path | None) -> Path:
     if not re.fullmatch(r"([-\w]{2,}/)*[-\w]+-v\d+", dataset_id):
         raise VoxError(f"{dataset_id!r} is no Minari dataset id. Write one like vox/cover-v0.")
-    target = (folder.resolve() if folder else Path(get_dataset_path())) / dataset_id
+    target = datasets_folder(folder) / dataset_id
     if target.exists():
         raise VoxError(f"{target} exists already. Choose another id, or delete that dataset.")
     return target
 
 
 def write(
-    target: Path, dataset_id: str, episodes: Episodes, spaces: Spaces, env: GymEnv, layer: int
+    target: Path,
+    dataset_id: str,
+    recording: Recording,
+    environment: Environment,
+    env: GymEnv,
+    description: str,
 ) -> None:
     """Built aside and moved into place, so that a failure leaves no half of a dataset."""
     import minari
     from minari.namespace import create_namespace, list_local_namespaces
 
+    spaces = environment.spaces
     root = target.parents[dataset_id.count("/")]
     root.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".vox-", dir=root) as aside:
@@ -48,14 +62,14 @@ def write(
         ):
             minari.create_dataset_from_buffers(
                 dataset_id,
-                list(_buffers(episodes, spaces)),
-                env=env if _can_be_remade(env) else None,
+                list(_buffers(recording, spaces)),
+                env=_spec(env, environment.recipe),
                 observation_space=_space_without_text(
                     env.observation_space, spaces.observations.tree
                 ),
                 action_space=env.action_space,
                 algorithm_name="VoX",
-                description=f"Episodes of VoX's policy cover for layer {layer}.",
+                description=description,
                 data_format="hdf5",
                 jpeg_encoding=False,  # JPEG would change image observations.
             )
@@ -66,24 +80,26 @@ def write(
         Path(aside, dataset_id).rename(target)
 
 
-def _buffers(episodes: Episodes, spaces: Spaces) -> Iterator[Any]:
+def _buffers(recording: Recording, spaces: Spaces) -> Iterator[Any]:
+    """An episode that VoX stopped counts as truncated."""
     from minari.data_collector import EpisodeBuffer
 
-    values = np.stack([item.values for item in episodes.observations.values()], axis=1)
-    ended = np.stack([item.ended for item in episodes.observations.values()], axis=1)
-    actions = np.stack(list(episodes.actions.values()), axis=1)
-    for i, length in enumerate((~ended[:, :-1]).sum(axis=1)):
-        last = np.arange(length) == length - 1
-        terminated = bool(ended[i, -1] and not episodes.truncations[i])
-        batch = spaces.observations.unpack(values[i, : length + 1])
+    experience = recording.experience
+    for i, episode in enumerate(np.flatnonzero(experience.lengths).tolist()):
+        start, length = experience.first_steps[episode], experience.lengths[episode]
+        steps, last = slice(start, start + length), np.arange(length) == length - 1
+        visits = slice(start + episode, start + episode + length + 1)
+        terminated = experience.endings[episode] == Ending.TERMINATED
+        batch = spaces.observations.unpack(experience.values(experience.visits[visits]))
         yield EpisodeBuffer(
             id=i,
+            seed=int(recording.seeds[episode]) if recording.seeds[episode] >= 0 else None,
             observations=_without_text(batch, spaces.observations.tree),
-            actions=spaces.actions.batch(actions[i, :length]),
-            rewards=episodes.rewards[i, :length],
+            actions=spaces.actions.batch(experience.actions[steps]),
+            rewards=recording.rewards[steps],
             terminations=last & terminated,
             truncations=last & (not terminated),
-            infos={},
+            infos={} if experience.allowed is None else {"action_mask": experience.allowed[visits]},
         )
 
 
@@ -109,9 +125,20 @@ def _space_without_text(space: gym_spaces.Space[Any], tree: Tree) -> Any:
     return _without_text(space, tree, rebuild)
 
 
-def _can_be_remade(env: GymEnv) -> bool:
-    """Minari stores the spec as JSON, which cannot hold a class given as the entry point."""
-    try:
-        return env.spec is not None and bool(env.spec.to_json())
-    except (TypeError, ValueError):
-        return False
+def _spec(env: GymEnv, recipe: Env) -> EnvSpec:
+    """Gymnasium's own, if that alone can make the environment; else one that goes through VoX.
+
+    It cannot with a class as the entry point, or a wrapper that does not record its arguments.
+    """
+    spec = env.spec
+    with suppress(TypeError, ValueError):
+        if spec and all(item.kwargs is not None for item in spec.additional_wrappers):
+            spec.to_json()
+            return spec
+    return EnvSpec(
+        spec.id if spec else "Exported-v0",
+        "vox_lib.api:remake_environment",
+        order_enforce=False,
+        disable_env_checker=True,
+        kwargs={"recipe": recipe.model_dump(mode="json", include={"id", "kwargs", "wrappers"})},
+    )

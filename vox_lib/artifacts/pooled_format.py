@@ -21,6 +21,7 @@ def model_state(model: PooledModel) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays |= {name: narrowed(getattr(model, name)) for name in ("examples", "starts", "nexts")}
     counts = model.counts if model.smoothed else narrowed(model.counts)
     arrays |= {"ended": model.ended, "pairs": narrowed(model.pairs), "counts": counts}
+    arrays |= {"masked": narrowed(model.masked)} if len(model.masked) else {}
     return spec | {"smoothed": model.smoothed}, arrays
 
 
@@ -50,6 +51,7 @@ def decode_model(content: Content) -> PooledModel:
         change=spec["change"],
         limit=spec["limit"],
         smoothed=spec["smoothed"],
+        masked=arrays.get("masked", np.zeros(0)).astype(int),
         **{name: arrays[name].astype(int) for name in ("examples", "starts", "pairs", "nexts")},
     )
 

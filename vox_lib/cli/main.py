@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from vox_lib.cli.terminal import Progress, friendly_errors, say, warn
+from vox_lib.cli.terminal import Progress, friendly_errors, reserve_output, say, warn
+from vox_lib.errors import VoxError
 from vox_lib.settings.presets import PRESETS
 
 if TYPE_CHECKING:
@@ -37,9 +38,13 @@ def _about(
 
 
 @contextmanager
-def _working_in(project: Path, doing: str) -> Iterator[tuple["Workspace", Progress]]:
+def _working_in(
+    project: Path, doing: str, as_json: bool = False
+) -> Iterator[tuple["Workspace", Progress]]:
     from vox_lib.workspace.workspace import Workspace
 
+    if as_json:
+        reserve_output()
     with Progress(doing) as progress, Workspace.open(project, warn, progress.show) as workspace:
         yield workspace, progress
 
@@ -78,19 +83,24 @@ def check(project: Project = Path(), as_json: Json = False) -> None:
     from vox_lib.cli import tables
     from vox_lib.commands import check
 
-    with _working_in(project, "check") as (workspace, _):
+    with _working_in(project, "check", as_json) as (workspace, _):
         found = check.check(workspace)
     tables.show(found, tables.checked, as_json)
 
 
 @app.command()
-def run(project: Project = Path()) -> None:
-    """Run the stages that are out of date, in one process."""
+def run(
+    project: Project = Path(),
+    force: Annotated[bool, Option("--force", "-f", help="Run every stage anew.")] = False,
+) -> None:
+    """Run the stages that are out of date, in one process, and record them in dvc.lock."""
     from vox_lib.evaluation.overview import verdict_of
-    from vox_lib.pipeline.runner import run_all
+    from vox_lib.pipeline.runner import hand_over, run_all
 
     with _working_in(project, "describe") as (workspace, progress):
-        ran = run_all(workspace, progress.start, lambda stage, text: say(f"{stage}: {text}"))
+        ran = run_all(workspace, progress.start, lambda stage, text: say(f"{stage}: {text}"), force)
+        progress.start("dvc.lock", 1.0)
+        hand_over(workspace)
     if not ran:
         say("Everything is up to date.")
     say("\n".join(verdict_of(workspace.store).lines))
@@ -107,6 +117,8 @@ def inspect(
     from vox_lib.commands import inspection
     from vox_lib.workspace.workspace import Workspace
 
+    if as_json:
+        reserve_output()
     if target.isdecimal():
         tables.show(
             inspection.of_layer(Workspace.open(project), int(target)), tables.layer, as_json
@@ -135,27 +147,36 @@ def plan(
     from vox_lib.commands.replan import replan
 
     name = (reward or "environment").replace(":", ".").rpartition(".")[2]
-    with _working_in(project, "plan") as (workspace, _):
-        found = replan(
-            workspace, reward, method, episodes, out or project / "policies" / f"{name}.h5"
-        )
+    out = out or project / "policies" / f"{name}.h5"
+    target = out.absolute()
+    with _working_in(project, "plan", as_json) as (workspace, _):
+        found = {"policy": str(out), **replan(workspace, reward, method, episodes, target)}
     tables.show(found, tables.pairs, as_json)
 
 
 @app.command()
 def export(
     dataset_id: Annotated[str, Argument()] = "vox/cover-v0",
-    episodes: Annotated[int, Option(min=1, max=1_000_000)] = 100,
+    stored: Annotated[
+        bool, Option("--stored", help="The episodes that the run stored. None is played.")
+    ] = False,
+    episodes: Annotated[int | None, Option(min=1, max=1_000_000, help="By default, 100.")] = None,
     layer: Annotated[int | None, Option(help="The cover's layer. By default, H+1.")] = None,
     out: Annotated[Path | None, Option(help="A datasets folder. By default, Minari's own.")] = None,
     project: Project = Path(),
 ) -> None:
-    """Play a cover, and write the episodes as a Minari dataset."""
+    """Write new episodes of a cover, or the stored ones, as a Minari dataset."""
+    from vox_lib.artifacts.minari_format import datasets_folder
     from vox_lib.commands import export
 
+    if stored and (episodes or layer is not None):
+        raise VoxError(
+            "--stored writes every stored episode, so it takes no --episodes or --layer."
+        )
+    folder, count = datasets_folder(out), None if stored else episodes or 100
     with _working_in(project, "export") as (workspace, _):
-        target = export.export(workspace, dataset_id, out, layer, episodes)
-    say(f"Wrote {episodes:,} episodes as {dataset_id}, in {target}")
+        target, written = export.export(workspace, dataset_id, folder, layer, count)
+    say(f"Wrote {written:,} episodes as {dataset_id}, in {target}")
 
 
 @app.command()

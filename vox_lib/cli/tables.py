@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from vox_lib.cli.terminal import plain, say
+from vox_lib.cli.terminal import emit, plain, say
 from vox_lib.report.page import LAYER_COLUMNS, number
 
 Found = dict[str, Any]
@@ -16,7 +16,7 @@ Found = dict[str, Any]
 
 def show(found: Found, layout: Callable[[Found], None], as_json: bool) -> None:
     if as_json:
-        print(json.dumps(found, indent=2))
+        emit(json.dumps(found, indent=2))
     else:
         layout(found)
 
@@ -62,7 +62,8 @@ def checked(found: Found) -> None:
     episodes = "as many" if found["episodes"] is None else f"{found['episodes']:,}"
     episodes += " episodes" + " as it takes" * (found["episodes"] is None)
     say(f"Cost          {episodes}, and up to {found['steps']:,} steps")
-    say(f"Time          up to {found['seconds_of_play']:,} s of play; learning adds to that")
+    play = f"{found['seconds_of_play']:,} s of it in the environment"
+    say(f"Time          roughly {found['seconds']:,} s for those steps, {play}")
     say(f"Memory        about {found['memory_gb']} GB")
     for warning in found["warnings"]:
         say(f"Warning: {warning}")

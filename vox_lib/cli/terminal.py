@@ -6,14 +6,15 @@ import re
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
 
 from vox_lib.errors import VoxError
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _QUIET_SECONDS = 10
 _INTERRUPTED = 130  # Typer turns Ctrl-C into an exit with this status.
+_reserved: list[TextIO] = []
 
 
 def plain(text: str) -> str:
@@ -26,6 +27,20 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     print(plain(text), file=sys.stderr, flush=True)
+
+
+def reserve_output() -> None:
+    """From here on, all that an environment, a C library or a worker prints goes to stderr."""
+    with suppress(io.UnsupportedOperation):  # The streams may have been replaced by a caller.
+        if (sys.stdout.fileno(), sys.stderr.fileno()) == (1, 2) and not _reserved:
+            sys.stdout.flush()
+            _reserved.append(os.fdopen(os.dup(1), "w"))
+            os.dup2(2, 1)
+
+
+def emit(text: str) -> None:
+    """Write to the true standard output."""
+    print(text, file=_reserved[0] if _reserved else sys.stdout, flush=True)
 
 
 @contextmanager

@@ -67,6 +67,13 @@ class Census:
     @cached_property
     def needed(self) -> Array:
         """(M + 1, A) The tries that each pair should have; the last row is for new nodes."""
+        needed = self._by_chance()
+        if masks := self.moves.masks:
+            needed[masks.never(self._nodes(masks.cells, masks.layers))] = 0
+            needed[-1] = needed[-1].max(initial=CONFIRMED)
+        return needed
+
+    def _by_chance(self) -> Array:
         shape = len(self.names) + 1, self.moves.action_count
         if isinstance(self.partition, Boxes):  # A box blurs its outcomes, so they prove no chance.
             return np.full(shape, CONFIRMED)
@@ -109,6 +116,11 @@ class Census:
             int(quotas[-1, 0]),
             deepest,
         )
+
+    @cached_property
+    def untested(self) -> Array:
+        """(M,) Each node's allowed actions that have not been tried at the layer."""
+        return np.asarray(np.sum((self.here == 0) & (self.needed[:-1] > 0), axis=1))
 
     def _nodes(self, cells: Array, layers: Array) -> Array:
         if self.timed:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Transitions, mean_by
+from vox_lib.arrays import Array, Observations, Transitions, any_by, mean_by
 from vox_lib.collecting.quotas import CONFIRMED, Effort, impurity
 from vox_lib.collecting.session import Session
 from vox_lib.features.scaling import Scaler
@@ -46,6 +46,14 @@ class Tally:
     nexts: Array
     action_count: int
     precedent: Precedent
+    allowed: Array | None = None  # The steps' masks.
+
+    @cached_property
+    def open(self) -> Array:
+        """(cells, A) The pairs that some mask has allowed."""
+        if self.allowed is None:
+            return np.ones(self.tries.shape, dtype=bool)
+        return any_by(self.cells, self.allowed, len(self.tries))
 
     @cached_property
     def _pairs(self) -> tuple[Array, Array]:
@@ -91,7 +99,7 @@ class Tally:
         idle = max(_DOUBTFUL_TRIES, needed) if doubtful else 1
         quotas = np.minimum(np.where(self.live, needed, idle), level)
         met = tries.sum(axis=1) > 1  # One row alone may be a stray from another cell.
-        return np.asarray(np.maximum(quotas[:, None] - tries, 0) * met[:, None])
+        return np.asarray(np.maximum(quotas[:, None] - tries, 0) * met[:, None] * self.open)
 
 
 def collect_layer(
@@ -150,7 +158,8 @@ def _tally(rows: Transitions, session: Session, precedent: Precedent) -> tuple[T
     clean = all(side.leaves_noise() for side in sides) and np.ptp(np.r_[cells, nexts]) > 0
     pairs = cells * session.spaces.actions.count + rows.actions
     clean = clean and not _decides(sides[0], pairs, nexts)
-    return Tally(cells, rows.actions, nexts, session.spaces.actions.count, precedent), clean
+    count, allowed = session.spaces.actions.count, rows.observations.allowed
+    return Tally(cells, rows.actions, nexts, count, precedent, allowed), clean
 
 
 def _decides(side: Side, pairs: Array, nexts: Array) -> bool:

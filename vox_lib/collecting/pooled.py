@@ -107,7 +107,7 @@ class PooledCollector:
     def _spot_checks(self, census: Census, policies: Array, nodes: Array, size: int) -> Array:
         """Episodes that no pair lacks: to find the starts, and to try pairs at this very layer."""
         session, brief, starts = self.session, self.session.brief, census.moves.starts
-        played, untested = len(session.roll_in), np.sum(census.here == 0, axis=1)
+        played, untested = len(session.roll_in), census.untested
         if brief.episodes:
             return session.allot(brief.episodes - played)
         if brief.first == 1 and np.mean(np.bincount(starts)[starts] == 1) > _NEW_STARTS:

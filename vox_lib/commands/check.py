@@ -2,77 +2,77 @@
 
 import time
 from contextlib import closing
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from vox_lib.arrays import Array
-from vox_lib.envs.description import Environment, describe, make
+from vox_lib.envs import instances
+from vox_lib.envs.inspection import Inspection, inspect_environment
+from vox_lib.envs.making import has_native_vector
 from vox_lib.envs.simulator import Simulator
 from vox_lib.project import memory
 from vox_lib.settings.schema import EXPLORERS, Settings
 from vox_lib.user_code import import_object
 from vox_lib.workspace.workspace import Workspace
 
-_SECONDS = 1.0  # For each of the three trials, after its first few steps.
 _GUESSED_DIM = 4
-
-
-@dataclass(frozen=True)
-class _Trial:
-    observations: Array
-    truncations: Array
-    steps_per_second: float
+_VECTOR_EPISODES, _VECTOR_STEPS = 64, 8
+# Seconds on the machine of docs/benchmarks.md, fitted to its runs.
+_START, _PER_GROUP = 6.0, 0.3  # Imports and the report; a group's four stages, with no rows.
+_PER_STEP, _PER_NUMBER = 1e-4, 1e-7  # Choosing and storing a step, and each of its numbers.
+_PER_NOISY_LAYER, _PER_NOISY_NUMBER = 1.5, 4e-6  # Learning, and each number of a layer's rows.
 
 
 def check(workspace: Workspace) -> dict[str, Any]:
     settings = workspace.settings
-    environment = describe(settings.env, settings.horizon)
-    memory.check(settings, environment.spaces)
+    settings.check_together()
+    _ = workspace.environment_code  # Refuses a missing one of env.files.
+    found = inspect_environment(settings.env, settings.horizon)
+    if found.fault:
+        raise found.fault
+    spaces, env = found.environment.spaces, instances.lend(found.environment.recipe)[0].env
+    memory.check(settings, spaces)
     if settings.explorer not in EXPLORERS:
         import_object(settings.explorer, "explorer")
     if any(mark in settings.features.kind for mark in ":."):
         import_object(settings.features.kind, "features.kind")
-    with closing(make(environment.recipe)) as env:
-        spaces = {
-            "observation_space": str(env.observation_space),
-            "action_space": str(env.action_space),
-        }
-    first, second = (_trial(workspace, environment, 4) for _ in range(2))
-    timed = _trial(
-        workspace, environment, int(np.clip(first.steps_per_second / settings.horizon / 4, 1, 256))
-    )
-    episodes, steps = _cost(settings)
+    (episodes, steps), per_step = _cost(settings), _seconds_per_step(workspace, found)
     return {
         "environment": settings.env.id,
-        **spaces,
-        "actions": environment.spaces.actions.count,
-        "observation_size": environment.spaces.observations.size,
-        "steps_per_second": round(timed.steps_per_second),
+        "observation_space": str(env.observation_space),
+        "action_space": str(env.action_space),
+        "actions": spaces.actions.count,
+        "observation_size": spaces.observations.size,
+        "steps_per_second": round(1 / per_step),
         "episodes": episodes,
         "steps": steps,
-        "seconds_of_play": round(steps / timed.steps_per_second, 1),
-        "memory_gb": round(memory.estimate(settings, environment.spaces) / 1e9, 1),
-        "warnings": _warnings(settings, environment, first, second, timed),
+        "seconds_of_play": round(steps * per_step, 1),
+        "seconds": round(steps * per_step + _own_seconds(settings, found, steps)),
+        "memory_gb": round(memory.estimate(settings, spaces) / 1e9, 1),
+        "warnings": [*found.notices, *settings.doubts(spaces.actions.count)],
     }
 
 
-def _trial(workspace: Workspace, environment: Environment, count: int) -> _Trial:
-    """Uniform play in new instances, from the same seeds each time."""
-    rng = workspace.rng("check")
-    with closing(Simulator(environment)) as simulator:
-        count = min(count, simulator.width or count)
-        seen = [simulator.reset(count, rng)]
+def _seconds_per_step(workspace: Workspace, found: Inspection) -> float:
+    if not has_native_vector(found.environment):
+        return found.seconds_per_step
+    rng, count = workspace.rng("check"), found.environment.spaces.actions.count
+    with closing(Simulator(found.environment)) as simulator:
+        episodes = len(simulator.reset(simulator.width or _VECTOR_EPISODES, rng))
         start = time.perf_counter()
-        while len(seen) <= workspace.settings.horizon:
-            seen.append(
-                simulator.step(rng.integers(environment.spaces.actions.count, size=count))[0]
-            )
-            if len(seen) > 2 and time.perf_counter() - start > _SECONDS:
-                break
-        speed = simulator.steps / (time.perf_counter() - start)
-        return _Trial(np.array([item.values for item in seen]), simulator.truncations, speed)
+        for _ in range(min(_VECTOR_STEPS, workspace.settings.horizon)):
+            simulator.step(rng.integers(count, size=episodes))
+        return (time.perf_counter() - start) / simulator.steps
+
+
+def _own_seconds(settings: Settings, found: Inspection, steps: int) -> float:
+    """Where observations never repeat, each layer's features take most of the time."""
+    spaces, groups = found.environment.spaces, -(-settings.horizon // settings.collect.stride)
+    size = spaces.observations.size
+    per_step = _PER_STEP / (1 + 9 * has_native_vector(found.environment)) + _PER_NUMBER * size
+    seconds = _START + _PER_GROUP * groups + per_step * steps
+    if found.is_noisy:
+        numbers = memory.rows_per_layer(settings, spaces) * size
+        seconds += groups * (_PER_NOISY_LAYER + _PER_NOISY_NUMBER * numbers)
+    return seconds
 
 
 def _cost(settings: Settings) -> tuple[int | None, int]:
@@ -90,30 +90,3 @@ def _cost(settings: Settings) -> tuple[int | None, int]:
         episodes, steps = episodes + count, steps + count * h + collect.episodes * ahead
     planning = horizon * settings.plan.episodes * (settings.plan.method == "psdp")
     return episodes + planning, min(steps + planning * horizon, collect.cap or 2**63)
-
-
-def _warnings(
-    settings: Settings, environment: Environment, first: _Trial, second: _Trial, timed: _Trial
-) -> list[str]:
-    layout, actions = environment.spaces.observations, environment.spaces.actions.count
-    warnings = [f"{name} is text, and is left out." for name in layout.text_fields]
-    common = min(len(first.observations), len(second.observations))
-    if not np.array_equal(first.observations[:common], second.observations[:common]):
-        warnings.append(
-            "The environment ignores its seed: the same seed and actions gave different "
-            "observations. Call super().reset(seed=seed), and draw from self.np_random."
-        )
-    if not np.ptp(timed.observations.astype(float), axis=(0, 1)).any():
-        warnings.append("The observation never changed under uniform play.")
-    cuts = timed.truncations[(timed.truncations > 0) & (timed.truncations < settings.horizon)]
-    if len(cuts):
-        warnings.append(
-            f"The environment truncates episodes after {cuts.max()} steps, but horizon is "
-            f"{settings.horizon}. Raise its time limit, or lower horizon."
-        )
-    if settings.collect.episodes != "auto" and settings.collect.episodes < 5 * actions:
-        warnings.append(
-            f"collect.episodes is {settings.collect.episodes}, which is few for {actions} actions: "
-            "each state needs a few episodes per action."
-        )
-    return warnings

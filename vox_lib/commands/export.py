@@ -1,29 +1,55 @@
-"""`vox export`: fresh episodes of a cover, as a Minari dataset."""
+"""`vox export`: a run's stored episodes, or fresh ones of a cover, as a Minari dataset."""
 
-from contextlib import closing
 from pathlib import Path
+
+import numpy as np
 
 from vox_lib.artifacts import minari_format
 from vox_lib.commands.inspection import notice_if_stale
-from vox_lib.envs.description import make
+from vox_lib.envs import instances
 from vox_lib.errors import VoxError
-from vox_lib.rollouts.chunks import Script
+from vox_lib.experience import Recording
+from vox_lib.project import code
+from vox_lib.rollouts.chunks import Probing, Script
 from vox_lib.workspace.workspace import Workspace
 
 
 def export(
-    workspace: Workspace, dataset_id: str, folder: Path | None, layer: int | None, count: int
-) -> Path:
-    """Episodes run to the horizon: the cover's policy, and uniform actions after it."""
-    about = workspace.store.description
-    layer = about.horizon + 1 if layer is None else layer
-    if not 1 <= layer <= about.horizon + 1:
-        raise VoxError(f"There is no layer {layer}: layers count from 1 to {about.horizon + 1}.")
+    workspace: Workspace, dataset_id: str, folder: Path | None, layer: int | None, count: int | None
+) -> tuple[Path, int]:
+    """Where the dataset is, and its episodes. With no `count` they are the stored ones."""
+    environment = workspace.store.description.environment
     target = minari_format.destination(dataset_id, folder)
     notice_if_stale(workspace)
+    recording, about = _fresh(workspace, layer, count) if count else _stored(workspace)
+    [instance] = instances.lend(environment.recipe)
+    minari_format.write(target, dataset_id, recording, environment, instance.env, about)
+    if needed := code.shipment(workspace.settings, workspace.root):
+        workspace.say(
+            f"Notice: the dataset's recover_environment() needs {', '.join([*needed][:5])} from "
+            "this project, and VoX. Call it in the project's folder, with that on the import path."
+        )
+    return target, int(np.count_nonzero(recording.experience.lengths))
+
+
+def _stored(workspace: Workspace) -> tuple[Recording, str]:
+    store = workspace.store
+    if store.format_version == 1:
+        raise VoxError(
+            "This run is in format 1, which stores one step of each episode. "
+            "Leave --stored out to play new episodes, or run the project again."
+        )
+    return store.recording(store.description.horizon), "Every episode that VoX played to explore."
+
+
+def _fresh(workspace: Workspace, layer: int | None, count: int) -> tuple[Recording, str]:
+    """Episodes run to the horizon: the cover's policy, and uniform actions after it."""
+    horizon = workspace.store.description.horizon
+    layer = horizon + 1 if layer is None else layer
+    if not 1 <= layer <= horizon + 1:
+        raise VoxError(f"There is no layer {layer}: layers count from 1 to {horizon + 1}.")
     cover, player = workspace.store.cover(layer), workspace.player(workspace.rng("export", layer))
-    script = Script(about.horizon, record=tuple(range(1, about.horizon + 2)))
-    episodes = player.play(cover.policies, player.allot(cover, count), script)
-    with closing(make(about.environment.recipe)) as env:
-        minari_format.write(target, dataset_id, episodes, about.environment.spaces, env, layer)
-    return target
+    script = Script(horizon, probing=Probing(horizon + 1, horizon))
+    recording = player.play(cover.policies, player.allot(cover, count), script).whole
+    assert recording
+    return recording, f"Episodes of VoX's policy cover for layer {layer}."

@@ -7,9 +7,9 @@ from vox_lib.arrays import Array
 from vox_lib.artifacts import checkpoint, hdf5
 from vox_lib.artifacts.descriptions import DESCRIPTIONS
 from vox_lib.artifacts.names import LAYER_KINDS, Name
+from vox_lib.envs.inspection import resolved
 from vox_lib.errors import VoxError
 from vox_lib.evaluation.overview import overview
-from vox_lib.project.code import environment_code
 from vox_lib.workspace.workspace import Workspace
 
 _SHOWN_IN_FULL = 32
@@ -17,21 +17,26 @@ _SHOWN_IN_FULL = 32
 
 def of_run(workspace: Workspace) -> dict[str, Any]:
     """The overview, with layers marked stale whose settings or code have changed since."""
-    store, settings = workspace.store, workspace.settings
-    run, about = overview(store), store.description
-    made, asked = about.environment.recipe, settings.env
-    defaults = {"horizon": settings.horizon} if "vox/" in asked.id else {}
-    stale = (
-        (about.seed, about.stride) != (settings.seed, settings.collect.stride)
-        or made != asked.model_copy(update={"kwargs": defaults | asked.kwargs})
-        or about.code != environment_code(asked, workspace.root)
-    )
+    run = overview(workspace.store)
+    stale = not _is_described(workspace)
     for row in run["layers"]:
         if row["state"] == "done":
             names = [Name(kind, row["layer"]) for kind in LAYER_KINDS]
             stale |= not all(map(workspace.would_write, names))
             row["state"] = "stale" if stale else "done"
     return run
+
+
+def _is_described(workspace: Workspace) -> bool:
+    """Whether the stored layers are of the environment and the seed that params.yaml names."""
+    about, settings = workspace.store.description, workspace.settings
+    if (about.seed, about.stride) != (settings.seed, settings.collect.stride):
+        return False
+    try:
+        same = about.environment.recipe == resolved(settings.env, settings.horizon)
+        return same and about.code == workspace.environment_code
+    except VoxError:  # One of env.files is missing.
+        return False
 
 
 def notice_if_stale(workspace: Workspace) -> None:

@@ -22,7 +22,7 @@ def replan(
     notice_if_stale(workspace)
     rules, cost = planned(workspace, reward, method, count)
     policy_format.save(out, rules, workspace.store.description.footing)
-    result: dict[str, Any] = {"policy": str(out), "new_episodes": cost}
+    result: dict[str, Any] = {"new_episodes": cost}
     if workspace.settings.evaluate.episodes:
         result["return"], result["return_error"] = mean_return(workspace, rules, reward)
     return result

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,19 @@ from vox_lib.arrays import Array
 from vox_lib.errors import VoxError
 
 Tree = dict[str, Any]
+
+
+def check_space(space: Any, name: str) -> None:
+    if space is None:
+        raise VoxError(f"The environment has no {name}. Set it to one of gymnasium.spaces.")
+    if not isinstance(space, spaces.Space):
+        raise VoxError(
+            f"{name} holds a {type(space).__module__}.{type(space).__name__}, which is not one of "
+            "Gymnasium's spaces (the old `gym` has its own). Build it from gymnasium.spaces."
+        )
+    if isinstance(space, spaces.Dict | spaces.Tuple | spaces.OneOf):
+        for part in space.spaces.values() if isinstance(space, spaces.Dict) else space.spaces:
+            check_space(part, name)
 
 
 def describe_space(space: spaces.Space[Any], name: str = "observation") -> Tree:
@@ -47,11 +60,14 @@ def describe_space(space: spaces.Space[Any], name: str = "observation") -> Tree:
 class Layout:
     """Where each field of an observation sits in a packed row.
 
-    Fields keep their values (a Discrete stays one number), so packing loses nothing but text.
+    Fields keep their values (a Discrete stays one number), so packing loses only text, and what
+    `blank` and `rounded` name.
     """
 
     tree: Tree
     dtype: str
+    blank: list[int] = field(default_factory=list)  # Columns that are taken as 0.
+    rounded: list[list[int]] = field(default_factory=list)  # [column, decimals]
 
     @cached_property
     def fields(self) -> list[tuple[Tree, slice]]:
@@ -108,7 +124,29 @@ class Layout:
                     f"{leaf['name']} holds values that do not fit its dtype, {leaf['dtype']}. "
                     "Declare a wider dtype in observation_space."
                 )
+        return self.steadied(rows)
+
+    def steadied(self, rows: Array) -> Array:
+        """The rows, changed in place, without clocks and rounding errors."""
+        if self.blank:
+            rows[:, self.blank] = 0
+        for column, decimals in self.rounded:
+            rows[:, column] = rows[:, column].astype(float).round(decimals)
         return rows
+
+    def name_of(self, column: int) -> str:
+        [(leaf, part)] = [item for item in self.fields if item[1].start <= column < item[1].stop]
+        place = "".join(f"[{i}]" for i in np.unravel_index(column - part.start, leaf["shape"]))
+        return f"{leaf['name']}{place} (column {column})"
+
+    def count_in(self, observations: Any) -> int | None:
+        """How many a batch holds; None for one observation by itself."""
+        leaf = self.fields[0][0]
+        try:
+            shape = np.shape(next(_values(self.tree, observations)))
+        except (KeyError, IndexError, TypeError, ValueError):
+            return None  # `pack` says what is wrong.
+        return shape[0] if len(shape) > len(leaf["shape"]) else None
 
     def keep(self, observation: Any) -> Array:
         """A copy for `pack_kept`, since the environment may overwrite its array."""

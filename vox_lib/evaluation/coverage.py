@@ -40,7 +40,9 @@ class Coverage:
 def sampled_reach(
     player: Player, states: int, count: int, policies: list[AnyRules], layers: list[int]
 ) -> Array:
-    script = Script(max(layers) - 1, record=tuple(layers), watch=latent_state)
+    script = Script(
+        max(layers) - 1, record=tuple(layers), watch=latent_state, keep_observations=False
+    )
     owners = np.repeat(np.arange(len(policies)), count)
     watched = player.play(policies, owners, script).watched
     reach = np.zeros((len(policies), len(layers), states))
@@ -66,9 +68,16 @@ class CarriedReach:
         for h, kernel in enumerate(self.dynamics.kernels[: max(layers) - 1], start=1):
             mass = np.repeat(reach[-1] / each, each, axis=0)
             count = kernel.shape[0] // len(mass)
-            choices = np.full((len(mass), count, len(policies)), 1 / count)
+            uniform = self.dynamics.uniform_choices(count)[:, :, None]
+            choices = np.repeat(uniform, len(policies), axis=2)
             for shared, group in sharing([rule_at(policy, h) for policy in policies]).items():
                 points, spread = self._encoded(shared.encoder, h)
+                if (allowed := self.dynamics.allowed) is not None:  # Each state has one point.
+                    rules, own = [*group.values()], points[spread.indices]
+                    taken = _actions(shared, rules, own, allowed)[:, None] == np.c_[:count]
+                    taken &= allowed[:, :, None]
+                    choices[:, :, [*group]] = np.where(taken.any(1, keepdims=True), taken, uniform)
+                    continue
                 taken = _actions(shared, [*group.values()], points)[:, None] == np.c_[:count]
                 shares = spread @ taken.reshape(len(points), -1)
                 choices[:, :, [*group]] = shares.reshape(len(mass), count, -1)
@@ -99,7 +108,9 @@ class CarriedReach:
         return self._points[encoder, layer]
 
 
-def _actions(shared: Any, rules: Sequence[Any], points: Array) -> Array:
+def _actions(
+    shared: Any, rules: Sequence[Any], points: Array, allowed: Array | None = None
+) -> Array:
     """(points, rules) For rules that read the same table or feature map."""
     if isinstance(shared, ActionTable):
         return shared.at(points[:, None], np.array([rule.column for rule in rules]))
@@ -107,7 +118,10 @@ def _actions(shared: Any, rules: Sequence[Any], points: Array) -> Array:
     for index, rule in enumerate(rules):
         if rule.offsets is not None:
             by_cell[:, :, index] += rule.offsets
-    return np.asarray(mix(points, by_cell).argmax(axis=1))
+    scores = mix(points, by_cell)
+    if allowed is not None:
+        scores = np.where(allowed[:, :, None], scores, -np.inf)
+    return np.asarray(scores.argmax(axis=1))
 
 
 def coverage(

@@ -15,7 +15,7 @@ _COLUMNS = {
     "spanner": ("swaps", "capped", "oracle_calls", "rank", "drift"),
 }
 _CURVES = ("alpha", "alpha_error", "alpha_uniform")
-_COUNTS = ("alpha_states", "reachable_states")
+COUNTS = ("alpha_states", "reachable_states")
 _METRICS: tuple[str, ...] = (
     "episodes",
     "steps",
@@ -24,8 +24,10 @@ _METRICS: tuple[str, ...] = (
     "return",
     "return_error",
     *_CURVES,
+    "alpha_theorem",
+    *COUNTS,
+    "no_alpha",
 )
-_METRICS += ("alpha_theorem", *_COUNTS)
 
 
 def overview(store: Store) -> dict[str, Any]:
@@ -43,7 +45,7 @@ def overview(store: Store) -> dict[str, Any]:
     if Name("evaluation") in found:
         evaluation = store.read(Name("evaluation"), ("alpha", "reachable"))
         metrics = {key: evaluation.attrs[key] for key in _METRICS if key in evaluation.attrs}
-        for key in {*_CURVES, *_COUNTS} & set(evaluation.arrays):
+        for key in {*_CURVES, *COUNTS} & set(evaluation.arrays):
             for row in rows:
                 value = evaluation.arrays[key][min(row["layer"] + about.stride - 1, about.horizon)]
                 row[key] = None if math.isnan(value) else value.item()
@@ -94,5 +96,5 @@ def _row(store: Store, found: dict[Name, dict[str, Any]], layer: int) -> Row:
         **{key: attrs[kind].get(key) for kind, keys in _COLUMNS.items() for key in keys},
         "dim_is_fixed": settings.get("features", {}).get("dim", "auto") != "auto",
         "policies": attrs["cover"].get("policy_count"),
-        **dict.fromkeys((*_CURVES, *_COUNTS)),
+        **dict.fromkeys((*_CURVES, *COUNTS)),
     }

@@ -8,7 +8,9 @@ from unittest import mock
 import numpy as np
 
 from vox_lib.arrays import Array
-from vox_lib.envs.description import Environment, GymEnv, make, reset
+from vox_lib.envs import instances
+from vox_lib.envs.description import MOST_INSTANCES, Environment
+from vox_lib.envs.making import GymEnv, make
 from vox_lib.experience import Recording, digests
 from vox_lib.features.model import PooledModel
 
@@ -40,9 +42,11 @@ def pictures(environment: Environment, recording: Recording, steps: list[int]) -
 def _rendered(environment: Environment, recording: Recording, steps: list[int]) -> dict[int, Array]:
     recipe, experience = environment.recipe, recording.experience
     steps = [step for step in steps if recording.seeds[experience.episodes[step]] >= 0]
-    with closing(make(recipe)) as env:
-        if not steps or "rgb_array" not in env.metadata.get("render_modes", ()):
-            return {}
+    if not steps or "rgb_array" not in instances.lend(recipe)[0].env.metadata.get(
+        "render_modes", ()
+    ):
+        return {}
+    instances.close_all(collect=environment.instances < MOST_INSTANCES)
     drawing = recipe.model_copy(update={"kwargs": recipe.kwargs | {"render_mode": "rgb_array"}})
     try:
         with (
@@ -63,7 +67,7 @@ def _replayed(env: GymEnv, environment: Environment, recording: Recording, step:
     """Whether the episode's seed and actions lead to the stored observation again."""
     experience, spaces = recording.experience, environment.spaces
     episode = experience.episodes[step]
-    observation, over = reset(env, int(recording.seeds[episode])), False
+    observation, over = env.reset(seed=int(recording.seeds[episode]))[0], False
     for action in experience.actions[experience.first_steps[episode] : step + 1]:
         if over:
             return False

@@ -1,8 +1,7 @@
 """Exact dynamics, where an environment offers them, and the best reach by dynamic programming."""
 
 from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium as gym
@@ -10,8 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 
 from vox_lib.arrays import Array, Rng
+from vox_lib.envs import instances, masks
 from vox_lib.envs.builtin.latent import BlockModel, LatentEnv, LatentModel
-from vox_lib.envs.description import Environment, GymEnv, has_native_vector, make, reset
+from vox_lib.envs.description import Environment
+from vox_lib.envs.instances import Instance
+from vox_lib.envs.making import has_native_vector, layers_of
 
 Look = Callable[[Array, int, Rng], Array]  # (states, layer, rng) -> packed observations
 _MOST_STATES = 5000
@@ -35,6 +37,14 @@ class Dynamics:
     plain: bool = False  # Each state always looks the same.
     grid: tuple[int, ...] = ()
     points: int = 1  # M. Where the observation decides what happens, `look` gives M for each state.
+    allowed: Array | None = None  # (S, A) Where there are masks.
+    is_claimed: bool = False  # It is the environment's word, which its `step` need not keep.
+
+    def uniform_choices(self, actions: int) -> Array:
+        """(S * M, A) The chance of each action under uniform play."""
+        if self.allowed is None:
+            return np.full((len(self.initial) * self.points, actions), 1 / actions)
+        return np.asarray(self.allowed / self.allowed.sum(axis=1, keepdims=True))
 
     def best_reach(self) -> Array:
         """max over policies of P(x_h = s): (H + 1, S)."""
@@ -45,6 +55,8 @@ class Dynamics:
             values = values if stationary else np.eye(states)
             for kernel in self.kernels[:1] if stationary else self.kernels[h::-1]:
                 values = (kernel @ values).reshape(states, self.points, -1, states)
+                if self.allowed is not None:
+                    values = values * self.allowed[:, None, :, None]
                 values = values.max(axis=2).mean(axis=1)
             reach.append(self.initial @ values)
         return np.array(reach)
@@ -52,8 +64,9 @@ class Dynamics:
     def uniform_reach(self) -> Array:
         reach = [self.initial]
         for kernel in self.kernels:
-            actions = kernel.shape[0] // len(self.initial)
-            reach.append(kernel.T @ np.repeat(reach[-1] / actions, actions))
+            mass = np.repeat(reach[-1] / self.points, self.points)
+            choices = self.uniform_choices(kernel.shape[0] // len(mass))
+            reach.append(kernel.T @ (mass[:, None] * choices).ravel())
         return np.array(reach)
 
 
@@ -63,34 +76,49 @@ def latent_state(env: Any) -> Any:
 
 def known_dynamics(environment: Environment, horizon: int) -> Dynamics | None:
     """The built-ins' tables, or toy-text's `P`; None if a wrapper may change the dynamics."""
-    with closing(make(environment.recipe)) as outer:
-        env: Any = outer
-        while isinstance(env, gym.Wrapper):
-            if not isinstance(env, _HARMLESS_WRAPPERS):
-                return None
-            env = env.env
-        if isinstance(env, LatentEnv):
-            return _built_in(env, environment, horizon)
-        reset(outer, 0)
-        toy_text = all(hasattr(env, name) for name in ("P", "initial_state_distrib", "s"))
-        if not toy_text or len(env.P) > _MOST_STATES or has_native_vector(environment.recipe):
-            return None
-        if env.action_space != gym.spaces.Discrete(len(env.P[0])):
-            return None
-        return _toy_text(env, horizon, _plain_looks(outer, environment))
+    [instance], spaces = instances.lend(environment.recipe), environment.spaces
+    *wrappers, inner = layers_of(instance.env)
+    env: Any = inner
+    if not all(isinstance(wrapper, _HARMLESS_WRAPPERS) for wrapper in wrappers):
+        return None
+    instance.reset(spaces, 0)
+    if isinstance(env, LatentEnv):
+        return _built_in(env, environment, horizon) if instance.allowed is None else None
+    toy_text = all(hasattr(env, name) for name in ("P", "initial_state_distrib", "s"))
+    if not toy_text or len(env.P) > _MOST_STATES or has_native_vector(environment):
+        return None
+    if env.action_space != gym.spaces.Discrete(len(env.P[0])):
+        return None
+    dynamics = _toy_text(env, horizon, _plain_looks(instance, environment))
+    if instance.allowed is None:
+        return dynamics
+    allowed = _masks(env, len(env.P), environment)
+    return (
+        None if allowed is None else replace(dynamics, allowed=allowed | dynamics.terminal[:, None])
+    )
 
 
-def _plain_looks(outer: GymEnv, environment: Environment) -> Array | None:
+def _masks(env: Any, states: int, environment: Environment) -> Array | None:
+    """By Taxi's `action_mask(state)`, or by `action_masks()` with the state set."""
+    found = []
+    try:
+        for env.s in range(states):
+            mask = env.action_masks() if hasattr(env, "action_masks") else env.action_mask(env.s)
+            found.append(masks.allowed(mask, environment.spaces.actions))
+    except Exception:  # It has neither, or they need more than the state.
+        return None
+    return np.asarray(np.array(found) | ~np.any(found, axis=1, keepdims=True))
+
+
+def _plain_looks(instance: Instance, environment: Environment) -> Array | None:
     """Each state's observation, if a short trial shows that to depend on the state alone."""
-    env: Any = outer
-    wrappers, spaces = [], environment.spaces
-    while isinstance(env, gym.Wrapper):
-        wrappers += [env] if isinstance(env, gym.ObservationWrapper) else []
-        env = env.env
+    *wrappers, inner = layers_of(instance.env)
+    env: Any = inner
+    spaces, rng = environment.spaces, np.random.default_rng(0)
 
     def look(state: Any) -> Array:
         for wrapper in reversed(wrappers):
-            state = wrapper.observation(state)
+            state = wrapper.observation(state) if hasattr(wrapper, "observation") else state
         return spaces.observations.pack(state)
 
     if env.observation_space != gym.spaces.Discrete(len(env.P)):
@@ -99,12 +127,13 @@ def _plain_looks(outer: GymEnv, environment: Environment) -> Array | None:
         looks = np.concatenate([look(state) for state in range(len(env.P))])
     except Exception:  # A wrapper may need an episode under way.
         return None
-    observation, rng = reset(outer, 0), np.random.default_rng(0)
-    for action in rng.integers(spaces.actions.count, size=_TRIAL_STEPS):
+    observation = instance.reset(spaces, 0)
+    for step, merits in enumerate(1 + rng.random((_TRIAL_STEPS, spaces.actions.count))):
         if not np.array_equal(spaces.observations.pack(observation)[0], looks[env.s]):
             return None
-        observation, _, terminated, truncated, _ = outer.step(spaces.actions.single(action))
-        observation = reset(outer, int(action)) if terminated or truncated else observation
+        action = np.argmax(merits if instance.allowed is None else merits * instance.allowed)
+        observation, _, terminated, truncated = instance.step(spaces, int(action))
+        observation = instance.reset(spaces, step) if terminated or truncated else observation
     return looks
 
 
@@ -156,4 +185,6 @@ def _toy_text(env: Any, horizon: int, looks: Array | None) -> Dynamics:
     grid = grid if len(grid) == 2 and np.prod(grid) == states else ()
     look: Look | None = None if looks is None else lambda states, layer, rng: looks[states]
     initial = np.asarray(env.initial_state_distrib)
-    return Dynamics(initial, [kernel] * horizon, terminal, look, look is not None, grid)
+    return Dynamics(
+        initial, [kernel] * horizon, terminal, look, look is not None, grid, is_claimed=True
+    )

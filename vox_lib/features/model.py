@@ -34,6 +34,7 @@ class PooledModel:
     change: int = 0  # The first layer whose dynamics may differ from earlier ones', or 0.
     limit: int = 0  # The step at which the environment ends every episode, or 0.
     smoothed: bool = False  # Its counts are spread over neighbouring cells.
+    masked: Array = field(default_factory=lambda: np.zeros(0, dtype=int))  # Never allowed.
     _eras: dict[int, tuple[Any, Array]] = field(default_factory=dict, repr=False, init=False)
     _backward: dict[int, Any] = field(default_factory=dict, repr=False, init=False)
     _reachable: list[Array] = field(default_factory=list, repr=False, init=False)
@@ -49,6 +50,18 @@ class PooledModel:
     def tries(self, layer: int) -> Array:
         """(K, A) The rows behind each pair; infinite where the episode is over."""
         return self._era(layer)[1]
+
+    def closed(self, layer: int) -> Array:
+        """(K, A) The pairs that no mask has allowed."""
+        rows = self.size * self.action_count
+        closed, pairs = np.zeros(rows, dtype=bool), self.masked - eras(layer, self.change) * rows
+        closed[pairs[(pairs >= 0) & (pairs < rows)]] = True
+        return closed.reshape(self.size, -1)
+
+    def open_tries(self, layer: int) -> Array:
+        """`tries`, but infinite too where a mask leaves nothing to try."""
+        tries = self.tries(layer)
+        return np.where(self.closed(layer), np.inf, tries) if len(self.masked) else tries
 
     def reachable(self, layer: int) -> Array:
         """(K,) Where some policy can be at `layer`."""

@@ -20,8 +20,7 @@ def information(cells: Array, actions: Array, next_cells: Array) -> Array:
     triple_counts = np.bincount(triples)[triples] - 1
     marginal = (np.bincount(next_cells)[next_cells] - 0.5) / len(cells)
     scores = [
-        np.log((triple_counts / marginal + prior) / (pair_counts + prior))
-        for prior in _PRIORS
+        np.log((triple_counts / marginal + prior) / (pair_counts + prior)) for prior in _PRIORS
     ]
     best: Array = max(scores, key=np.sum)
     return best

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from vox_lib.arrays import Array, first_seen, renumber
+from vox_lib.arrays import Array, any_by, first_seen, renumber
 from vox_lib.experience import Ending, Experience
 from vox_lib.features.partitions import marked
 from vox_lib.learners.dependence import depends
@@ -25,6 +25,7 @@ class Moves:
     layers: Array
     action_count: int
     limit: int  # The step at which the environment ends every episode, or 0.
+    masks: "Masks | None" = None
 
     @classmethod
     def of(cls, experience: Experience, names: Array, action_count: int) -> Self:
@@ -47,6 +48,7 @@ class Moves:
             experience.layers,
             action_count,
             limit,
+            Masks.of(experience, cells),
         )
 
     @cached_property
@@ -60,13 +62,50 @@ class Moves:
 
     def first_change(self) -> int:
         """0 if the layers agree. If not, the first that shows anything unlike an earlier one."""
-        pairs, outcomes, layers = self.pairs, self.after, self.layers
-        if not depends(outcomes, layers, given=pairs):
-            return 0
-        order = np.lexsort((layers, pairs))
-        first = order[np.searchsorted(pairs[order], pairs)]
-        unlike = outcomes != outcomes[first]
-        return int(np.maximum(layers[unlike], layers[first][unlike] + 1).min())
+        changes = [_first_change(self.pairs, self.after, self.layers)]
+        if masks := self.masks:
+            changes.append(_first_change(masks.cells, masks.kinds, masks.layers))
+        return min(filter(None, changes), default=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Masks:
+    """The action mask at each visit of a running episode."""
+
+    cells: Array
+    layers: Array
+    allowed: Array
+
+    @classmethod
+    def of(cls, experience: Experience, cells: Array) -> Self | None:
+        """`cells` has the cell of every visit."""
+        if experience.allowed is None:
+            return None
+        arrivals = np.arange(len(experience)) + experience.episodes + 1
+        layers, running = np.ones(len(cells), dtype=int), np.ones(len(cells), dtype=bool)
+        layers[arrivals], running[arrivals] = experience.layers + 1, ~experience.ends
+        return cls(cells[running], layers[running], experience.allowed[running])
+
+    @property
+    def kinds(self) -> Array:
+        """The same number for the same mask."""
+        packed = np.packbits(self.allowed, axis=1)
+        return renumber(packed.view(f"V{packed.shape[1]}")[:, 0])
+
+    def never(self, groups: Array) -> tuple[Array, Array]:
+        """(group, action) for each action that no visit of its group was allowed."""
+        present, labels = np.unique(groups, return_inverse=True)
+        rows, actions = np.nonzero(~any_by(labels, self.allowed, len(present)))
+        return present[rows], actions
+
+
+def _first_change(given: Array, outcomes: Array, layers: Array) -> int:
+    if not depends(outcomes, layers, given):
+        return 0
+    order = np.lexsort((layers, given))
+    first = order[np.searchsorted(given[order], given)]
+    unlike = outcomes != outcomes[first]
+    return int(np.maximum(layers[unlike], layers[first][unlike] + 1).min())
 
 
 def _ends_by_state(experience: Experience, cells: Array, action_count: int) -> tuple[Array, int]:

@@ -49,6 +49,10 @@ def _counted(moves: Moves, partition: Exact | Centres, change: int) -> PooledMod
     size = len(moves.names)
     pairs = eras(moves.layers, change) * size * moves.action_count + moves.pairs
     entries, counts = np.unique(pairs * size + moves.after, return_counts=True)
+    masked = np.zeros(0, dtype=int)
+    if masks := moves.masks:
+        cells, actions = masks.never(eras(masks.layers, change) * size + masks.cells)
+        masked = cells * moves.action_count + actions
     return PooledModel(
         SharedCells(partition, moves.names),
         moves.action_count,
@@ -60,4 +64,5 @@ def _counted(moves: Moves, partition: Exact | Centres, change: int) -> PooledMod
         counts,
         change,
         moves.limit,
+        masked=masked,
     )

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from vox_lib.arrays import Array, renumber
+from vox_lib.arrays import Array, mean_by, renumber
 from vox_lib.envs.description import Spaces
 from vox_lib.experience import Experience
 from vox_lib.features.partitions import Centres, blanked
@@ -25,6 +25,7 @@ _MERGED = 0.25  # Share of observations with two ways in: most on a grid, a few 
 _MANY = 300  # Distinct observations. Fewer are cheap to keep apart, whatever they are.
 _RECURRING = 0.2  # Share of observations whose nearest is in another layer; 0 if time shows.
 _SMOOTH = 0.75  # The share of the variance of x' that a linear map must explain.
+_CARRIED = 0.2  # The share of the variance within clusters; noise gives columns / rows.
 _WIDEST_STATE = 12  # Numbers. No affordable set of cells fills more dimensions.
 _FEWEST_CLUSTERS = 8  # Fewer states are cheap to learn at each layer, which assumes less.
 _PLAIN_VIEW = 6  # In fewer dimensions no state can hide from the clustering.
@@ -170,7 +171,22 @@ class Survey:
         if not 0 < before.shape[1] <= _WIDEST_STATE or len(inputs) < 4 * inputs.shape[1]:
             return False
         errors = after - inputs @ np.linalg.lstsq(inputs, after)[0]
-        return bool(errors.var(axis=0).sum() <= (1 - _SMOOTH) * after.var(axis=0).sum())
+        linear = errors.var(axis=0).sum() <= (1 - _SMOOTH) * after.var(axis=0).sum()
+        return bool(linear and not self._only_noise_within)
+
+    @property
+    def _only_noise_within(self) -> bool:
+        """Whether clusters stand apart, and the place within one says nothing of the next place."""
+        rows = self.experience.rows(self._sample)
+        both = np.concatenate([rows.observations.values, rows.next_observations.values])
+        side = Side(Scaler.fit(both, self.spaces.observations.categorical)(both))
+        if (count := len(side.natural[1])) == 1:
+            return False
+        before, after = np.split(
+            side.inputs - mean_by(side.labels, side.inputs, count)[side.labels], 2
+        )
+        fitted = before @ np.linalg.lstsq(before, after)[0]
+        return bool(np.sum(fitted**2) < _CARRIED * np.sum(after**2))
 
 
 def _squared_distances(points: Array) -> Array:

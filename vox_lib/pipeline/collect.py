@@ -64,6 +64,8 @@ def _play(workspace: Workspace, session: Session, given: Circumstances) -> None:
 def _notice_truncation(workspace: Workspace, session: Session) -> None:
     brief, cuts = session.brief, [part.truncations for part in session.batches]
     steps = np.concatenate([np.zeros(0, dtype=int), *cuts])
+    if any("truncates" in notice for notice in workspace.store.description.notices):
+        return
     if len(early := steps[(steps >= brief.first) & (steps < brief.horizon)]):
         workspace.say(
             f"Notice: the environment truncates episodes after {early.min()} steps, but horizon is "

@@ -11,19 +11,19 @@ from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import COVERAGE, METRICS, Name
 from vox_lib.artifacts.store import Store
-from vox_lib.envs.description import has_native_vector
-from vox_lib.evaluation import pictures
+from vox_lib.envs.making import has_native_vector
+from vox_lib.evaluation import audit, pictures
 from vox_lib.evaluation.coverage import CarriedReach, Measure, coverage, sampled_reach
-from vox_lib.evaluation.overview import verdict_of
-from vox_lib.evaluation.truth import known_dynamics
+from vox_lib.evaluation.overview import COUNTS, verdict_of
+from vox_lib.evaluation.truth import Dynamics, known_dynamics
 from vox_lib.pipeline.plan import objective
 from vox_lib.policies import AnyRules
+from vox_lib.report.page import number
 from vox_lib.rollouts.chunks import Script
 from vox_lib.workspace.payments import Reward
 from vox_lib.workspace.workspace import Workspace
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
-_COUNTS = ("alpha_states", "reachable_states")
 _MOST_SAMPLED_STEPS = 3_000_000  # For alpha: a few minutes of a plain Gymnasium environment.
 
 
@@ -33,19 +33,25 @@ def run(workspace: Workspace, layer: int) -> str:
     metrics = {key: sum(attrs.get(key, 0) for attrs in learning) for key in ("episodes", "steps")}
     metrics |= {"states": verdict.states, "finished": verdict.finished}
     arrays: dict[str, Array] = {}
+    doubt = ""
     if workspace.settings.evaluate.episodes:
         metrics["return"], metrics["return_error"] = mean_return(workspace, store.policy(), None)
-        arrays = _coverage(workspace) | _pictures(workspace)
+        dynamics, doubt = _trusted_dynamics(workspace)
+        arrays = (_coverage(workspace, dynamics) if dynamics else {}) | _pictures(workspace)
     if "alpha" in arrays:
         known = _CURVES if np.isfinite(arrays["alpha"][-1]) else ()
-        metrics |= {key: arrays[key][-1].item() for key in (*known, *_COUNTS)}
+        metrics |= {key: arrays[key][-1].item() for key in (*known, *COUNTS)}
     information = [0.0, *(attrs["information"] for attrs in _learned(store))]
     companions = {
         METRICS: json.dumps(metrics, indent=2).encode() + b"\n",
         COVERAGE: _table(arrays, information).encode(),
     }
-    store.write(provenance, Content(arrays, metrics), companions)
-    shown = [f"{key} {metrics[key]:.3f}" for key in ("return", "alpha") if key in metrics]
+    store.write(
+        provenance, Content(arrays, metrics | ({"no_alpha": doubt} if doubt else {})), companions
+    )
+    if doubt:
+        workspace.say(f"Notice: {doubt}")
+    shown = [f"{key} {number(metrics[key])}" for key in ("return", "alpha") if key in metrics]
     return ", ".join([*shown, f"{metrics['episodes']:,} episodes"])
 
 
@@ -67,11 +73,25 @@ def mean_return(
     return float(returns.mean()), float(returns.std() / np.sqrt(count))
 
 
-def _coverage(workspace: Workspace) -> dict[str, Array]:
+def _trusted_dynamics(workspace: Workspace) -> tuple[Dynamics | None, str]:
+    """The dynamics, if they are known; or the reason why those that it claims are not trusted."""
+    store, about = workspace.store, workspace.store.description
+    dynamics = known_dynamics(about.environment, about.horizon)
+    if dynamics is None or not dynamics.is_claimed:
+        return dynamics, ""
+    steps = audit.Steps.stored(dynamics, store.experience(about.horizon)) or audit.Steps.played(
+        workspace.player(workspace.rng("evaluate", 2)),
+        store.cover(about.horizon + 1),
+        about.horizon,
+    )
+    if found := audit.contradiction(dynamics, steps):
+        return None, f"There is no alpha, since `step` does not follow the table `P`: {found}."
+    return dynamics, ""
+
+
+def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
     store, settings = workspace.store, workspace.settings.evaluate
     environment, horizon = store.description.environment, store.description.horizon
-    if (dynamics := known_dynamics(environment, horizon)) is None:
-        return {}
     measure: Measure
     count = np.inf if dynamics.plain else settings.episodes
     if dynamics.look:
@@ -81,7 +101,7 @@ def _coverage(workspace: Workspace) -> dict[str, Array]:
             store.attrs(name)["policy_count"] for name in store.chain if name.kind == "spanner"
         ]
         steps = count * np.repeat(sizes, store.description.stride)[:horizon] @ np.arange(horizon)
-        if steps > _MOST_SAMPLED_STEPS and not has_native_vector(environment.recipe):
+        if steps > _MOST_SAMPLED_STEPS and not has_native_vector(environment):
             workspace.say(
                 f"Notice: alpha would take {steps:,} steps to measure, and is left out. "
                 "Lower evaluate.episodes to have it."

@@ -1,11 +1,12 @@
 """learn@h: features for the layer, from every step that is valid for it."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 
 from vox_lib.artifacts import checkpoint, layer_formats, pooled_format
-from vox_lib.artifacts.hdf5 import Content
+from vox_lib.artifacts.hdf5 import Content, digest_of
 from vox_lib.artifacts.names import Name, checkpoint_name
 from vox_lib.collecting import remainder
+from vox_lib.collecting.layered import Precedent
 from vox_lib.learners.evidence import information
 from vox_lib.learners.pooled import moves_in, pooled_model
 from vox_lib.learners.survey import Kind, Survey
@@ -25,9 +26,17 @@ def run(workspace: Workspace, layer: int) -> str:
         content = layer_formats.with_earlier(layer_formats.encode_features(learned), earlier)
         state = learned.stored.features.state()
     attrs = content.attrs | given.record() | {"kind_of_state": kind or "layered"}
+    attrs["handed_on"] = _handed_on(Content(content.arrays, attrs), state)
     companions = {checkpoint_name(layer): checkpoint.encode(*state, provenance)}
     workspace.store.write(provenance, Content(content.arrays, attrs), companions)
     return f"d = {attrs['dim']:,}, gap {attrs['gap']:.2g}"
+
+
+def _handed_on(content: Content, state: checkpoint.State) -> str:
+    """A digest of all that later episodes depend on: the maps, and what `collect` judges by."""
+    keys = ["maps", "earlier", "kind_of_state", *(item.name for item in fields(Precedent))]
+    earlier = {k: v for k, v in content.arrays.items() if k.startswith("earlier/") and "/map/" in k}
+    return digest_of({key: content.attrs.get(key) for key in keys}, state[1] | earlier)
 
 
 def _surveyed(workspace: Workspace, layer: int) -> tuple[Survey, Kind | None]:

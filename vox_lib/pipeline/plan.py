@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from vox_lib.algorithms.fqi import fqi
+from vox_lib.algorithms.penalties import tempered
 from vox_lib.algorithms.pooled_planning import table_rule, value_iteration
 from vox_lib.algorithms.psdp import Objective, psdp
 from vox_lib.arrays import Array, Rng, Transitions
@@ -68,7 +69,13 @@ def _by(
             player, covers, objective(store, reward), lambda t, *rows: by_cell(*rows), count
         )
     regress = regressor(workspace, settings.regression, horizon, 1, rng)
-    return psdp(player, covers, objective(store, reward), regress, count)
+    return psdp(
+        player,
+        covers,
+        objective(store, reward),
+        lambda t, seen, actions, returns: regress(t, seen, actions, tempered(returns, 1)),
+        count,
+    )
 
 
 def _by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> AnyRules:

@@ -43,7 +43,9 @@ def is_current(workspace: Workspace) -> bool:
 
 
 def _seal(workspace: Workspace, body: bytes) -> bytes:
-    source = workspace.store.attrs(Name("evaluation"))["digest"] + workspace.manifest("report")
+    store = workspace.store
+    source = "".join(store.attrs(name)["digest"] for name in store.chain)
+    source += workspace.manifest("report")
     return f"<!-- {sha256(source.encode() + body)} -->\n".encode()
 
 
@@ -97,6 +99,12 @@ def _discoveries(store: Store, rows: list[Row]) -> tuple[Array, Array]:
     return np.r_[steps, played[-1]], np.r_[1 : len(steps) + 1, len(steps)]
 
 
+def _edges(low: float, high: float) -> Array:
+    """A column may hardly vary, or by rounding errors alone."""
+    margin = max(1e-6 * max(abs(low), abs(high)), 1e-300) if high > low else max(abs(low), 0.5)
+    return np.linspace(low - margin, high + margin, 25)
+
+
 def _visits(store: Store, layers: list[int]) -> dict[str, Array]:
     """Where the collected episodes went, by the observation's first field of two numbers."""
     layout = store.description.environment.spaces.observations
@@ -110,7 +118,7 @@ def _visits(store: Store, layers: list[int]) -> dict[str, Array]:
     if not (every % 1).any() and (high - low).max() < _WIDEST_GRID:
         edges = [np.arange(start - 0.5, stop + 1) for start, stop in zip(low, high, strict=True)]
     else:
-        edges = [np.histogram_bin_edges(column, 24) for column in every.T]
+        edges = [_edges(start, stop) for start, stop in zip(low, high, strict=True)]
     return {
         f"layer {h + 1}": np.histogramdd(rows, edges)[0] / len(rows) for h, rows in places.items()
     }

@@ -1,4 +1,7 @@
-"""Running stages: one for DVC, or all that are out of date for `vox run`."""
+"""Running stages: one for DVC, or all that are out of date for `vox run`.
+
+`vox run` has a loop of its own because DVC starts a process and rewrites dvc.lock for each stage.
+"""
 
 import importlib
 from collections.abc import Callable
@@ -7,48 +10,71 @@ from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.errors import VoxError
 from vox_lib.pipeline import describe
-from vox_lib.project import dvc_cache, dvc_file, memory
+from vox_lib.project import dvc_file, dvc_lock, earlier, memory
 from vox_lib.project.lock import only_writer
+from vox_lib.project.stages import STAGES
+from vox_lib.settings.parsing import read_settings
 from vox_lib.workspace.workspace import Workspace
+
+RECALLED = "taken from DVC's cache"
 
 
 def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
     """`number` is the layer; for `describe`, how many layers DVC has read from dvc.yaml."""
     root, settings = workspace.root, workspace.settings
     with only_writer(root, against_dvc=False):
-        if stage != "describe":
-            return _recalled(workspace, stage, number) or _run(workspace, stage, number)
-        if dvc_file.sync(root, settings) or number not in (0, settings.horizon):
-            raise VoxError(
-                f"dvc.yaml now matches params.yaml (horizon {settings.horizon}): "
-                "run `dvc repro` again."
-            )
-        describe.run(workspace)
-        return workspace.store.description.environment.recipe.id
+        if stage == "describe":
+            if dvc_file.sync(root, settings) or number not in (0, settings.horizon):
+                raise VoxError(
+                    f"dvc.yaml now matches params.yaml (horizon {settings.horizon}): "
+                    "run `dvc repro` again."
+                )
+            describe.run(workspace)
+            return workspace.store.description.environment.recipe.id
+        _check_description(workspace, stage)
+        if stage == "report":
+            return _run(workspace, stage, 0)
+        [name] = [Name(kind, number) for kind, maker in STAGE_OF.items() if maker == stage]
+        return _make(workspace, name, dvc_lock.is_forced(root, name.stage), copy=False)
 
 
 def run_all(
     workspace: Workspace,
     starting: Callable[[str, float], None] = lambda stage, progress: None,
     finished: Callable[[str, str], None] = lambda stage, summary: None,
+    force: bool = False,
 ) -> int:
-    """Run every stage whose output is not what it would write now. Returns how many ran."""
+    """Make every file that is not what its stage would write now. Returns how many stages ran."""
     with only_writer(workspace.root, against_dvc=True):
         dvc_file.sync(workspace.root, workspace.settings)
-        describe.run(workspace)
+        describe.run(workspace, force)
         chain, ran = workspace.store.chain, 0
         for place, name in enumerate(chain):
-            if not is_current(workspace, name):
+            if not is_current(workspace, name) or force:
                 starting(name.stage, place / len(chain))
-                finished(name.stage, _run(workspace, STAGE_OF[name.kind], name.layer))
+                finished(name.stage, _make(workspace, name, force, copy=True))
                 ran += 1
         from vox_lib.pipeline import report
 
-        if not report.is_current(workspace):
+        if not report.is_current(workspace) or force:
             starting("report", 1.0)
             finished("report", _run(workspace, "report", 0))
             ran += 1
         return ran
+
+
+def hand_over(workspace: Workspace) -> None:
+    """Record a finished `run_all` in dvc.lock. Failing that, `dvc repro` finds it in the cache."""
+    root = workspace.root
+    if not (root / ".dvc").is_dir():
+        return
+    try:
+        with only_writer(root, against_dvc=False):
+            if read_settings(root) != workspace.settings:
+                raise VoxError("params.yaml changed during the run, so dvc.lock was not updated.")
+            dvc_lock.hand_over(root)
+    except VoxError as error:
+        workspace.say(f"Notice: {error}")
 
 
 def is_current(workspace: Workspace, name: Name) -> bool:
@@ -60,26 +86,31 @@ def is_current(workspace: Workspace, name: Name) -> bool:
         return False
 
 
-def _recalled(workspace: Workspace, stage: str, layer: int) -> str:
-    """A stage that would write what DVC's cache holds takes that, and plays nothing."""
-    if stage not in ("collect", "spanner", "plan"):
-        return ""
-    [name] = [Name(kind, layer) for kind, maker in STAGE_OF.items() if maker == stage]
-    restored = dvc_cache.restore(workspace.root, name.stage)
-    if restored and is_current(workspace, name):
-        return "unchanged by the new settings, and taken from DVC's cache"
-    for path in restored:
-        path.unlink()
-    vars(workspace).pop("store", None)
-    return ""
+def _make(workspace: Workspace, name: Name, force: bool, copy: bool) -> str:
+    recipe, given = workspace.provenance(name).recipe, workspace.circumstances(name)
+    if not force and workspace.cache.recall(recipe, given.match):
+        workspace.store.forget(name)
+        if is_current(workspace, name):
+            return RECALLED
+    summary = _run(workspace, STAGE_OF[name.kind], name.layer)
+    earlier.keep(workspace.cache, workspace.store.attrs(name), copy)
+    return summary
+
+
+def _check_description(workspace: Workspace, stage: str) -> None:
+    """A stage that is run by itself must not play another environment than params.yaml names."""
+    about, settings = workspace.store.description, workspace.settings
+    asked = settings.horizon, settings.collect.stride, settings.seed
+    changed = (about.horizon, about.stride, about.seed) != asked
+    if changed or (STAGES[stage].plays and about.recipe != workspace.description_recipe):
+        raise VoxError(
+            "The environment, its code, horizon, stride or seed has changed since `describe` ran. "
+            "Run `dvc repro describe` first, or `dvc repro`."
+        )
 
 
 def _run(workspace: Workspace, stage: str, layer: int) -> str:
     """Stages are imported as needed, so that each process loads only what it uses."""
-    about = workspace.store.description
-    asked = workspace.settings.horizon, workspace.settings.collect.stride, workspace.settings.seed
-    if (about.horizon, about.stride, about.seed) != asked:
-        raise VoxError("horizon, stride or seed has changed since `describe` ran. Run `dvc repro`.")
-    memory.check(workspace.settings, about.environment.spaces)
+    memory.check(workspace.settings, workspace.store.description.environment.spaces)
     summary: str = importlib.import_module(f"vox_lib.pipeline.{stage}").run(workspace, layer)
     return summary

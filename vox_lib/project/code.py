@@ -1,80 +1,126 @@
-"""The code that each stage runs, read from its imports, as a digest per file."""
+"""The code and the files that the environment and each stage depend on, as digests."""
 
-from collections.abc import Iterable
-from functools import cache
+import hashlib
+import json
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from vox_lib.artifacts.files import sha256
-from vox_lib.settings.schema import EXPLORERS, Env, Settings
-from vox_lib.user_code import LIBRARY, imports, module_of, source_files
+from vox_lib.errors import VoxError
+from vox_lib.project.dvc_file import Added
+from vox_lib.project.reach import Reach
+from vox_lib.project.revisions import BUILT_IN, revision
+from vox_lib.settings.parsing import parse_yaml, read_text
+from vox_lib.settings.schema import Env, Settings
+from vox_lib.user_code import LIBRARY, experiment_hint, module_of
+
+_INSTALLED = {"site-packages", "dist-packages"}
+_LONGEST_TEXT = 64_000_000  # Bytes. A larger file is hashed as it is, piece by piece.
 
 
-def environment_modules(env: Env) -> list[str]:
-    return [env.id.rpartition(":")[0], *(module_of(wrapper.id) for wrapper in env.wrappers)]
+def environment_code(env: Env, root: Path, added: Added) -> dict[str, str]:
+    built_in = {"vox": revision(BUILT_IN)} if "vox/" in env.id else {}
+    files = _file_digests(root, env.files, "env.files") | _added_digests(root, added)
+    return built_in | _environment(env, root).digests() | files
 
 
-def users_files(settings: Settings, root: Path) -> list[Path]:
-    learners = [module_of(settings.features.kind), module_of(settings.explorer)]
-    return source_files([*environment_modules(settings.env), *learners], root)
+def stage_code(stage: str, settings: Settings, root: Path, added: Added) -> str:
+    """The stage's revision, and then a digest for each of the user's modules and files."""
+    digests = _reach(root, _plugged_in(stage, settings)).digests() | _added_digests(root, added)
+    lines = [f"revision {revision(stage)}", *(f"{v}  {k}" for k, v in digests.items())]
+    return "\n".join(lines) + "\n"
 
 
-def environment_code(env: Env, root: Path) -> dict[str, str]:
-    built_in = sorted((LIBRARY / "envs" / "builtin").glob("*.py")) if "vox/" in env.id else []
-    return _digests([*built_in, *source_files(environment_modules(env), root)], root)
+def shipment(settings: Settings, root: Path) -> dict[str, bytes]:
+    """What another machine needs of the user's own, by its path from the project or import root."""
+    reach = _environment(settings.env, root, _plugged_in("learn", settings))
+    shipped = {_import_name(path, root): path for path in reach.files() if _is_users(path)}
+    shipped |= dict(_listed(root, settings.env.files_inside, "env.files"))
+    return {name: path.read_bytes() for name, path in shipped.items()}
 
 
-def stage_code(stage: str, settings: Settings, root: Path) -> str:
-    """A manifest in the format of sha256sum."""
-    starts, modules = [f"vox_lib.pipeline.{stage}"], []
-    if stage == "learn":
-        modules.append(module_of(settings.features.kind))
-    if stage == "spanner" and settings.explorer in EXPLORERS:
-        starts.append(f"vox_lib.explorers.{settings.explorer}")
-    elif stage == "spanner":
-        modules.append(module_of(settings.explorer))
-    files = [*_library_closure(starts), *source_files(modules, root)]
-    files += LIBRARY.rglob("*.j2") if stage == "report" else []
-    return "".join(f"{digest}  {name}\n" for name, digest in _digests(files, root).items())
+def _plugged_in(stage: str, settings: Settings) -> list[str]:
+    """Policies run the feature class too, so a change to it bears on all who play or plan."""
+    paths = {"cover": [], "spanner": [settings.features.kind, settings.explorer]}
+    return [path for path in paths.get(stage, [settings.features.kind]) if module_of(path)]
 
 
-def import_name(path: Path) -> str:
-    """A file's path from the folder that it is imported from, so that no machine shows in it."""
-    home = path.parent
-    while (home / "__init__.py").is_file():
-        home = home.parent
+def _environment(env: Env, root: Path, more: Iterable[str] = ()) -> Reach:
+    reach = _reach(root, [*(wrapper.id for wrapper in env.wrappers), *more])
+    arguments = [env.kwargs, *(wrapper.kwargs for wrapper in env.wrappers)]
+    if not _is_ours(module := env.id.rpartition(":")[0]):
+        reach.add(module, strings=_strings(arguments))
+    return reach
+
+
+def _reach(root: Path, paths: Iterable[str]) -> Reach:
+    """Of an installed package only the named module's own file is read."""
+    reach = Reach([str(root), *sys.path], _is_users, wary=True)
+    for path in paths:
+        if not _is_ours(module := module_of(path)):
+            reach.add(module, path[len(module) + 1 :])
+    return reach
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] == LIBRARY.name
+
+
+def _is_users(path: Path) -> bool:
+    homes = LIBRARY, Path(sysconfig.get_path("stdlib")).resolve()
+    return _INSTALLED.isdisjoint(path.parts) and not any(map(path.is_relative_to, homes))
+
+
+def _import_name(path: Path, root: Path) -> str:
+    folders = [Path(entry).resolve() for entry in (str(root), *sys.path)]
+    homes = [home for home in folders if path.is_relative_to(home)]
+    home = max(homes, key=lambda folder: len(folder.parts), default=path.parent)
     return path.relative_to(home).as_posix()
 
 
-def name_in(root: Path, path: Path) -> str:
-    inside = path.is_relative_to(root) and "site-packages" not in path.parts
-    return path.relative_to(root).as_posix() if inside else import_name(path)
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item)
 
 
-def _digests(files: Iterable[Path], root: Path) -> dict[str, str]:
-    return dict(sorted((name_in(root, path), sha256(path.read_bytes())) for path in files))
+def _added_digests(root: Path, added: Added) -> dict[str, str]:
+    digests = _file_digests(root, added.files, "dvc.yaml")
+    values = parse_yaml(read_text(root)) if added.keys else {}
+    texts = {key: json.dumps(values.get(key), default=str) for key in added.keys}
+    return digests | {f"params.yaml:{key}": sha256(text.encode()) for key, text in texts.items()}
 
 
-def _library_closure(starts: list[str]) -> set[Path]:
-    found: set[Path] = set()
-    pending = list(starts)
-    while pending:
-        path = _library_file(pending.pop())
-        if path is not None and path not in found:
-            found.add(path)
-            pending += _library_imports(path)
-    return found
+def _file_digests(root: Path, names: Iterable[str], where: str) -> dict[str, str]:
+    """One digest for each name, be it of a file or of a folder."""
+    digests = {}
+    for name in names:
+        lines = [f"{_digest(path)} {inner}" for inner, path in _listed(root, [name], where)]
+        digests[f"file:{name}"] = sha256("\n".join(lines).encode(errors="surrogateescape"))
+    return digests
 
 
-@cache
-def _library_imports(path: Path) -> list[str]:
-    return [name for name in imports(path, "") if name.startswith("vox_lib.")]
+def _listed(root: Path, names: Iterable[str], where: str) -> Iterator[tuple[str, Path]]:
+    for name in names:
+        if not (path := root / name).exists():
+            raise VoxError(
+                f"{where} lists {name!r}, but {path} does not exist." + experiment_hint(name)
+            )
+        inner = sorted(path.rglob("*"), key=Path.as_posix) if path.is_dir() else [path]
+        for item in inner:
+            if item.is_file() and "__pycache__" not in item.parts:
+                yield Path(name, item.relative_to(path)).as_posix(), item
 
 
-@cache
-def _library_file(name: str) -> Path | None:
-    """The module that `name` is, or is defined in."""
-    parts = name.split(".")[1:]
-    for depth in range(len(parts), 0, -1):
-        if (path := LIBRARY.joinpath(*parts[:depth]).with_suffix(".py")).is_file():
-            return path
-    return None
+def _digest(path: Path) -> str:
+    """Git may change a text's line ends on checkout, so those do not count."""
+    if path.stat().st_size > _LONGEST_TEXT:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    raw = path.read_bytes()
+    return sha256(raw if b"\0" in raw else raw.replace(b"\r\n", b"\n"))

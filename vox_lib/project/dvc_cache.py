@@ -1,51 +1,99 @@
-"""What DVC's cache holds of a stage's last run.
+"""Results in DVC's cache, found again by their recipe.
 
-DVC deletes a stage's outputs and runs it whenever a listed setting changes, though the change may
-not bear on the result, as a higher step cap need not. The stage then takes its files back.
+DVC finds a result only by every setting that its stage lists, and only once it is in dvc.lock. The
+index here, in the cache's folder `vox`, finds it by what did bear on it, whichever runner made it.
 """
 
 import hashlib
+import json
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from vox_lib.artifacts.files import write_whole
-from vox_lib.project.stages import manifest_name
-from vox_lib.settings.parsing import PARAMS, parse_yaml, read_text
+from vox_lib.artifacts.files import sha256, write_whole
+
+Facts = dict[str, Any]
 
 
-def restore(root: Path, stage: str) -> list[Path]:
-    """Put back the outputs that dvc.lock records, and list them. A forced stage gets none."""
-    entry = _locked(root, stage)
-    if not entry or not _has_new_settings(root, stage, entry):
-        return []
-    from dvc.repo import Repo
+class Cache:
+    """One recipe may have several results, which differ in their `facts`."""
 
-    with Repo(str(root)) as repo:
-        cached = {
-            root / out["path"]: Path(repo.cache.local.oid_to_path(out["md5"]))
-            for out in entry["outs"]
-        }
-    if not all(source.is_file() for source in cached.values()):
-        return []
-    for path, source in cached.items():
-        write_whole(path, source.read_bytes())
-    return list(cached)
+    def __init__(self, root: Path) -> None:
+        self._root = root
 
+    def has(self, recipe: str, facts: Facts, digest: str) -> bool:
+        entry = self._read(self._entry(recipe, facts)) if self._folder else None
+        return bool(entry and entry["digest"] == digest)
 
-def _locked(root: Path, stage: str) -> Any:
-    """The stage's entry alone is parsed, since the whole file takes seconds at long horizons."""
-    path = root / "dvc.lock"
-    lines = path.read_text("utf-8").splitlines() if path.is_file() else []
-    if f"  {stage}:" not in lines:
+    def keep(
+        self, recipe: str, facts: Facts, digest: str, names: Iterable[str], copy: bool = True
+    ) -> None:
+        """Without `copy` the files are only noted, for DVC to store when their stage ends."""
+        if not self._folder:
+            return
+        files = {name: _md5((self._root / name).read_bytes()) for name in names}
+        for name, md5 in files.items() if copy else ():
+            self._objects.add(str(self._root / name), self._objects.fs, md5)
+        entry = {"facts": facts, "digest": digest, "files": files}
+        write_whole(self._entry(recipe, facts), json.dumps(entry).encode())
+
+    def recall(self, recipe: str, suits: Callable[[Facts], bool] = lambda facts: True) -> bool:
+        """Put back the files of the newest result that suits, if there is one."""
+        paths = (self._folder / "vox" / recipe).glob("*.json") if self._folder else ()
+        for path in sorted(paths, key=lambda path: path.stat().st_mtime_ns, reverse=True):
+            if (entry := self._read(path)) and suits(entry["facts"]):
+                raws = {
+                    name: self._object(md5).read_bytes() for name, md5 in entry["files"].items()
+                }
+                if all(_md5(raws[name]) == md5 for name, md5 in entry["files"].items()):
+                    for name, raw in raws.items():
+                        write_whole(self._root / name, raw)
+                    return True
+        return False
+
+    def _read(self, path: Path) -> dict[str, Any] | None:
+        """None for an entry that is damaged, or whose files `dvc gc` has removed."""
+        with suppress(OSError, ValueError, LookupError):
+            entry: dict[str, Any] = json.loads(path.read_bytes())
+            ours = all(name.startswith("data/") and ".." not in name for name in entry["files"])
+            if ours and all(self._object(md5).is_file() for md5 in entry["files"].values()):
+                return entry
         return None
-    start = lines.index(f"  {stage}:") + 1
-    ends = (i for i in range(start, len(lines)) if not lines[i].startswith("   "))
-    return parse_yaml("\n".join(lines[start : next(ends, len(lines))]), "dvc.lock")
+
+    def _entry(self, recipe: str, facts: Facts) -> Path:
+        assert self._folder
+        variant = sha256(json.dumps(facts, sort_keys=True).encode())[:16]
+        return self._folder / "vox" / recipe / f"{variant}.json"
+
+    def _object(self, md5: str) -> Path:
+        assert self._folder
+        return self._folder / "files" / "md5" / md5[:2] / md5[2:]
+
+    @cached_property
+    def _config(self) -> Any:
+        from dvc.config import Config, ConfigError
+
+        with suppress(ConfigError):  # DVC itself says what is wrong.
+            return Config(str(self._root / ".dvc"))["cache"]
+        return {}
+
+    @cached_property
+    def _folder(self) -> Path | None:
+        if not (self._root / ".dvc").is_dir():
+            return None
+        return Path(self._config.get("dir") or self._root / ".dvc" / "cache")
+
+    @cached_property
+    def _objects(self) -> Any:
+        from dvc.fs import localfs
+        from dvc_data.hashfile.db import get_odb
+
+        assert self._folder
+        folder = str(self._folder / "files" / "md5")
+        return get_odb(localfs, folder, shared=self._config.get("shared"))
 
 
-def _has_new_settings(root: Path, stage: str, entry: dict[str, Any]) -> bool:
-    now, then = parse_yaml(read_text(root)), entry.get("params", {}).get(PARAMS, {})
-    manifest = manifest_name(stage.partition("@")[0])
-    digest = hashlib.md5((root / manifest).read_bytes(), usedforsecurity=False).hexdigest()
-    noted = {dep["path"]: dep.get("md5") for dep in entry["deps"]}
-    return noted.get(manifest) != digest or any(now.get(k) != v for k, v in then.items())
+def _md5(raw: bytes) -> str:
+    return hashlib.md5(raw, usedforsecurity=False).hexdigest()

@@ -1,106 +1,150 @@
-"""dvc.yaml, kept in step with the horizon and with the files that the settings name."""
+"""dvc.yaml, kept in step with the horizon and env.files. It names nothing outside the project."""
 
+import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts.files import write_whole
 from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, EXTENT, METRICS, groups, layer_folder
 from vox_lib.errors import VoxError
-from vox_lib.project.code import users_files
 from vox_lib.project.stages import STAGES, manifest_name
 from vox_lib.settings.editing import dump_yaml, inline
 from vox_lib.settings.parsing import parse_yaml
 from vox_lib.settings.schema import Settings
-from vox_lib.user_code import LIBRARY
 
-_CROSSING = (
-    *("features.dim", "features.kind", "features.output", "replearn.warm_start"),
-    *("replearn.borrow", "spanner.lin_opt", "spanner.lin_est", "plan.method"),
-)
 _PREAMBLE = """\
-# VoX keeps its own stages and `vars` in step with params.yaml. Stages that you add are kept.
-# data/code/STAGE.txt lists the source files that STAGE runs, each with its digest, so a change
-# to one of them reruns the stages that use it and no others.
+# VoX keeps its own stages and `vars` in step with params.yaml. Stages that you add are kept, and
+# so are `deps` and `params` that you add to VoX's.
+# `describe` always runs, to note each stage's code in data/code/STAGE.txt. A stage whose result
+# would be the same takes it from DVC's cache.
 stages: {}
 """
+# A dependency that VoX wrote, now or in format 1.
+_OURS = re.compile(
+    r"\$\{(item\.|vox\.|last_cover).*|stages/[a-z]+\.py|data/(code/\w+\.txt|policy.h5|evaluation.h5)"
+)
+_FORMAT_1_VARS = ("layer_count", "last_cover", "layers")
+
+
+@dataclass(frozen=True)
+class Added:
+    """What the user made one of VoX's stages depend on: files, and top-level keys of their own."""
+
+    files: tuple[str, ...] = ()
+    keys: tuple[str, ...] = ()
+
+
+def added_by_hand(root: Path) -> dict[str, Added]:
+    found = {}
+    for name, stage in _read(root)[1]["stages"].items():
+        if name in ("describe", *STAGES):
+            files, params = _foreign(name, stage)
+            files += [path for item in params if isinstance(item, dict) for path in item]
+            if odd := [path for path in files if "${" in path]:
+                raise VoxError(f"dvc.yaml: write {odd[0]!r} under {name} as a plain path.")
+            keys = (item.partition(".")[0] for item in params if isinstance(item, str))
+            found[name] = Added(tuple(files), tuple(keys))
+    return found
 
 
 def sync(root: Path, settings: Settings) -> bool:
-    """Mend dvc.yaml. True if a `dvc repro` that has read the old one cannot go on with it."""
-    path = root / "dvc.yaml"
-    text = path.read_text("utf-8") if path.is_file() else _PREAMBLE
-    old, wanted = parse_yaml(text, "dvc.yaml"), _stages(root, settings)
-    if not isinstance(old, dict) or not isinstance(old.get("stages"), dict):
-        raise VoxError("dvc.yaml has no stages. Delete it and run `vox set` to write it anew.")
-    layers, known = _layers(settings.horizon, settings.collect.stride), old.get("vars", [])
-    if layers in known and all(old["stages"].get(name) == stage for name, stage in wanted.items()):
+    """Mend dvc.yaml. True if its layers changed, so that a running `dvc repro` cannot go on."""
+    text, old = _read(root)
+    ours, known = _variables(settings), old.get("vars", [])
+    stages = {k: _merged(k, old["stages"].get(k, {}), v) for k, v in _stages(ours).items()}
+    others = [item for item in known if not {"vox", "layer_count"} & {*item}]
+    theirs = str({name: stage for name, stage in old["stages"].items() if name not in stages})
+    still_used = any(f"${{{name}" in theirs for name in _FORMAT_1_VARS)
+    variables = [
+        *others,
+        {"vox": ours} | ({k: ours[k] for k in _FORMAT_1_VARS} if still_used else {}),
+    ]
+    if known == variables and all(old["stages"].get(k) == v for k, v in stages.items()):
         return False
     document = parse_yaml(text, "dvc.yaml", keep_layout=True)
     document["stages"].fa.set_block_style()
-    document["stages"].update(wanted)
+    document["stages"].update(stages)
     document.setdefault("metrics", [METRICS])
     curves = inline({COVERAGE: ["alpha", "alpha_uniform", "alpha_theorem", "information"]})
     document.setdefault("plots", [{"coverage": {"x": "layer", "y": curves}}])
-    document["vars"] = [*(item for item in known if "layers" not in item), layers]
-    write_whole(path, dump_yaml(document).encode())
-    declared = old["stages"].get("describe", {}).get("deps", [])
-    return layers not in known or not all((root / name).exists() for name in declared)
+    document["vars"] = variables
+    write_whole(root / "dvc.yaml", dump_yaml(document).encode())
+    before = [item.get("vox", item).get("layers") for item in known if isinstance(item, dict)]
+    return ours["layers"] not in before
 
 
-def _layers(horizon: int, stride: int) -> dict[str, Any]:
+def _read(root: Path) -> tuple[str, dict[str, Any]]:
+    path = root / "dvc.yaml"
+    text = path.read_text("utf-8-sig") if path.is_file() else _PREAMBLE
+    document = parse_yaml(text, "dvc.yaml")
+    if not isinstance(document, dict) or not isinstance(document.get("stages"), dict):
+        raise VoxError("dvc.yaml has no stages. Delete it and run `vox set` to write it anew.")
+    return text, document
+
+
+def _foreign(name: str, stage: dict[str, Any]) -> tuple[list[str], list[Any]]:
+    """The stage's `deps` and `params` that VoX did not write."""
+    body = stage.get("do", stage)
+    deps = [dep for dep in body.get("deps") or () if not _OURS.fullmatch(dep)]
+    if name == "describe" and "always_changed" not in body:  # Format 1 listed source files here.
+        deps = [dep for dep in deps if not dep.endswith((".py", ".j2", "vox_lib"))]
+    params = body.get("params") or ()
+    return deps, [key for key in params if str(key).split(".")[0] not in Settings.model_fields]
+
+
+def _merged(name: str, old: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    body = {**old.get("do", old), **wanted.get("do", wanted)}
+    for key, added in zip(("deps", "params"), _foreign(name, old), strict=True):
+        body[key] = [*wanted.get("do", wanted).get(key, ()), *added]
+    body = {key: inline(v) if key == "params" else v for key, v in body.items() if v != []}
+    return wanted | {"do": body} if "do" in wanted else body
+
+
+def _variables(settings: Settings) -> dict[str, Any]:
     """DVC's `foreach` has no ranges or arithmetic, so each layer is spelt out."""
-    firsts = groups(horizon, stride)
+    firsts = groups(settings.horizon, settings.collect.stride)
     previous = [ENVIRONMENT, *(f"{layer_folder(h)}/cover.h5" for h in firsts)]
     layers = {
         str(h): inline({"folder": layer_folder(h), "previous": before})
         for h, before in zip(firsts, previous, strict=False)
     }
-    return {"layer_count": horizon, "last_cover": previous[-1], "layers": layers}
+    return {
+        "layer_count": settings.horizon,
+        "files": inline(settings.env.files_inside),
+        "last_cover": previous[-1],
+        "layers": layers,
+    }
 
 
-def _stages(root: Path, settings: Settings) -> dict[str, Any]:
-    stages: dict[str, Any] = {"describe": _describe(root, settings)}
+def _stages(variables: dict[str, Any]) -> dict[str, Any]:
+    stages: dict[str, Any] = {"describe": _describe(len(variables["files"]))}
     previous = "${item.previous}"
     for name, stage in STAGES.items():
         folder = "${item.folder}/" if stage.per_layer else ""
-        previous = "${last_cover}" if name == "plan" else previous
+        previous = "${vox.last_cover}" if name == "plan" else previous
+        # The same episodes may follow from other features, so `learn` must see those change too.
+        earlier = ["${item.previous}"] * (name == "learn")
         entry = {
             "desc": stage.summary,
             "cmd": f"python stages/{name}.py" + (" ${key}" if stage.per_layer else ""),
-            "deps": [f"stages/{name}.py", manifest_name(name), previous],
-            **({"params": inline(list(stage.settings))} if stage.settings else {}),
+            "deps": [manifest_name(name), *earlier, previous],
+            "params": list(stage.settings),
             "outs": [folder + output for output in stage.outputs],
         }
-        stages[name] = {"foreach": "${layers}", "do": entry} if stage.per_layer else entry
+        stages[name] = {"foreach": "${vox.layers}", "do": entry} if stage.per_layer else entry
         previous = folder + stage.outputs[0]
     return stages
 
 
-def _describe(root: Path, settings: Settings) -> dict[str, Any]:
-    """`persist` turns DVC's run cache off, and the count in the command shows DVC a stale list."""
-    library = [LIBRARY]
-    if LIBRARY.parent != root:  # .dvcignore cannot hide __pycache__ outside the project.
-        library = sorted([*LIBRARY.rglob("*.py"), *LIBRARY.rglob("*.j2")])
-    files = [
-        (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
-        for path in (*users_files(settings, root), *library)
-    ]
+def _describe(files: int) -> dict[str, Any]:
+    """The count in the command shows the stage whether DVC has read a stale list of layers."""
     outputs = [ENVIRONMENT, EXTENT, *(manifest_name(name) for name in STAGES)]
     return {
         "desc": "try the environment, and note the code of every stage",
-        "cmd": "python stages/describe.py ${layer_count}",
-        "deps": ["stages/describe.py", *(name.replace("${", "\\${") for name in files)],
-        "params": inline(
-            ["seed", "horizon", "env", "explorer", "collect", *_read_elsewhere(settings)]
-        ),
+        "cmd": "python stages/describe.py ${vox.layer_count}",
+        "always_changed": True,
+        "deps": [f"${{vox.files[{place}]}}" for place in range(files)],
+        "params": ["seed", "horizon", "env"],
         "outs": [{name: inline({"persist": True})} for name in outputs],
     }
-
-
-def _read_elsewhere(settings: Settings) -> list[str]:
-    """Settings that bear on other stages than their own. DVC refuses a key that the file lacks."""
-    keys = []
-    for key in _CROSSING:
-        section, name = key.split(".")
-        keys.append(key if name in getattr(settings, section).model_fields_set else section)
-    return list(dict.fromkeys(keys))

@@ -12,11 +12,15 @@ _WORKING_COPIES = 12  # Of a layer's observations, in double precision, while fe
 _AUTO_EPISODES, _AUTO_NUMBERS = 4000, 20_000_000  # About the most that `auto` gives a network.
 
 
+def rows_per_layer(settings: Settings, spaces: Spaces) -> int:
+    if settings.collect.episodes == "auto":
+        return min(_AUTO_EPISODES, _AUTO_NUMBERS // spaces.observations.size + 1)
+    return settings.collect.episodes
+
+
 def estimate(settings: Settings, spaces: Spaces) -> int:
     """Peak bytes, roughly: one layer's working copies, and what is kept of every layer."""
-    episodes = _AUTO_EPISODES if settings.collect.episodes == "auto" else settings.collect.episodes
-    if settings.collect.episodes == "auto":
-        episodes = min(episodes, _AUTO_NUMBERS // spaces.observations.size + 1)
+    episodes = rows_per_layer(settings, spaces)
     played = [episodes, settings.evaluate.episodes // 8]
     played += [settings.spanner.psdp_episodes] * (settings.spanner.lin_opt == "psdp")
     played += [settings.spanner.estvec_episodes] * (settings.spanner.lin_est == "estvec")

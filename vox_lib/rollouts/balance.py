@@ -27,7 +27,11 @@ class Balancer:
         labels, done = self._grouping(Observations.join(self._seen)), len(self._actions)
         tried = rng.random((labels.max() + 1, self._action_count))
         np.add.at(tried, (labels[:done], np.array(self._actions, dtype=int)), 1)
-        for label in labels[done:]:
-            self._actions.append(int(tried[label].argmin()))
+        allowed = observations.allowed
+        for row, label in enumerate(labels[done:]):
+            tries = (
+                tried[label] if allowed is None else np.where(allowed[row], tried[label], np.inf)
+            )
+            self._actions.append(int(tries.argmin()))
             tried[label, self._actions[-1]] += 1
         return np.array(self._actions[done:])

@@ -1,14 +1,13 @@
 """Playing one chunk of episodes. A chunk's result depends on the chunk alone."""
 
-import random
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.arrays import Array, Observations, uniform_actions
+from vox_lib.envs.chance import globals_seeded
 from vox_lib.envs.simulator import Simulator
 from vox_lib.experience import Ending, Recording
 from vox_lib.policies import AnyRules, choose_actions, rule_at
@@ -37,6 +36,7 @@ class Script:
     record: tuple[int, ...] = ()  # Layers whose observations are kept, up to length + 1.
     probing: Probing | None = None
     watch: Callable[[Any], Any] | None = None  # Evaluation's look at the recorded layers.
+    keep_observations: bool = True
 
     @property
     def lookahead(self) -> int:
@@ -83,7 +83,7 @@ class Episodes:
 def play_chunk(simulator: Simulator, chunk: Chunk) -> Episodes:
     play, count = _Play(simulator, chunk), len(chunk.owners)
     waves = np.array_split(chunk.owners, -(-count // (simulator.width or count)))
-    with _global_generators_seeded(play.rng):
+    with globals_seeded(int(play.rng.integers(2**32)), int(play.rng.integers(2**32))):
         return Episodes.join([play.wave(owners) for owners in waves])
 
 
@@ -111,12 +111,12 @@ class _Play:
         for layer in range(1, script.length + 2):
             if layer in script.record and script.watch is not None:
                 watched[layer] = simulator.look(script.watch)
-            elif layer in script.record:
+            if layer in script.record and script.keep_observations:
                 kept[layer] = now
             if layer > script.length:
                 break
             if script.probing and layer >= script.probing.layer:
-                actions = self._filled(self._probe(script.probing, now, layer))
+                actions = self._filled(self._probe(script.probing, now, layer), now)
             else:
                 rules = [rule_at(self.chunk.policies[index], layer) for index in present]
                 actions = choose_actions(rules, owners, now, self.action_count, self.rng)
@@ -145,7 +145,7 @@ class _Play:
                 self.spare = 0
                 return True
             self.spare -= running
-            now, _ = self._step(now, self._filled(actions), layer, recorder)
+            now, _ = self._step(now, self._filled(actions, now), layer, recorder)
         return False
 
     def _probe(self, probing: Probing, now: Observations, layer: int) -> Array:
@@ -155,12 +155,12 @@ class _Play:
             return self.guide.choose(now, layer, left, self.rng)
         if own and self.balancer:
             return self.balancer.choose(now, self.rng)
-        return self.rng.integers(self.action_count, size=len(now))
+        return uniform_actions(now, self.action_count, self.rng)
 
-    def _filled(self, actions: Array) -> Array:
+    def _filled(self, actions: Array, now: Observations) -> Array:
         """Uniform actions where the guide has none to offer."""
         if (actions == HALT).any():
-            uniform = self.rng.integers(self.action_count, size=len(actions))
+            uniform = uniform_actions(now, self.action_count, self.rng)
             return np.where(actions == HALT, uniform, actions)
         return actions
 
@@ -173,16 +173,3 @@ class _Play:
             stepped = ~now.ended & (self.simulator.endings != Ending.FAILED)
             recorder.add(stepped, actions, rewards, after)
         return after, rewards
-
-
-@contextmanager
-def _global_generators_seeded(rng: Rng) -> Iterator[None]:
-    """Many simulators draw from `random` or `np.random`; this makes those repeatable too."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()
-    random.seed(int(rng.integers(2**32)))
-    np.random.seed(int(rng.integers(2**32)))
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)

@@ -2,9 +2,10 @@
 
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Iterator
-from functools import cache
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -15,44 +16,54 @@ from vox_lib.rollouts.chunks import Chunk, Episodes
 from vox_lib.rollouts.workers import ATTEMPTS, KEEPS_DYING, play_in_worker
 from vox_lib.user_code import add_to_import_path
 
-Sources = tuple[tuple[str, bytes], ...]  # The user's files, by their path from the import root.
+Shipment = dict[str, bytes]  # The user's files, by their path from the project or import root.
+_LOOPBACK = ("local", "localhost", "127.0.0.1")
+_unpacked: dict[str, tempfile.TemporaryDirectory[str]] = {}
 
 
-@cache
-def _install(sources: Sources) -> tempfile.TemporaryDirectory[str]:
-    folder = tempfile.TemporaryDirectory(prefix="vox-")
-    for name, text in sources:
-        path = Path(folder.name, name)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(text)
-    add_to_import_path(Path(folder.name))
-    return folder
+def _unpack(version: str, shipment: Any) -> Path:
+    """`shipment` is a reference in Ray's store, so a worker fetches it once."""
+    import ray
+
+    if version not in _unpacked:
+        folder = tempfile.TemporaryDirectory(prefix="vox-")
+        for name, raw in ray.get(shipment).items():
+            path = Path(folder.name, name)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(raw)
+        _unpacked[version] = folder
+    return Path(_unpacked[version].name)
 
 
-def _play(sources: Sources, environment: Environment, chunk: Chunk) -> Episodes | VoxError:
-    _install(sources)
+def _play(setup: tuple[str, Any, Path | None, Environment], chunk: Chunk) -> Episodes | VoxError:
+    version, shipment, project, environment = setup
+    add_to_import_path(folder := _unpack(version, shipment))
     try:
-        return play_in_worker(environment, chunk)
+        with chdir(project or folder):
+            return play_in_worker(environment, chunk)
     except VoxError as error:
         return VoxError(str(error))  # Raised, Ray would wrap it in its own frames.
 
 
 class Cluster:
+    """A private Ray's workers play in the project's folder, and a cluster's in a shipped copy."""
+
     def __init__(
-        self, environment: Environment, sources: Sources, address: str, workers: int
+        self, environment: Environment, shipment: Shipment, root: Path, address: str, workers: int
     ) -> None:
-        self._ray = ray = _import_ray(local=address == "local")
+        self._ray = ray = _import_ray(loopback=address.split(":")[0] in _LOOPBACK)
         self._started = not ray.is_initialized()
         if self._started:
             _connect(ray, address, workers)
         # Workers are kept per runtime environment, so edited sources get new ones.
-        version = hashlib.sha256(repr(sources).encode()).hexdigest()
+        version = hashlib.sha256(pickle.dumps(shipment)).hexdigest()
         options = {} if self._started else {"runtime_env": {"env_vars": {"VOX_SOURCES": version}}}
         self._task = ray.remote(max_retries=ATTEMPTS - 1, **options)(_play)
-        self._shared = ray.put(sources), ray.put(environment)
+        project = root if address == "local" and self._started else None
+        self._setup = ray.put((version, ray.put(shipment), project, environment))
 
     def play(self, chunks: list[Chunk]) -> Iterator[Episodes]:
-        for pending in [self._task.remote(*self._shared, chunk) for chunk in chunks]:
+        for pending in [self._task.remote(self._setup, chunk) for chunk in chunks]:
             try:
                 result = self._ray.get(pending)
             except self._ray.exceptions.WorkerCrashedError:
@@ -66,9 +77,9 @@ class Cluster:
             self._ray.shutdown()
 
 
-def _import_ray(local: bool) -> Any:
+def _import_ray(loopback: bool) -> Any:
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-    if local:
+    if loopback:
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # On every system: stay on loopback.
     try:
         import ray
@@ -76,6 +87,8 @@ def _import_ray(local: bool) -> Any:
         raise VoxError(
             "rollouts.backend is ray, but Ray is not installed. Install VoX with its `ray` extra."
         ) from None
+    if loopback:  # Ray reads the variable once, and the user's code may have imported it already.
+        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
     return ray
 
 

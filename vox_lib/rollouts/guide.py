@@ -5,6 +5,7 @@ so that what it does depends on the chunk alone.
 """
 
 import heapq
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
 
@@ -64,6 +65,14 @@ class _Traveller:
     far: bool = False  # It follows the chart's distances.
 
 
+def _open(node: _Node, mask: list[bool]) -> list[int]:
+    """The allowed actions. The node's others lack no tries."""
+    for action, is_allowed in enumerate(mask):
+        if not is_allowed and (missing := node.quotas[action] - node.tries[action]) > 0:
+            node.quotas[action], node.lack = 0, max(node.lack - missing, 0)
+    return [action for action, is_allowed in enumerate(mask) if is_allowed]
+
+
 class Guide:
     """Takes the least tried action where a node lacks tries, and elsewhere seeks one that does."""
 
@@ -83,14 +92,17 @@ class Guide:
         names = node_names(chart.partition.names(observations.values[running]), layer, chart.timed)
         draws = rng.random((len(running), chart.tries.shape[1])).tolist()
         actions = np.full(len(observations), HALT)
+        masks = None if observations.allowed is None else observations.allowed.tolist()
         for index, name, ties in zip(running.tolist(), names.tolist(), draws, strict=True):
             traveller = self._travellers[index]
             node = self._arrive(traveller, name, layer)
+            choices = range(len(ties)) if masks is None else _open(node, masks[index])
             if node.lack or layer == self._first:
                 self._release(traveller)
-                action = self._least_tried(node, ties, layer)
+                action = self._least_tried(node, choices, ties, layer)
             else:
                 action = self._onward(traveller, name, node, left)
+                action = action if action in choices else HALT
             if action != HALT:
                 node.lack -= node.lack > 0 and node.tries[action] < node.quotas[action]
                 node.tries[action] += 1
@@ -98,10 +110,12 @@ class Guide:
             actions[index] = action
         return actions
 
-    def _least_tried(self, node: _Node, ties: list[float], layer: int) -> int:
+    def _least_tried(
+        self, node: _Node, choices: Sequence[int], ties: list[float], layer: int
+    ) -> int:
         here = node.here if layer == self._first else [0] * len(ties)
         action = min(
-            range(len(ties)),
+            choices,
             key=lambda a: (
                 (0, node.tries[a], here[a], ties[a])
                 if node.tries[a] < node.quotas[a]

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from vox_lib.arrays import Array, Rng
-from vox_lib.envs.description import Environment, has_native_vector
+from vox_lib.envs.description import Environment
+from vox_lib.envs.making import has_native_vector
 from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
 from vox_lib.policies import AnyRules, Mixture, pick
@@ -85,7 +86,7 @@ class Player:
         return played
 
     def _chunks(self, policies: Sequence[AnyRules], owners: Array, script: Script) -> list[Chunk]:
-        if has_native_vector(self._environment.recipe):
+        if has_native_vector(self._environment):
             pieces = -(-len(owners) // _VECTOR_CHUNK)
         else:
             pieces = 2 * -(-len(owners) // (2 * _CHUNK)) if len(owners) >= _SMALLEST_SPLIT else 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations
+from vox_lib.arrays import Array, Observations, joined_masks
 from vox_lib.experience import Block, Experience, Recording, digests
 
 
@@ -11,18 +11,22 @@ class Recorder:
         self._places: dict[int, int] = {}
         self._new: list[Array] = []
         self._visits = [self._note(first.values, np.ones(len(first), dtype=bool))]
+        self._masks = [(first.allowed, len(first))]
         self._actions: list[Array] = []
         self._rewards: list[Array] = []
 
     def add(self, stepped: Array, actions: Array, rewards: Array, after: Observations) -> None:
         """`stepped` marks the episodes that took this step."""
         self._visits.append(self._note(after.values, stepped))
+        self._masks.append((after.allowed, len(after)))
         self._actions.append(actions)
         self._rewards.append(rewards)
 
     def finish(self, endings: Array, seeds: Array) -> Recording:
         visits = np.column_stack(self._visits)
         taken, keys = visits[:, 1:] >= 0, np.array(list(self._places), dtype="<u8")
+        if (allowed := joined_masks(self._masks)) is not None:
+            allowed = allowed.reshape(*visits.T.shape, -1).swapaxes(0, 1)[visits >= 0]
         experience = Experience(
             keys,
             (Block(keys, np.concatenate(self._new)),),
@@ -30,6 +34,7 @@ class Recorder:
             visits[visits >= 0],
             np.column_stack(self._actions)[taken],
             endings,
+            allowed,
         )
         return Recording(experience, np.column_stack(self._rewards)[taken], seeds)
 

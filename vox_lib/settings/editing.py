@@ -8,7 +8,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
 from vox_lib.errors import VoxError
-from vox_lib.settings.parsing import PARAMS, parse_settings, parse_yaml
+from vox_lib.settings.parsing import PARAMS, parse_settings, parse_yaml, suggest
 from vox_lib.settings.schema import Collect, Section, Settings
 
 _COMMENT_COLUMN = 28
@@ -52,6 +52,8 @@ def edited(text: str, changes: list[tuple[str, Any]]) -> str:
     for name, value in defaults.items():
         document.setdefault(name, value)
     for key, value in changes:
+        if key.partition(".")[0] not in document:
+            raise VoxError(f"There is no setting {key!r}.{suggest(key, value)}")
         if isinstance(value, dict) and isinstance(defaults.get(key), dict):
             # A section's mapping replaces the old one: what it leaves out goes to its default.
             for name, item in {**defaults[key], **value}.items():

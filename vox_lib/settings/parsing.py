@@ -15,6 +15,7 @@ from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Section, Settings
 
 PARAMS = "params.yaml"
+_NO_SPACE = re.compile(r"\s*\w+:[^\s#][^\s]*(?<!:)(\s+#.*)?\s*$")
 _RESAVE = "DVC reads only UTF-8: save the file as UTF-8."
 
 
@@ -44,12 +45,14 @@ def parse_yaml(text: str, name: str = PARAMS, keep_layout: bool = False) -> Any:
         return yaml.load(text)
     except (MarkedYAMLError, DuplicateKeyError) as error:
         line = error.problem_mark.line
-        cause = error.problem
+        cause, rows = error.problem, text.splitlines()
         if isinstance(error, DuplicateKeyError):
             cause = f"{cause.partition(' with value')[0]}. Keep one of the two"
         elif (place := text.find(":\xa0")) >= 0:
             line, cause = text[:place].count("\n"), "found a no-break space. Type a plain one"
-        elif "\t" in "".join(text.splitlines()[line : line + 1]):
+        elif joined := [n for n, row in enumerate(rows[: line + 2]) if _NO_SPACE.match(row)]:
+            line, cause = joined[-1], "a space is missing after the colon"
+        elif "\t" in "".join(rows[line : line + 1]):
             cause = "found a tab. YAML takes spaces only"
         raise VoxError(f"{name}, line {line + 1}: {cause}.") from None
     except ReaderError as error:
@@ -65,10 +68,28 @@ def parse_settings(text: str, give_lines: bool = True) -> Settings:
         raise VoxError(f"{PARAMS} must hold settings, as `key: value` lines.")
     _refuse_dotted_thousands(text)
     try:
-        return Settings.model_validate(values)
+        ours = {key: value for key, value in values.items() if not is_users_own(key, value)}
+        return Settings.model_validate(ours)
     except ValidationError as error:
         document = parse_yaml(text, keep_layout=True) if give_lines else None
         raise VoxError("\n".join(_explain(item, document) for item in error.errors()[:5])) from None
+
+
+def is_users_own(key: Any, value: Any) -> bool:
+    """Whether a top-level key is unlike ours: not misspelt, dotted or fallen out of its section."""
+    word, dotted = str(key).lower(), all_keys()
+    inner = {name.partition(".")[2] for name in dotted}
+    if word.partition(".")[0] in Settings.model_fields:
+        return False
+    if word in inner and (not isinstance(value, dict) or word == "kwargs"):
+        return False
+    for name in Settings.model_fields:
+        likeness = difflib.SequenceMatcher(None, word, name).ratio()
+        holds_ours = isinstance(value, dict) and any(f"{name}.{k}" in dotted for k in value)
+        mistyped = len(word) == len(name) and sum(map(str.__ne__, word, name)) == 1
+        if mistyped or sorted(word) == sorted(name) or likeness >= (0.5 if holds_ours else 0.8):
+            return False
+    return True
 
 
 def _refuse_dotted_thousands(text: str) -> None:
@@ -77,7 +98,7 @@ def _refuse_dotted_thousands(text: str) -> None:
     for number, line in enumerate(text.splitlines(), start=1):
         section = line.partition(":")[0] if line[:1].isalpha() else section
         found = re.match(r"\s+\w*(episodes|steps): +['\"]?([1-9]\d{0,2})\.000(?![\de])", line)
-        if found and section != "env":
+        if found and section != "env" and section in Settings.model_fields:
             raise VoxError(
                 f"{PARAMS}, line {number}: {found[2]}.000 is ambiguous as a count: "
                 f"write {found[2]}000 or {found[2]}."
@@ -96,7 +117,9 @@ def _explain(error: Any, document: Any) -> str:
     key = ".".join(str(part) for part in error["loc"])
     where = _locate(error["loc"], document)
     if error["type"] == "extra_forbidden":
-        return f"{where}there is no setting {key!r}.{_suggest(key, error['input'])}"
+        return f"{where}there is no setting {key!r}.{suggest(key, error['input'])}"
+    if error["type"] == "model_type" and _NO_SPACE.match(str(error["input"])):
+        return f"{where}in {key}, a space is missing after the colon of {error['input']!r:.60}."
     if error["type"] == "model_type":
         return f"{where}{key} is a section, and needs its settings below it, indented."
     rule = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
@@ -105,7 +128,7 @@ def _explain(error: Any, document: Any) -> str:
     return f"{where}{key} is {error['input']!r:.60}, but {rule}."
 
 
-def _suggest(key: str, value: Any) -> str:
+def suggest(key: str, value: Any) -> str:
     known = [*all_keys(), *Settings.model_fields]
     if key in known:
         return " Write its last part indented below its section."

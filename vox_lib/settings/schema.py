@@ -3,9 +3,12 @@
 import math
 import re
 import unicodedata
+from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from vox_lib.errors import VoxError
 
 MAX_HORIZON = 999
 MAX_EPISODES = 10_000_000
@@ -41,6 +44,19 @@ def _lower(value: Any) -> Any:
 
 def _address(value: Any) -> Any:
     return "local" if _lower(value) in (None, "", "local") else value
+
+
+def _paths(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value or []
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise ValueError("it must be a list of paths")
+    paths = [PurePosixPath(name.strip().replace("\\", "/")) for name in names]
+    for path in paths:
+        if "${" in str(path):
+            raise ValueError("DVC would take ${ in a path for a variable")
+        if not path.parts or path.parts == ("data",) or str(path).startswith("data/layer_"):
+            raise ValueError("VoX writes to data/ itself, so name the files that are read")
+    return list(dict.fromkeys(map(str, paths)))
 
 
 def _auto_or_count(least: int, most: int) -> BeforeValidator:
@@ -79,7 +95,14 @@ AutoOrCount = int | Literal["auto"]
 Choice = BeforeValidator(_lower)
 Regression = Annotated[Literal["linear", "class"], Choice]
 Planner = Annotated[Literal["fqi", "psdp"], Choice]
-EXPLORERS = ("vox", "spanrl", "design", "elliptic", "uniform")
+_READS: dict[str, set[str]] = {  # Of the `spanner` settings that are for explorers alone.
+    "vox": {"c", "epsilon", "restart"},
+    "spanrl": {"c", "epsilon", "restart"},
+    "design": {"c", "ridge"},
+    "elliptic": {"ridge", "bonus"},
+    "uniform": set(),
+}
+EXPLORERS = tuple(_READS)
 
 
 class Section(BaseModel):
@@ -106,6 +129,21 @@ class Env(Section):
     wrappers: Annotated[list[Wrapper], BeforeValidator(lambda value: value or [])] = Field(
         [], description="import paths, or {id: path, kwargs: {...}}; innermost first"
     )
+    files: Annotated[list[str], BeforeValidator(_paths)] = Field(
+        [], description="files or folders that the environment reads"
+    )
+    instances: Annotated[AutoOrCount, _auto_or_count(1, 10**6)] = Field(
+        "auto", description="the most instances alive in one process"
+    )
+    action_bins: Count = Field(
+        5, ge=2, le=MAX_ACTIONS, description="values per number of a Box action, with its bounds"
+    )
+
+    @property
+    def files_inside(self) -> list[str]:
+        """Those that travel with the project."""
+        paths = {name: PurePosixPath(name) for name in self.files}
+        return [name for name, p in paths.items() if not p.is_absolute() and ".." not in p.parts]
 
 
 class Collect(Section):
@@ -225,9 +263,43 @@ class Settings(Section):
     evaluate: Evaluate = Evaluate()
     rollouts: Rollouts = Rollouts()
 
-    def pick(self, keys: tuple[str, ...]) -> dict[str, Any]:
-        """The values of some top-level keys. The cap is left out: it matters only where it cuts."""
-        return self.model_dump(include=set(keys), exclude={"collect": {"max_steps"}})
+    def used_by(self, stage: str, keys: tuple[str, ...]) -> dict[str, Any]:
+        """The values of a stage's top-level keys, less the settings that others leave unused.
+
+        The cap is left out too: it matters only where it cuts.
+        """
+        spanner, unused = self.spanner, set()
+        if self.explorer in EXPLORERS:  # The user's own may read any.
+            unused = {"c", "epsilon", "restart", "ridge", "bonus"} - _READS[self.explorer]
+            unused |= {"psdp_episodes", "regression"} if spanner.lin_opt != "psdp" else set()
+            unused |= {"estvec_episodes"} if spanner.lin_est != "estvec" else set()
+        planning = {"episodes", "regression"} if self.plan.method != "psdp" else set()
+        exclude = {"collect": {"max_steps"}, "spanner": unused, "plan": planning}
+        return self.model_dump(include=set(keys), exclude=exclude) | self.fitting(stage)
+
+    def fitting(self, stage: str) -> dict[str, Any]:
+        """The settings of `learn` that PSDP uses in this stage, where it fits the whole class."""
+        by_class = {
+            "spanner": (self.spanner.lin_opt, self.spanner.regression),
+            "plan": (self.plan.method, self.plan.regression),
+        }.get(stage) == ("psdp", "class")
+        return self.model_dump(include={"features", "device"}) if by_class else {}
+
+    def check_together(self) -> None:
+        if self.collect.stride > 1 and (setting := self.dense_because):
+            raise VoxError(
+                f"collect.stride is {self.collect.stride}, which needs the pooled model, but "
+                f"{setting} asks for features of each layer. Set either back to its default."
+            )
+
+    def doubts(self, actions: int) -> list[str]:
+        """Settings that are allowed, but unlikely to serve an environment with so many actions."""
+        if self.collect.episodes == "auto" or self.collect.episodes >= 5 * actions:
+            return []
+        return [
+            f"collect.episodes is {self.collect.episodes}, which is few for {actions} actions: "
+            "each state needs a few episodes per action."
+        ]
 
     @property
     def dense_because(self) -> str:

@@ -85,7 +85,7 @@ def _learn(
     )
     running = ~data.observations.ended
     moves = cells.labels[running], data.actions[running], cells.next_labels[running]
-    tally = Tally(*moves, count, precedent_for(store, layer))
+    tally = Tally(*moves, count, precedent_for(store, layer), data.observations[running].allowed)
     attrs = {"converged": found.converged, "information": start.information}
     attrs |= asdict(tally.followed()) | asdict(remainder.of_layer(tally))
     next_cells = _next_cells(stored, cells.next_labels, start.idle, data.next_observations.ended)

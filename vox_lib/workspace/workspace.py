@@ -1,7 +1,9 @@
 """What every stage works with: the settings, the store, random streams and players."""
 
+import json
 import os
 from collections.abc import Callable
+from contextlib import ExitStack, chdir
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +17,11 @@ from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.hdf5 import Provenance
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.artifacts.store import Store
+from vox_lib.envs import instances
 from vox_lib.project import code
+from vox_lib.project.dvc_cache import Cache
+from vox_lib.project.dvc_file import Added, added_by_hand
+from vox_lib.project.revisions import revision
 from vox_lib.project.stages import STAGES
 from vox_lib.rollouts.player import Backend, Inline, Player
 from vox_lib.settings.parsing import read_settings
@@ -46,7 +52,9 @@ class Workspace:
     settings: Settings
     say: Notify = _ignore
     show: Notify = _ignore
+    enters: bool = False  # The project is the current folder, for an environment's relative paths.
     _manifests: dict[str, str] = field(default_factory=dict)
+    _exits: ExitStack = field(default_factory=ExitStack)
 
     @classmethod
     def open(cls, folder: Path, say: Notify = _ignore, show: Notify = _ignore) -> Self:
@@ -54,17 +62,36 @@ class Workspace:
         root = folder.resolve()
         settings = read_settings(root)
         add_to_import_path(root)
-        return cls(root, settings, say, show)
+        return cls(root, settings, say, show, enters=True)
 
     def __enter__(self) -> Self:
         # The matrices are small, and sums must not depend on the number of threads.
-        self._limits = threadpool_limits(1, "blas")
+        self._exits.enter_context(threadpool_limits(1, "blas"))
+        if self.enters:
+            self._exits.enter_context(chdir(self.root))
+            self._exits.callback(instances.close_all)
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._limits.restore_original_limits()
-        if "_backend" in vars(self):
-            vars(self).pop("_backend").close()
+        with self._exits:
+            if "_backend" in vars(self):
+                vars(self).pop("_backend").close()
+
+    @cached_property
+    def cache(self) -> Cache:
+        return Cache(self.root)
+
+    @cached_property
+    def environment_code(self) -> dict[str, str]:
+        added = self._added.get("describe", Added())
+        return code.environment_code(self.settings.env, self.root, added)
+
+    @cached_property
+    def description_recipe(self) -> str:
+        """The digest of all that `describe` goes by."""
+        asked = self.settings.model_dump(include={"seed", "horizon", "env"})
+        parts = asked, self.settings.collect.stride, self.environment_code, revision("describe")
+        return sha256(json.dumps(parts, default=str).encode())
 
     @cached_property
     def store(self) -> Store:
@@ -91,15 +118,20 @@ class Workspace:
 
     def manifest(self, stage: str) -> str:
         if stage not in self._manifests:
-            self._manifests[stage] = code.stage_code(stage, self.settings, self.root)
+            added = self._added.get(stage, Added())
+            self._manifests[stage] = code.stage_code(stage, self.settings, self.root, added)
         return self._manifests[stage]
 
     def provenance(self, name: Name) -> Provenance:
         """What `name` would be made from, were it made now."""
         stage = STAGE_OF[name.kind]
-        settings = self.settings.pick(STAGES[stage].settings)
+        settings = self.settings.used_by(stage, STAGES[stage].settings)
         digest = sha256(self.manifest(stage).encode())
         return Provenance(name.kind, name.layer, settings, digest, self.store.inputs_of(name))
+
+    @cached_property
+    def _added(self) -> dict[str, Added]:
+        return added_by_hand(self.root)
 
     @cached_property
     def _backend(self) -> Backend:
@@ -112,8 +144,6 @@ class Workspace:
         if where.backend == "ray":
             from vox_lib.rollouts.cluster import Cluster
 
-            files = code.users_files(self.settings, self.root)
-            own = [path for path in files if "site-packages" not in path.parts]
-            sources = tuple((code.name_in(self.root, path), path.read_bytes()) for path in own)
-            return Cluster(environment, sources, where.address, workers)
+            shipment = code.shipment(self.settings, self.root)
+            return Cluster(environment, shipment, self.root, where.address, workers)
         return Inline(environment)

@@ -1,0 +1,59 @@
+# Edit here or with `vox set KEY=VALUE`, then run `dvc repro`.
+seed: 0                     # the only source of randomness
+horizon: 3                  # H: actions in an episode
+explorer: vox               # vox, spanrl, design, elliptic, uniform, or module:name
+device: auto                # where networks train: auto, cpu or cuda
+
+env:
+  id: FrozenLake-v1         # a Gymnasium id; module:Id imports the module first
+  kwargs: {desc: [SF, HG]}  # passed to the environment as they are
+  wrappers: []              # import paths, or {id: path, kwargs: {...}}; innermost first
+
+collect:
+  episodes: 100             # episodes per layer
+  balance: true             # try each action equally often in like observations
+
+features:
+  dim: auto                 # d: an integer, or auto to choose it per layer
+  kind: auto                # the feature class: auto, tabular, mlp, conv, or module:name
+  output: auto              # the features' range: auto, simplex or signed
+  steps: 400                # most gradient steps per network fit
+
+replearn:
+  warm_start: true          # start from a spectral map, not an arbitrary one
+  borrow: true              # reuse earlier layers' rows where dynamics repeat
+  iterations: 3             # most discriminators per layer
+  search_steps: 30          # gradient steps to find each discriminator
+  tolerance: 0.05           # stop at a gap of 16 d t tolerance / episodes
+
+spanner:
+  lin_opt: fqi              # LinOpt: fqi (stored data) or psdp (new episodes)
+  lin_est: offline          # LinEst: offline (stored data) or estvec (new episodes)
+  regression: linear        # PSDP fits: linear in the learned features, or the whole class
+  psdp_episodes: 500        # episodes per PSDP regression
+  estvec_episodes: 500      # episodes per EstVec call
+  c: 2.0                    # C: the spanner's coefficient bound; the design's slack
+  epsilon: 0.001            # RobustSpanner's tolerance
+  restart: false            # after a swap, go back to the first column
+  top_up: true              # add policies for states that the spanner reaches badly
+  ridge: 0.001              # gamma, for the design and elliptic explorers
+  bonus: 0.5                # the elliptic explorer stops at this bonus
+
+cover:
+  latest: 0.9               # share of the layer's own spanner; 0 is the paper's cover
+  weights: design           # policy weights: design (spread over next states) or uniform
+  idle: 0.25                # design weight of states where no action seems to matter
+
+plan:
+  method: fqi               # fqi (stored data) or psdp (new episodes)
+  regression: linear        # PSDP fits: linear or class
+  episodes: 1000            # episodes per PSDP regression
+
+evaluate:
+  floor: 0.05               # alpha counts states that some policy reaches this often
+  episodes: 20              # episodes per policy; 0 plays none
+
+rollouts:
+  backend: inline           # where episodes play: inline, processes or ray
+  workers: 0                # local workers; 0 is one per core
+  address: local            # a Ray cluster's address, or local

@@ -1,0 +1,215 @@
+"""What an environment is and how it must be played, from under 100 episodes and 1,000 steps."""
+
+import copy
+import inspect
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from vox_lib.envs import arguments, columns, habits, instances, masks
+from vox_lib.envs.actions import Actions
+from vox_lib.envs.chance import globals_seeded
+from vox_lib.envs.description import MOST_INSTANCES, Environment, Spaces
+from vox_lib.envs.instances import Instance
+from vox_lib.envs.making import OLD_API, GymEnv, find_spec, has_native_vector, layers_of
+from vox_lib.envs.observations import Layout, check_space, fitting_layout
+from vox_lib.envs.trial import Trace, Trial, look_alike, naming_layer, pay_alike
+from vox_lib.errors import VoxError
+from vox_lib.settings.schema import MAX_OBSERVATION_SIZE, Env
+from vox_lib.user_code import import_object
+
+_EPISODES, _LENGTH = 7, 12  # Of each play. There are nine at most.
+_LONGEST = 100  # Steps of the one episode that looks for a time limit.
+_MOST_NUMBERS = 4_000_000  # In a play's observations.
+
+
+@dataclass(frozen=True)
+class Inspection:
+    environment: Environment
+    notices: list[str]
+    fault: VoxError | None  # The first exception that the environment raised.
+    seconds_per_step: float
+    is_noisy: bool  # No observation came twice within a play.
+
+
+def inspect_environment(asked: Env, horizon: int) -> Inspection:
+    recipe = resolved(asked, horizon)
+    notices = [*_argument_notices(recipe)]
+    instances.close_all()
+    [instance] = instances.lend(recipe)
+    _check_wrappers(instance.env, horizon)
+    spaces = _spaces(instance, asked.action_bins, notices)
+    length = min(horizon, _LENGTH)
+    count = int(np.clip(_MOST_NUMBERS // (spaces.observations.size * length), 1, _EPISODES))
+    trial, start = Trial(spaces, count, length), time.perf_counter()
+    plays = trial.play(instance), trial.play(instance)
+    seconds = (time.perf_counter() - start) / max(trial.steps, 1)
+    layout = _steadied(spaces.observations, plays, notices)
+    trial.spaces = spaces = replace(spaces, observations=layout)
+    first, second = (
+        [e and replace(e, rows=layout.steadied(e.rows.copy())) for e in play] for play in plays
+    )
+    notices += _play_notices(trial, instance, first, horizon)
+    masked = any(episode.masked for episode in first if episode)
+    environment = Environment(recipe, spaces, vector=not masked and asked.instances == "auto")
+    alike = look_alike(first, second), pay_alike(first, second)
+    if not all(alike):
+        notices.append(habits.unrepeatable_notice(trial, instance, not alike[0]))
+    if not has_native_vector(environment):
+        width = _width(asked, recipe, trial, first if alike[0] else None, all(alike), notices)
+        environment = replace(environment, instances=width)
+    rows = _rows(first, layout)
+    noisy = len(np.unique(rows, axis=0)) > len(rows) - count
+    return Inspection(environment, notices, next(iter(trial.faults), None), seconds, noisy)
+
+
+def resolved(asked: Env, horizon: int) -> Env:
+    """`instances` and `action_bins` are left out: they count only through what they lead to."""
+    given = {"horizon": horizon} if asked.id.rpartition(":")[2].startswith("vox/") else {}
+    return Env(id=asked.id, kwargs=given | asked.kwargs, wrappers=asked.wrappers, files=asked.files)
+
+
+def _argument_notices(recipe: Env) -> Iterator[str]:
+    spec = find_spec(recipe)
+    maker: Any = spec.entry_point
+    if isinstance(maker, str) and recipe.kwargs:
+        maker = import_object(maker, "The entry point of env.id")
+    yield from arguments.check_booleans(maker, recipe.kwargs, "env.kwargs", spec.kwargs)
+    for place, wrapper in enumerate(recipe.wrappers):
+        maker, where = import_object(wrapper.id, "env.wrappers"), f"env.wrappers[{place}].kwargs"
+        yield from arguments.check_booleans(maker, wrapper.kwargs, where, {})
+
+
+def _check_wrappers(env: GymEnv, horizon: int) -> None:
+    for layer in layers_of(env):
+        if isinstance(layer, gym.wrappers.TimeLimit) and layer._max_episode_steps < horizon:
+            raise VoxError(
+                f"The environment's time limit is {layer._max_episode_steps} steps, but horizon is "
+                f"{horizon}. Lower horizon, or set env.kwargs.max_episode_steps={horizon}."
+            )
+        if isinstance(layer, gym.wrappers.NormalizeObservation) and layer.update_running_mean:
+            raise VoxError(
+                "The wrapper NormalizeObservation keeps statistics from one episode to the next, "
+                "so a state never looks the same twice and no stored policy would fit it. Take it "
+                "out: VoX scales observations itself."
+            )
+
+
+def _spaces(instance: Instance, bins: int, notices: list[str]) -> Spaces:
+    env = instance.env
+    for name in ("observation_space", "action_space"):
+        check_space(getattr(env, name, None), name)
+    actions, layout = Actions.of(env.action_space, bins), fitting_layout(env.observation_space, [])
+    if layout.size > MAX_OBSERVATION_SIZE:
+        raise VoxError(
+            f"The observation size is {layout.size:,} numbers, and the limit is "
+            f"{MAX_OBSERVATION_SIZE:,}. Shrink it with a wrapper in env.wrappers."
+        )
+    notices += [f"{name} is text, and is left out." for name in layout.text_fields]
+    if actions.is_binned:
+        notices.append(
+            f"Each number of a Box action is binned into up to {bins} values, its bounds among "
+            f"them, which makes {actions.count:,} actions. env.action_bins sets that."
+        )
+    with globals_seeded(0, 0), naming_layer(1):
+        spaces = Spaces(layout, actions, masks=_masks_fit(instance, actions, notices))
+        samples = _first_observations(instance, spaces)
+        return replace(spaces, observations=fitting_layout(env.observation_space, samples))
+
+
+def _masks_fit(instance: Instance, actions: Actions, notices: list[str]) -> bool:
+    """Under a wrapper that changes the actions, a mask may still be for the inner ones."""
+    env = instance.env
+    if env.action_space == getattr(env.unwrapped, "action_space", None):
+        return True
+    mask = masks.offered(masks.method_of(env), *env.reset(seed=0))
+    if mask is None or isinstance(mask, tuple | dict):
+        return True
+    if fits := np.size(mask) in (actions.count, sum(actions.sizes)):
+        return fits
+    notices.append("The action mask is for the actions inside the wrappers, and is not obeyed.")
+    return False
+
+
+def _first_observations(instance: Instance, spaces: Spaces) -> list[Any]:
+    parameters = inspect.signature(instance.env.unwrapped.reset).parameters.values()
+    if not any(item.name == "seed" or item.kind is item.VAR_KEYWORD for item in parameters):
+        raise VoxError(f"reset takes no seed. {OLD_API}")
+    try:
+        first = copy.deepcopy(instance.reset(spaces, 0))
+        action = 0 if instance.allowed is None else int(instance.allowed.argmax())
+        return [first, instance.step(spaces, action)[0]]
+    except (ValueError, TypeError) as error:
+        if "expected 5, got 4" in str(error):
+            raise VoxError(f"step returned four values. {OLD_API}") from error
+        if "unexpected keyword argument 'options'" in str(error):
+            raise VoxError(f"reset takes no options. {OLD_API}") from error
+        raise
+
+
+def _rows(trace: Trace, layout: Layout) -> Any:
+    none = np.zeros((0, layout.size), layout.dtype)
+    return np.concatenate([none, *(episode.rows for episode in trace if episode)])
+
+
+def _steadied(layout: Layout, plays: tuple[Trace, Trace], notices: list[str]) -> Layout:
+    first, second = (_rows(play, layout) for play in plays)
+    if not len(first) or not len(second):
+        return layout
+    clocks = columns.clocks(first, second)
+    notices += [
+        f"{layout.name_of(column)} follows a clock, which no reset sets back. It is taken as 0, "
+        "also for your reward function: with it the files will differ from run to run."
+        for column in clocks
+    ]
+    rounded = columns.jittery(np.concatenate([first, second]))
+    return replace(layout, blank=clocks, rounded=[r for r in rounded if r[0] not in clocks])
+
+
+def _play_notices(trial: Trial, instance: Instance, first: Trace, horizon: int) -> Iterator[str]:
+    rows = _rows(first, trial.spaces.observations)
+    if len(rows) > _LENGTH and (rows == rows[0]).all():
+        yield "The observation never changed in a few episodes of uniform play."
+    longer = [trial.episode(instance, 0, min(horizon, _LONGEST))] if horizon > _LENGTH else []
+    cuts = [len(e.rewards) for e in (*first, *longer) if e and e.endings == (False, True)]
+    if cuts and max(cuts) < horizon:
+        yield (
+            f"The environment truncates episodes after {max(cuts)} steps, but horizon is "
+            f"{horizon}. They count as ended. Raise its time limit, or lower horizon."
+        )
+
+
+def _width(
+    asked: Env, recipe: Env, trial: Trial, first: Trace | None, repeats: bool, notices: list[str]
+) -> int:
+    """How many instances play side by side. `first` is the first's trace, if its looks repeat."""
+    limit = MOST_INSTANCES if asked.instances == "auto" else min(asked.instances, MOST_INSTANCES)
+    if (count := habits.most_alive(recipe, limit)) < limit:
+        notices.append(
+            f"The environment fails if more than {count} of it are alive in a process, so no more "
+            "play at a time. rollouts.backend=processes plays in several."
+        )
+    shared = False
+    if count > 1:
+        one, other = instances.lend(recipe, 2)
+        if first:
+            shared = habits.shares_state(trial, first, one, other)
+        else:
+            shared = asked.instances == "auto" and habits.may_share_state(trial, one)
+    if shared:
+        notices.append(
+            f"Instances of the environment {'share' if first else 'may share'} their state, as "
+            "through a module or a C library, so one plays at a time in each process. "
+            "rollouts.backend=processes plays in several."
+        )
+        instances.close_all()
+        count = 1
+    unplayed = instances.lend(recipe, count)[0 if shared else 2 :]
+    spare = count == MOST_INSTANCES and asked.instances == "auto"
+    trace = first if repeats else None
+    notices += habits.constructor_notices(recipe, trial, trace, unplayed, spare)
+    return count

@@ -1,0 +1,93 @@
+"""The instances that are alive in this process. All who play share them, and reset them first.
+
+So a simulator that allows only a few instances, or only one ever, is never asked for more.
+"""
+
+import gc
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from vox_lib.arrays import Array
+from vox_lib.envs import masks
+from vox_lib.envs.description import Spaces
+from vox_lib.envs.making import OLD_API, GymEnv, make
+from vox_lib.errors import VoxError
+from vox_lib.settings.schema import Env
+
+_ONE_NUMBER = (
+    "VoX needs one finite number, though exploring never reads it. "
+    "Mend the environment, or add a gymnasium.RewardWrapper to env.wrappers."
+)
+
+
+class Instance:
+    """One environment, whose answers are checked. `allowed` is its latest mask, if it gave one."""
+
+    def __init__(self, env: GymEnv) -> None:
+        self.env, self._method = env, masks.method_of(env)
+        self.allowed: Array | None = None
+
+    def reset(self, spaces: Spaces, seed: int | None) -> Any:
+        result = self.env.reset(seed=seed)
+        if not (isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], dict)):
+            raise VoxError(f"reset did not return (observation, info). {OLD_API}")
+        self.note_mask(spaces, *result)
+        if self.allowed is not None and not self.allowed.any():
+            raise VoxError("the action mask allows no action at the start of an episode.")
+        return result[0]
+
+    def step(self, spaces: Spaces, action: int) -> tuple[Any, float, bool, bool]:
+        """Where the mask allows no further action, the episode has terminated."""
+        observation, reward, done, cut, info = self.env.step(spaces.actions.single(action))
+        self.allowed = None
+        if not (done or cut):
+            self.note_mask(spaces, observation, info)
+            done = self.allowed is not None and not self.allowed.any()
+        return observation, one_number(reward), bool(done), bool(cut)
+
+    def note_mask(self, spaces: Spaces, observation: Any, info: Any) -> None:
+        mask = masks.offered(self._method, observation, info) if spaces.masks else None
+        self.allowed = None if mask is None else masks.allowed(mask, spaces.actions)
+
+
+def one_number(reward: Any) -> float:
+    if isinstance(reward, float | int):
+        return reward
+    values = np.asarray(reward)
+    if values.size != 1 or values.dtype.kind not in "biuf":
+        kind = f"a vector of shape {values.shape}" if values.size != 1 else f"{reward!r:.40}"
+        raise VoxError(f"the reward is {kind}. {_ONE_NUMBER}")
+    return float(values.item())
+
+
+def check_finite(rewards: Array | float) -> None:
+    if not np.isfinite(rewards).all():
+        raise VoxError(f"the reward is NaN or infinite. {_ONE_NUMBER}")
+
+
+@dataclass
+class _Pool:
+    recipe: Env | None = None
+    alive: list[Instance] = field(default_factory=list)
+
+
+_pool = _Pool()
+
+
+def lend(recipe: Env, count: int = 1) -> list[Instance]:
+    if _pool.recipe != recipe:
+        close_all()
+        _pool.recipe = recipe
+    while len(_pool.alive) < count:
+        _pool.alive.append(Instance(make(recipe)))
+    return _pool.alive[:count]
+
+
+def close_all(collect: bool = False) -> None:
+    """With `collect` they are also freed now, since some let go of their engine only then."""
+    while _pool.alive:
+        _pool.alive.pop().env.close()
+    if collect:
+        gc.collect()

@@ -1,0 +1,59 @@
+"""Action masks, in the three ways that environments give them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from vox_lib.arrays import Array
+from vox_lib.envs.actions import Actions
+from vox_lib.errors import VoxError
+
+KEY = "action_mask"
+Method = Callable[[], Any] | None
+
+
+def method_of(env: gym.Env[Any, Any]) -> Method:
+    """The outermost `action_masks`, if any wrapper or the environment has one."""
+    try:
+        found = env.get_wrapper_attr("action_masks")
+    except AttributeError:
+        return None
+    return found if callable(found) else None
+
+
+def offered(method: Method, observation: Any, info: Any) -> Any:
+    """The mask as the environment gave it, or None."""
+    if isinstance(observation, dict) and KEY in observation:
+        return observation[KEY]
+    if method:
+        return method()
+    return info.get(KEY) if isinstance(info, dict) else None
+
+
+def allowed(mask: Any, actions: Actions) -> Array:
+    """(A,) From one entry per action; or, as sb3-contrib has it, per value of each entry."""
+    if isinstance(mask, dict):
+        mask = tuple(mask[key] for key in actions.keys or mask)
+    if isinstance(mask, tuple) and len(mask) and np.ndim(mask[0]):
+        flags, by_entry = np.concatenate([np.ravel(part) for part in mask]), True
+    else:
+        flags, by_entry = np.ravel(mask), len(actions.sizes) > 1
+        by_entry &= len(flags) != actions.count
+    if flags.dtype.kind not in "biuf" or len(flags) != (
+        sum(actions.sizes) if by_entry else actions.count
+    ):
+        raise VoxError(
+            f"the action mask has {len(flags)} entries of type {flags.dtype}, but there are "
+            f"{actions.count} actions. Give one entry per action, true where it is allowed."
+        )
+    if flags.dtype.kind != "b" and not ((flags == 0) | (flags == 1)).all():
+        raise VoxError(
+            "the action mask holds other values than 0 and 1. "
+            "Give one entry per action, true where it is allowed."
+        )
+    if by_entry:
+        starts = np.cumsum(actions.sizes) - actions.sizes
+        return np.asarray(flags[actions.entries + starts].all(axis=1))
+    return flags.astype(bool)
