@@ -30,8 +30,15 @@ lowest:
 revisions: .venv/.test
 	.venv/bin/python tests/revisions.py $(SAME)
 
-benchmarks: .venv/.benchmarks
+benchmarks: .venv/.benchmarks .venv-peer/.ready
 	.venv/bin/python -m benchmarks $(ONLY)
+
+# UCBVI pins an old Gymnasium, and needs none of the extras that its package asks for.
+.venv-peer/.ready:
+	$(PYTHON) -m venv .venv-peer
+	.venv-peer/bin/python -m pip install rlberry==0.7.3 numba
+	.venv-peer/bin/python -m pip install --no-deps rlberry-scool==0.7.3
+	touch $@
 
 .venv/bin/python:
 	$(PYTHON) -m venv .venv

@@ -23,10 +23,10 @@ def spread(results: list[Result], key: str) -> str:
     return low if low == high else f"{_text(median(values))} ({low} to {high})"
 
 
-def at_target(results: list[Result], key: str, target: float, first: int = FIRST_SEED) -> str:
+def at_target(results: list[Result], key: str, target: float) -> str:
     if not all(results):
         return "-"
-    failed = [str(first + i) for i, r in enumerate(results) if r.get(key, target) < target]
+    failed = [str(FIRST_SEED + i) for i, r in enumerate(results) if r.get(key, target) < target]
     named = f" (failed: {', '.join(failed)})" * bool(failed)
     return f"{len(results) - len(failed)} of {len(results)} ≥ {target}{named}"
 

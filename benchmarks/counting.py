@@ -1,6 +1,7 @@
 """The count-based baseline: one table of counts, optimism, and whole episodes from the start.
 
-It reads no reward while it explores. Afterwards it plans in its table, with untried pairs as bad.
+It obeys masks, and reads no reward while it explores.
+Afterwards it plans in its table, with untried pairs as bad.
 """
 
 from collections import Counter, defaultdict
@@ -20,17 +21,18 @@ _WIDEST = 8
 _BONUS, _UNTRIED, _DISCOUNT = 0.05, 1.0, 0.97
 _SWEEPS = 40
 _GROWTH = 1.02  # In steps, between two plans.
-_OVER = 0  # The cell of every ended episode.
+OVER = 0  # The cell of every ended episode.
 
 
 class Counts:
     def __init__(self, env: GymEnv, spaces: Spaces, horizon: int, seed: int) -> None:
         self.env, self.spaces, self.horizon = env, spaces, horizon
         self.rng, self.count = np.random.default_rng(seed), spaces.actions.count
-        self.cells: dict[Hashable, int] = {None: _OVER}
+        self.cells: dict[Hashable, int] = {None: OVER}
         self.moves: Counter[tuple[int, int]] = Counter()
         self.tries: Counter[int] = Counter()
         self.paid: defaultdict[int, float] = defaultdict(float)
+        self.masked: dict[int, list[int]] = {}
         self.steps = 0
 
     def explore(self, budget: int) -> None:
@@ -40,7 +42,9 @@ class Counts:
                 values, planned = np.pad(values, (0, len(self.cells) - len(values))), self.steps
                 kernel, tries = self._table()
                 bonus = np.where(tries > 0, _BONUS / (1 + tries), _UNTRIED)
-                bonus[_OVER] = 0
+                bonus[OVER] = 0
+                for cell, actions in self.masked.items():
+                    bonus[cell, actions] = 0
                 for _ in range(_SWEEPS):
                     scores = bonus + _DISCOUNT * (kernel @ values).reshape(tries.shape)
                     values = scores.max(axis=1)
@@ -56,28 +60,37 @@ class Counts:
             scores = rewards + (kernel @ values).reshape(tries.shape)
             scores[tries == 0] = left * min(rewards.min(), 0) - 1e-6
             values = scores.max(axis=1)
-            values[_OVER] = 0
+            values[OVER] = 0
             actions.append(scores.argmax(axis=1))
 
         def act(observation: Any, layer: int) -> Any:
-            cell = self.cells.get(self._key(observation), _OVER)
+            cell = self.cells.get(self._key(observation), OVER)
             return self.spaces.actions.single(actions[-layer][cell])
 
         return act
 
+    def begin(self) -> int:
+        return self._cell(*self.env.reset(seed=int(self.rng.integers(2**31))))
+
+    def take(self, cell: int, action: int) -> tuple[int, bool]:
+        """The next cell, and whether the episode is over."""
+        seen, reward, ended, cut, info = self.env.step(self.spaces.actions.single(action))
+        pair, after = cell * self.count + action, OVER if ended else self._cell(seen, info)
+        self.moves[pair, after] += 1
+        self.tries[pair] += 1
+        self.paid[pair] += float(reward)
+        self.steps += 1
+        return after, ended or cut
+
     def _episode(self, scores: Array) -> None:
-        cell = self._cell(self.env.reset(seed=int(self.rng.integers(2**31)))[0])
+        cell = self.begin()
         for _ in range(self.horizon):
-            tries = np.array([self.tries[cell * self.count + a] for a in range(self.count)])
-            merit = scores[cell] if tries.all() and cell < len(scores) else -tries
-            action = int(np.argmax(merit + 1e-9 * self.rng.random(self.count)))
-            seen, reward, ended, cut, _ = self.env.step(self.spaces.actions.single(action))
-            pair, cell = cell * self.count + action, _OVER if ended else self._cell(seen)
-            self.moves[pair, cell] += 1
-            self.tries[pair] += 1
-            self.paid[pair] += float(reward)
-            self.steps += 1
-            if ended or cut:
+            tries = np.array([self.tries[cell * self.count + a] for a in range(self.count)], float)
+            tries[masked := self.masked.get(cell, [])] = np.inf
+            merit = scores[cell].copy() if tries.all() and cell < len(scores) else -tries
+            merit[masked] = -np.inf
+            cell, over = self.take(cell, int(np.argmax(merit + 1e-9 * self.rng.random(self.count))))
+            if over:
                 return
 
     def _table(self) -> tuple[Any, Array]:
@@ -88,8 +101,11 @@ class Counts:
         kernel = csr_array((counts / tries[pairs], (pairs, nexts)), (size * self.count, size))
         return kernel, tries.reshape(size, -1)
 
-    def _cell(self, observation: Any) -> int:
-        return self.cells.setdefault(self._key(observation), len(self.cells))
+    def _cell(self, observation: Any, info: dict[str, Any]) -> int:
+        cell = self.cells.setdefault(self._key(observation), len(self.cells))
+        if "action_mask" in info:
+            self.masked[cell] = np.flatnonzero(info["action_mask"] == 0).tolist()
+        return cell
 
     def _key(self, observation: Any) -> Hashable:
         row, box = self.spaces.observations.pack(observation)[0], self.env.observation_space

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from benchmarks.cells import Table, at_target, finished, spread
-from benchmarks.ledger import FIRST_SEED, Ledger
-from benchmarks.measuring import Result, Trial
+from benchmarks.ledger import Ledger
+from benchmarks.measuring import Result
 
 
 class Task(NamedTuple):
@@ -12,7 +12,6 @@ class Task(NamedTuple):
     measure: str
     target: float
     preset: str = "lock"
-    first_seed: int = FIRST_SEED
 
 
 def _minigrid(size: int, horizon: int, steps: int, *wrappers: str) -> Result:
@@ -50,7 +49,7 @@ RICH = {
         {"collect.episodes": 500}, "return", 0.95, "lock-coins"
     ),
     "lock as images, H=10, 500 a layer": Task(
-        {"collect.episodes": 500}, "return", 0.95, "lock-images", FIRST_SEED + 5
+        {"collect.episodes": 500}, "return", 0.95, "lock-images"
     ),
 }
 PAPER = {
@@ -66,12 +65,12 @@ _SEEDS = 5
 
 
 def _results(ledger: Ledger, task: Task, seeds: int = _SEEDS, timed: int = 1) -> list[Result]:
-    return ledger.over_seeds(task.preset, seeds, task.changes, timed, task.first_seed)
+    return ledger.over_seeds(task.preset, seeds, task.changes, timed)
 
 
 def _scored(found: list[Result], task: Task) -> list[str]:
     measure = f"{task.measure.replace('_', ' ')} {spread(found, task.measure)}"
-    return [measure, at_target(found, task.measure, task.target, task.first_seed)]
+    return [measure, at_target(found, task.measure, task.target)]
 
 
 def outside(ledger: Ledger) -> Table:
@@ -85,18 +84,12 @@ def outside(ledger: Ledger) -> Table:
         "α, worst layer",
         "finished",
     ]
-    rows = [[*head, "counts", "s", "GB", "MB"]]
+    rows = [[*head, "s", "GB", "MB"]]
     for name, task in OUTSIDE.items():
         timed = "Acrobot" not in name
         found, cap = _results(ledger, task, timed=timed), task.changes["collect.max_steps"]
-        steps, counted = found[1].get("steps", 0), {}
-        if steps:
-            counted = ledger.get(
-                Trial("lock", FIRST_SEED + 1, task.changes, False, "counts", steps)
-            )
         sizes = [f"{cap:,}", spread(found, "steps"), spread(found, "states")]
         verdicts = [*_scored(found, task), spread(found, "worst_alpha"), finished(found)]
-        verdicts.append(spread([counted], task.measure))
         rows.append(
             [name, *sizes, *verdicts, *(spread(found[:timed], k) for k in ("seconds", "gb", "mb"))]
         )
@@ -125,18 +118,20 @@ def slippery(ledger: Ledger) -> Table:
         "windy deep sea, N=30 (best 0.374)": _SEA | windy,
         "Taxi-v4, H=20, beside 12 distractors": _TAXI | distracted,
     }.items():
-        found = ledger.over_seeds("lock", 1, changes)
+        found = ledger.over_seeds("lock", 1 if "distractors" in name else _SEEDS, changes)
         cells = [spread(found, key) for key in ("steps", "states", "success")]
         rows.append([name, f"{changes['collect.max_steps']:,}", *cells, finished(found)])
     return rows
 
 
 def size(ledger: Ledger) -> Table:
+    """Ten times the states, ten times the steps, and both."""
     keys = ["states", "steps", "seconds", "gb", "mb"]
     rows = [["field", "states", "steps", "s", "GB", "MB"]]
-    for side in (100, 320):
+    for side, steps in ((100, 80_000), (320, 80_000), (100, 800_000), (320, 800_000)):
         changes = {"env.id": "variations:Field-v0", "env.kwargs": {"side": side}, "horizon": 5}
-        found = ledger.over_seeds("lock", 1, changes | {"collect.max_steps": 8 * side**2}, timed=1)
+        changes |= {"collect.episodes": steps // 15}
+        found = ledger.over_seeds("lock", 1, changes, timed=1)
         rows.append([f"{side} x {side}", *(spread(found, key) for key in keys)])
     return rows
 

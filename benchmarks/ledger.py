@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.measuring import Result, Trial, measure
 
-FIRST_SEED = 200  # The defaults were tuned on seeds below 30.
+FIRST_SEED = 300  # No seed from here on played a part in tuning.
 
 
 class Ledger:
@@ -25,11 +25,9 @@ class Ledger:
             self._wanted[trial.key] = trial
         return self._results.get(trial.key, {})
 
-    def over_seeds(
-        self, preset: str, count: int, changes: Result, timed: int = 0, first: int = FIRST_SEED
-    ) -> list[Result]:
+    def over_seeds(self, preset: str, count: int, changes: Result, timed: int = 0) -> list[Result]:
         """The first `timed` of them run alone."""
-        return [self.get(Trial(preset, first + i, changes, i < timed)) for i in range(count)]
+        return [self.get(Trial(preset, FIRST_SEED + i, changes, i < timed)) for i in range(count)]
 
     def catch_up(self) -> bool:
         """Timed trials run one at a time, and then the rest in pairs. False if none was wanted."""

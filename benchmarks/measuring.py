@@ -53,6 +53,7 @@ def measure(trial: Trial) -> Result:
             shutil.copy(HERE / module, root)
         if trial.method != "vox":
             return _probe(root, trial.method, trial.steps, environ)
+        shutil.rmtree(root / ".dvc")  # Handing the run to DVC is measured apart.
         result = _whole_run(root, environ)
         if task == "vox/Signed-v0":
             result["share_of_best"] = result["return"] / _best_return(root)

@@ -4,27 +4,31 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 import vox_lib
-from benchmarks.counting import Counts
-from vox_lib.envs.inspection import inspect_environment
+from benchmarks.peers import PEERS, Act
+from vox_lib.envs.inspection import inspect_environment, resolved
 from vox_lib.envs.making import GymEnv, make
 from vox_lib.pipeline import describe as describe_stage
+from vox_lib.pipeline import runner
+from vox_lib.project import dvc_lock, earlier
+from vox_lib.project.dvc_cache import Cache
 from vox_lib.rollouts.chunks import Probing, Script
 from vox_lib.workspace.workspace import Workspace
 
-_EPISODES = 500
+SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
+_EPISODES, _PEER_EPISODES = 500, 200
 
 
-def _played(env: GymEnv, horizon: int, act: Callable[[Any, int], Any]) -> dict[str, float]:
+def _played(env: GymEnv, horizon: int, act: Act, count: int = _EPISODES) -> dict[str, float]:
     """The mean return, and the share of episodes that end themselves on a success or a reward."""
-    returns, successes = np.zeros((2, _EPISODES))
-    for episode in range(_EPISODES):
+    returns, successes = np.zeros((2, count))
+    for episode in range(count):
         observation, _ = env.reset(seed=10**6 + episode)
         for layer in range(1, horizon + 1):
             observation, reward, terminated, truncated, info = env.step(act(observation, layer))
@@ -36,9 +40,7 @@ def _played(env: GymEnv, horizon: int, act: Callable[[Any, int], Any]) -> dict[s
 
 
 def _environment(workspace: Workspace) -> GymEnv:
-    return make(
-        inspect_environment(workspace.settings.env, workspace.settings.horizon).environment.recipe
-    )
+    return make(resolved(workspace.settings.env, workspace.settings.horizon))
 
 
 def saved(workspace: Workspace, steps: int) -> dict[str, float]:
@@ -47,44 +49,39 @@ def saved(workspace: Workspace, steps: int) -> dict[str, float]:
     return {"success": played["success"]}
 
 
-def counts(workspace: Workspace, steps: int) -> dict[str, float]:
-    settings = workspace.settings
-    environment = inspect_environment(settings.env, settings.horizon).environment
-    baseline = Counts(
-        env := _environment(workspace), environment.spaces, settings.horizon, settings.seed
+def peer(name: str, workspace: Workspace, steps: int) -> dict[str, Any]:
+    """Its result after each share of `steps`, scored in an instance of its own."""
+    settings, budgets = workspace.settings, [int(share * steps) for share in SHARES]
+    spaces = inspect_environment(settings.env, settings.horizon).environment.spaces
+    policies = PEERS[name](
+        _environment(workspace), spaces, settings.horizon, settings.seed, budgets
     )
-    baseline.explore(steps)
-    return _played(env, settings.horizon, baseline.policy()) | {"steps": baseline.steps}
+    judge = _environment(workspace)
+    scores = (_played(judge, settings.horizon, act, _PEER_EPISODES) for act in policies)
+    return {"points": [score | {"steps": n} for score, n in zip(scores, budgets, strict=True)]}
 
 
-def uniform(workspace: Workspace, steps: int) -> dict[str, float]:
-    env = _environment(workspace)
-    env.action_space.seed(workspace.settings.seed)
-    return _played(env, workspace.settings.horizon, lambda x, layer: env.action_space.sample())
+def ppo(from_covers: bool, workspace: Workspace, steps: int) -> dict[str, float]:
+    from examples.cover_starts import train
+
+    if from_covers:
+        runner.run_all(workspace)
+    project = workspace.root if from_covers else None
+    return train(partial(_environment, workspace), project, steps, workspace.settings.seed)
 
 
-def ppo(workspace: Workspace, steps: int) -> dict[str, float]:
-    """Stable-Baselines3's defaults on flat observations. Unlike VoX, it sees the rewards."""
-    from stable_baselines3 import PPO
-    from stable_baselines3.common.vec_env import DummyVecEnv
-
-    def flat() -> GymEnv:
-        env = _environment(workspace)
-        if isinstance(env.observation_space, gym.spaces.Dict):
-            env = gym.wrappers.FilterObservation(env, ["image"])
-        if isinstance(box := env.observation_space, gym.spaces.Box) and box.dtype == np.uint8:
-            unit = gym.spaces.Box(0, 1, box.shape)
-            env = gym.wrappers.TransformObservation(env, lambda x: x / np.float32(255), unit)
-        return gym.wrappers.TimeLimit(gym.wrappers.FlattenObservation(env), settings.horizon)
-
-    settings = workspace.settings
-    # Eight copies fill the default rollout of 2,048 steps.
-    model = PPO("MlpPolicy", DummyVecEnv([flat] * 8), n_steps=256, seed=settings.seed, device="cpu")
-    model.learn(steps)
-    played = _played(
-        flat(), settings.horizon, lambda x, h: int(model.predict(x, deterministic=True)[0])
-    )
-    return played | {"steps": model.num_timesteps}
+def handing(workspace: Workspace, steps: int) -> dict[str, float]:
+    """Storing a finished run in DVC's cache and writing dvc.lock, with DVC's own import."""
+    dvc, aside = workspace.root / ".dvc", workspace.root / "aside"
+    dvc.rename(aside)
+    runner.run_all(workspace)
+    aside.rename(dvc)
+    start = time.perf_counter()
+    earlier.keep_all(workspace.root, Cache(workspace.root))
+    stored = time.perf_counter()
+    dvc_lock.hand_over(workspace.root)
+    end = time.perf_counter()
+    return {"cache": stored - start, "lock": end - stored, "seconds": end - start}
 
 
 def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
@@ -100,9 +97,13 @@ def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
     return {"start": times[1] - times[0], "speed": player.steps / (times[2] - times[1])}
 
 
+PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
+    **{probe.__name__: probe for probe in (saved, handing, collecting)},
+    **{name: partial(peer, name) for name in PEERS},
+    "PPO": partial(ppo, False),
+    "PPO from covers": partial(ppo, True),
+}
+
 if __name__ == "__main__":
-    method = {probe.__name__: probe for probe in (saved, counts, uniform, ppo, collecting)}[
-        sys.argv[1]
-    ]
     with Workspace.open(Path(sys.argv[2])) as opened:
-        print(json.dumps(method(opened, int(sys.argv[3]))))
+        print(json.dumps(PROBES[sys.argv[1]](opened, int(sys.argv[3]))))

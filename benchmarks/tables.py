@@ -5,40 +5,51 @@ from typing import Any
 
 from benchmarks import defaults
 from benchmarks.cells import Table, at_target, spread
+from benchmarks.curves import curves
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 from vox_lib.settings.presets import TO_THE_LETTER
 
-_BASELINE_SEED = 100
-# preset: the task, its seeds, the measure with its target, and the steps that PPO gets
+# preset: the task, its seeds, and the measure with its target
 TASKS = {
-    "lock25": ("lock, H=25", 3, "return", 0.98, 100_000),
-    "lock100": ("lock, H=100", 2, "return", 0.98, 505_000),
-    "lock-coins": ("lock, H=25, 10 coin flips", 1, "return", 0.95, 650_000),
-    "lock-images": ("lock as images, H=10", 1, "return", 0.95, 110_000),
-    "signed": ("signed MDP, H=15", 3, "alpha", 0.7, 360_000),
-    "lake8x8": ("FrozenLake8x8-v1, H=20", 2, "alpha", 0.5, 606_000),
-    "doorkey": ("MiniGrid-DoorKey-5x5-v0, H=16", 1, "success", 0.9, 679_900),
+    "lock25": ("lock, H=25", 3, "return", 0.98),
+    "lock100": ("lock, H=100", 2, "return", 0.98),
+    "lock-coins": ("lock, H=25, 10 coin flips", 1, "return", 0.95),
+    "lock-images": ("lock as images, H=10", 3, "return", 0.95),
+    "signed": ("signed MDP, H=15", 3, "alpha", 0.7),
+    "lake8x8": ("FrozenLake8x8-v1, H=20", 2, "alpha", 0.5),
+    "doorkey": ("MiniGrid-DoorKey-5x5-v0, H=16", 1, "success", 0.9),
 }
 
 
 def presets(ledger: Ledger) -> Table:
     rows = [["task", "preset", "episodes", "result", "seeds at target", "last d"]]
-    for preset, (task, count, key, target, _) in TASKS.items():
+    for preset, (task, count, key, target) in TASKS.items():
         found = ledger.over_seeds(preset, count, {})
         result = [f"{key} {spread(found, key)}", at_target(found, key, target)]
         rows.append([task, f"`{preset}`", spread(found, "episodes"), *result, spread(found, "dim")])
     return rows
 
 
-def baselines(ledger: Ledger) -> Table:
-    rows = [["task", "measure", "uniform play", "PPO", "PPO's steps"]]
-    for preset, (task, _, key, _, steps) in TASKS.items():
-        key = "success" if key == "success" else "return"
-        random = ledger.get(Trial(preset, _BASELINE_SEED, method="uniform"))
-        ppo = ledger.get(Trial(preset, _BASELINE_SEED, method="ppo", steps=steps))
-        rows.append([task, key, spread([random], key), spread([ppo], key), spread([ppo], "steps")])
+def starts(ledger: Ledger) -> Table:
+    rows = [["task", "total steps", "PPO from ordinary starts", "PPO from `CoverStarts`"]]
+    sea = {"env.id": "tasks:DeepSea-v0", "horizon": 14, "env.kwargs": {"size": 14}}
+    for name, changes, steps in (("lock, H=8", {}, 60_000), ("deep sea, N=14", sea, 60_000)):
+        found = (
+            [
+                ledger.get(Trial("lock", FIRST_SEED + i, changes, False, way, steps))
+                for i in range(3)
+            ]
+            for way in ("PPO", "PPO from covers")
+        )
+        rows.append([name, f"{steps:,}", *(spread(results, "return") for results in found)])
     return rows
+
+
+def handing(ledger: Ledger) -> Table:
+    found = [ledger.get(Trial("lock", FIRST_SEED, {"horizon": 100}, True, "handing"))]
+    cells = [spread(found, key) for key in ("cache", "lock", "seconds")]
+    return [["task", "into the cache, s", "dvc.lock, s", "in all, s"], ["lock, H=100", *cells]]
 
 
 def departures(ledger: Ledger) -> Table:
@@ -138,6 +149,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
     table.__name__: table
     for table in (
         defaults.outside,
+        curves,
         defaults.stopping,
         defaults.slippery,
         defaults.size,
@@ -148,7 +160,8 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         unseen,
         explorers,
         departures,
-        baselines,
+        starts,
+        handing,
         workers,
     )
 }

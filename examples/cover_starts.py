@@ -1,0 +1,54 @@
+"""Stable-Baselines3's PPO, from ordinary starts and from a run's covers, on the same total steps.
+
+python cover_starts.py PROJECT [STEPS]
+"""
+
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+from stable_baselines3 import PPO
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+import vox_lib
+
+Env = gym.Env[Any, Any]
+ROLLOUT = 512  # PPO's steps between updates.
+
+
+class Metered(gym.Wrapper[Any, Any, Any, Any]):
+    """Counts every step, those of the roll-ins too."""
+
+    steps = 0
+
+    def step(self, action: Any) -> Any:
+        self.steps += 1
+        return self.env.step(action)
+
+
+def train(make: Callable[[], Env], project: Path | None, total: int, seed: int) -> dict[str, float]:
+    """With a `project`, episodes start from its covers, and the steps that VoX played count."""
+    metered, spent = Metered(make()), 0
+    env: Env = metered
+    if project:
+        env = vox_lib.CoverStarts(metered, vox_lib.load(project))
+        spent = json.loads((project / "data/metrics.json").read_text())["steps"]
+    model = PPO("MlpPolicy", env, n_steps=ROLLOUT, learning_rate=1e-3, seed=seed, device="cpu")
+    margin = 100  # Stop before the roll-in that might pass the total.
+    model.learn(total, lambda *context: spent + metered.steps + margin < total)
+    ordinary = DummyVecEnv([lambda: Monitor(make())])
+    ordinary.seed(seed + 1)
+    mean: Any = evaluate_policy(model, ordinary, 200)[0]
+    return {"return": float(mean), "steps": spent + metered.steps}
+
+
+if __name__ == "__main__":
+    total = int(sys.argv[2]) if len(sys.argv) > 2 else 60_000
+    for name, project in {"ordinary starts": None, "CoverStarts": Path(sys.argv[1])}.items():
+        found = train(lambda: gym.make("vox/Lock-v0", horizon=8), project, total, seed=0)
+        print(f"{name}: return {found['return']:.2f} after {found['steps']:,} steps in all")
