@@ -32,6 +32,7 @@ revisions: .venv/.test
 
 benchmarks: .venv/.benchmarks .venv-peer/.ready
 	.venv/bin/python -m benchmarks $(ONLY)
+	$(if $(ONLY),,.venv/bin/python -m benchmarks.pictures)
 
 # UCBVI pins an old Gymnasium, and needs none of the extras that its package asks for.
 .venv-peer/.ready:

@@ -34,9 +34,11 @@ class Counts:
         self.paid: defaultdict[int, float] = defaultdict(float)
         self.masked: dict[int, list[int]] = {}
         self.steps = 0
+        self._plan: tuple[Array, Array, int] = np.zeros(1), np.zeros((1, self.count)), 0
 
     def explore(self, budget: int) -> None:
-        values, scores, planned = np.zeros(1), np.zeros((1, self.count)), 0
+        """It goes on from where it last stopped."""
+        values, scores, planned = self._plan
         while self.steps + self.horizon <= budget:
             if self.steps > _GROWTH * planned:
                 values, planned = np.pad(values, (0, len(self.cells) - len(values))), self.steps
@@ -49,6 +51,7 @@ class Counts:
                     scores = bonus + _DISCOUNT * (kernel @ values).reshape(tries.shape)
                     values = scores.max(axis=1)
             self._episode(scores)
+        self._plan = values, scores, planned
 
     def policy(self) -> Callable[[Any, int], Any]:
         kernel, tries = self._table()

@@ -44,7 +44,7 @@ def counts(
 def ucbvi(
     env: GymEnv, spaces: Spaces, horizon: int, seed: int, budgets: list[int]
 ) -> Iterator[Act]:
-    """Its steps are planned on as the counts' are. An ended episode is one absorbing state, free."""
+    """Its steps are planned on like the counts'. An ended episode is a free, absorbing state."""
     table, cell = Counts(env, spaces, horizon, seed), OVER
     numbered = getattr(env.observation_space, "n", horizon * (horizon + 1) // 2)  # Or a deep sea.
     sizes = map(str, (numbered + 1, spaces.actions.count, horizon))

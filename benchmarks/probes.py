@@ -61,13 +61,13 @@ def peer(name: str, workspace: Workspace, steps: int) -> dict[str, Any]:
     return {"points": [score | {"steps": n} for score, n in zip(scores, budgets, strict=True)]}
 
 
-def ppo(from_covers: bool, workspace: Workspace, steps: int) -> dict[str, float]:
+def learning(learner: str, from_covers: bool, workspace: Workspace, steps: int) -> dict[str, float]:
     from examples.cover_starts import train
 
     if from_covers:
         runner.run_all(workspace)
     project = workspace.root if from_covers else None
-    return train(partial(_environment, workspace), project, steps, workspace.settings.seed)
+    return train(learner, partial(_environment, workspace), project, steps, workspace.settings.seed)
 
 
 def handing(workspace: Workspace, steps: int) -> dict[str, float]:
@@ -100,8 +100,8 @@ def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
 PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
     **{probe.__name__: probe for probe in (saved, handing, collecting)},
     **{name: partial(peer, name) for name in PEERS},
-    "PPO": partial(ppo, False),
-    "PPO from covers": partial(ppo, True),
+    **{f"{name} from starts": partial(learning, name, False) for name in ("PPO", "DQN")},
+    **{f"{name} from covers": partial(learning, name, True) for name in ("PPO", "DQN")},
 }
 
 if __name__ == "__main__":

@@ -32,17 +32,22 @@ def presets(ledger: Ledger) -> Table:
 
 
 def starts(ledger: Ledger) -> Table:
-    rows = [["task", "total steps", "PPO from ordinary starts", "PPO from `CoverStarts`"]]
-    sea = {"env.id": "tasks:DeepSea-v0", "horizon": 14, "env.kwargs": {"size": 14}}
-    for name, changes, steps in (("lock, H=8", {}, 60_000), ("deep sea, N=14", sea, 60_000)):
+    rows = [["task", "learner", "total steps", "from ordinary starts", "from `CoverStarts`"]]
+    tasks: dict[str, tuple[str, Result, int]] = {
+        "lock, H=8, A=4": ("PPO", {"env.kwargs": {"actions": 4}}, 60_000),
+        "deep sea, N=14": (
+            "DQN",
+            {"env.id": "tasks:DeepSea-v0", "horizon": 14, "env.kwargs": {"size": 14}},
+            80_000,
+        ),
+    }
+    seeds = range(FIRST_SEED + 1, FIRST_SEED + 4)  # The first was seen as the tasks were chosen.
+    for name, (learner, changes, steps) in tasks.items():
         found = (
-            [
-                ledger.get(Trial("lock", FIRST_SEED + i, changes, False, way, steps))
-                for i in range(3)
-            ]
-            for way in ("PPO", "PPO from covers")
+            [ledger.get(Trial("lock", seed, changes, False, way, steps)) for seed in seeds]
+            for way in (f"{learner} from starts", f"{learner} from covers")
         )
-        rows.append([name, f"{steps:,}", *(spread(results, "return") for results in found)])
+        rows.append([name, learner, f"{steps:,}", *(spread(item, "return") for item in found)])
     return rows
 
 

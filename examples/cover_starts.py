@@ -6,11 +6,12 @@ python cover_starts.py PROJECT [STEPS]
 import json
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
@@ -18,7 +19,17 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 import vox_lib
 
 Env = gym.Env[Any, Any]
-ROLLOUT = 512  # PPO's steps between updates.
+LEARNERS: dict[str, Callable[..., Any]] = {
+    "PPO": partial(PPO, n_steps=512, batch_size=128, learning_rate=3e-3, ent_coef=0.02),
+    "DQN": partial(
+        DQN,
+        learning_rate=1e-3,
+        target_update_interval=250,
+        batch_size=64,
+        exploration_initial_eps=0.3,
+        exploration_final_eps=0.3,
+    ),
+}
 
 
 class Metered(gym.Wrapper[Any, Any, Any, Any]):
@@ -31,14 +42,16 @@ class Metered(gym.Wrapper[Any, Any, Any, Any]):
         return self.env.step(action)
 
 
-def train(make: Callable[[], Env], project: Path | None, total: int, seed: int) -> dict[str, float]:
+def train(
+    learner: str, make: Callable[[], Env], project: Path | None, total: int, seed: int
+) -> dict[str, float]:
     """With a `project`, episodes start from its covers, and the steps that VoX played count."""
     metered, spent = Metered(make()), 0
     env: Env = metered
     if project:
         env = vox_lib.CoverStarts(metered, vox_lib.load(project))
         spent = json.loads((project / "data/metrics.json").read_text())["steps"]
-    model = PPO("MlpPolicy", env, n_steps=ROLLOUT, learning_rate=1e-3, seed=seed, device="cpu")
+    model = LEARNERS[learner]("MlpPolicy", env, seed=seed, device="cpu")
     margin = 100  # Stop before the roll-in that might pass the total.
     model.learn(total, lambda *context: spent + metered.steps + margin < total)
     ordinary = DummyVecEnv([lambda: Monitor(make())])
@@ -50,5 +63,5 @@ def train(make: Callable[[], Env], project: Path | None, total: int, seed: int) 
 if __name__ == "__main__":
     total = int(sys.argv[2]) if len(sys.argv) > 2 else 60_000
     for name, project in {"ordinary starts": None, "CoverStarts": Path(sys.argv[1])}.items():
-        found = train(lambda: gym.make("vox/Lock-v0", horizon=8), project, total, seed=0)
+        found = train("PPO", lambda: gym.make("vox/Lock-v0", actions=4), project, total, seed=0)
         print(f"{name}: return {found['return']:.2f} after {found['steps']:,} steps in all")

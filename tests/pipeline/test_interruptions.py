@@ -14,6 +14,8 @@ from vox_lib.errors import VoxError
 from vox_lib.project.lock import only_writer
 
 KILLS = int(os.environ.get("VOX_TEST_KILLS", 3))
+AUTO = {"collect.episodes": "auto"}
+TASKS = [None, "FrozenLake-v1"]  # Layers that are learned alone, and a pooled model.
 STAGES = [*layer_stages(1, 2, 3), "plan", "evaluate", "report"]
 
 
@@ -35,9 +37,15 @@ def stopped(root, after_lines, delay, how):
         return len(lines), process.stderr.read(), process.wait()
 
 
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    return [fingerprint(finished(tmp_path_factory.mktemp("whole"), env, AUTO)) for env in TASKS]
+
+
 @pytest.mark.parametrize("trial", range(KILLS))
-def test_a_kill_at_a_random_moment_ends_in_the_undisturbed_bytes(tmp_path, lock_run, trial):
-    rng, root, whole = random.Random(trial), project(tmp_path), fingerprint(lock_run)
+def test_a_kill_at_a_random_moment_ends_in_the_undisturbed_bytes(tmp_path, undisturbed, trial):
+    rng, whole = random.Random(trial), undisturbed[trial % len(TASKS)]
+    root = project(tmp_path, TASKS[trial % len(TASKS)], AUTO)
     after = rng.randrange(len(STAGES) - 1)
     done, _, status = stopped(root, after, rng.uniform(0, 0.04 if after else 1.5), signal.SIGKILL)
     assert status == -signal.SIGKILL
@@ -73,13 +81,16 @@ def test_a_full_disk_keeps_the_old_file(lock_copy, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = fingerprint(lock_copy)
-    change(lock_copy, {"plan.method": "psdp"})
-    with monkeypatch.context() as patch, pytest.raises(VoxError, match="policy.h5: No space left"):
+    change(lock_copy, {"evaluate.floor": 0.1})
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(VoxError, match="metrics.json: No space left"),
+    ):
         patch.setattr(os, "fsync", full)
         run(lock_copy)
     assert fingerprint(lock_copy) == before
     assert not list(lock_copy.rglob("*.partial"))
-    assert run(lock_copy) == STAGES[-3:]
+    assert run(lock_copy) == STAGES[-2:]
 
 
 def test_after_the_environment_raises_only_the_rest_runs(tmp_path):

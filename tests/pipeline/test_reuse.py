@@ -173,10 +173,12 @@ def test_what_the_user_adds_to_the_pipeline_is_kept_and_counts(root):
     (root / "notes.txt").write_text("one")
     with (root / "params.yaml").open("a") as file:
         file.write("layers: 3\n")
-    own = "stages:\n  mine:\n    cmd: echo ${layers} > mine.txt\n    outs: [mine.txt]\n"
-    edit(root / "dvc.yaml", "stages:\n", own)
+    own = "\nstages:\n  mine:\n    cmd: echo ${layers} > mine.txt\n    outs: [mine.txt]\n"
+    edit(root / "dvc.yaml", "\nstages:\n", own)
     edit(
-        root / "dvc.yaml", "- data/code/collect.txt", "- data/code/collect.txt\n        - notes.txt"
+        root / "dvc.yaml",
+        "  - data/code/collect.txt\n",
+        "  - data/code/collect.txt\n        - notes.txt\n",
     )
     change(root, {"layers": 4})
     played(root, *RUN)

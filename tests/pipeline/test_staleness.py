@@ -145,6 +145,7 @@ def test_exploration_never_reads_rewards(lock_run, tmp_path):
 
 
 def test_default_stages_other_than_learn_need_no_torch(lock_copy):
+    shutil.rmtree(lock_copy / ".dvc/cache")
     script = (
         "import sys; from vox_lib.cli.stage import main; sys.argv[1:] = ['3']\n"
         "for stage in 'collect', 'spanner', 'cover', 'plan', 'evaluate': main(stage)\n"

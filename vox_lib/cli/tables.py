@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from vox_lib.cli.terminal import emit, plain, say
-from vox_lib.report.page import LAYER_COLUMNS, number
+from vox_lib.report.page import columns_for, number
 
 Found = dict[str, Any]
 
@@ -29,7 +29,7 @@ def pairs(found: Found) -> None:
 
 def run(found: Found) -> None:
     say(f"{found['environment']}, horizon {found['horizon']}, seed {found['seed']}")
-    columns = {"layer": "layer", "state": "state", **LAYER_COLUMNS}
+    columns = {"layer": "layer", "state": "state", **columns_for(found["layers"])}
     _table(columns.values(), ([number(row[key]) for key in columns] for row in found["layers"]))
     pairs(found["metrics"])
     if found["problem"]:

@@ -1,11 +1,14 @@
 """describe: try the environment, and note the code that each later stage runs."""
 
+from functools import partial
+
 from vox_lib.artifacts import description_format
 from vox_lib.artifacts.files import write_if_changed
 from vox_lib.artifacts.names import ENVIRONMENT, EXTENT, groups
 from vox_lib.envs.inspection import inspect_environment
 from vox_lib.project import earlier, memory
 from vox_lib.project.stages import STAGES, manifest_name
+from vox_lib.rollouts.workers import apart
 from vox_lib.settings.schema import Settings
 from vox_lib.workspace.workspace import Workspace
 
@@ -19,7 +22,8 @@ def run(workspace: Workspace, force: bool = False) -> None:
     if aside := earlier.set_format_1_aside(root):
         workspace.say(f"Notice: the stored run is in format 1. A copy of it is kept in {aside}.")
     if force or not (description_format.stored_recipe(root) == recipe or cache.recall(recipe)):
-        found = inspect_environment(settings.env, settings.horizon)
+        trying = partial(inspect_environment, settings.env, settings.horizon)
+        found = trying() if settings.rollouts.backend == "inline" else apart(trying)
         if found.fault:  # It may be passing, and the layers before it are worth having.
             workspace.say(f"Notice: in a trial before the run: {found.fault}")
         memory.check(settings, found.environment.spaces)

@@ -16,6 +16,7 @@ from vox_lib.evaluation import audit, pictures
 from vox_lib.evaluation.coverage import CarriedReach, Measure, coverage, sampled_reach
 from vox_lib.evaluation.overview import COUNTS, verdict_of
 from vox_lib.evaluation.truth import Dynamics, known_dynamics
+from vox_lib.features.partitions import names_in
 from vox_lib.pipeline.plan import objective
 from vox_lib.policies import AnyRules
 from vox_lib.report.page import number
@@ -124,8 +125,11 @@ def _pictures(workspace: Workspace) -> dict[str, Array]:
     pooled = store.is_pooled(horizon)
     recording = store.recording(horizon, only=not pooled)
     experience = recording.experience
-    if pooled:
-        hardest = pictures.hardest_cells(model := store.model(horizon), horizon)
+    if pooled and (model := store.model(horizon)).smoothed:
+        cells = names_in(model.cells.partition, experience)[experience.after]
+        depths = pictures.latest_arrivals(cells, experience, horizon)
+    elif pooled:
+        hardest = pictures.hardest_cells(model, horizon)
         arrivals = (np.argmax(experience.after == model.examples[cell]) for cell in hardest)
         depths = dict(zip(map(int, arrivals), hardest.values(), strict=True))
     else:

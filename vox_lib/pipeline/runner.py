@@ -34,7 +34,8 @@ def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
         _check_description(workspace, stage)
         if stage == "report":
             return _run(workspace, stage, 0)
-        [name] = [Name(kind, number) for kind, maker in STAGE_OF.items() if maker == stage]
+        layer = number * STAGES[stage].per_layer
+        [name] = [Name(kind, layer) for kind, maker in STAGE_OF.items() if maker == stage]
         return _make(workspace, name, dvc_lock.is_forced(root, name.stage), copy=False)
 
 

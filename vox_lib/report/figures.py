@@ -47,7 +47,7 @@ def found(steps: Array, states: Array, rows: list[dict[str, Any]]) -> Figure:
 
 
 def pictures(shown: list[tuple[int, Array]]) -> Figure:
-    figure, axes = _panels([f"{steps} steps from a start" for steps, _ in shown])
+    figure, axes = _panels([f"reached in {steps} steps" for steps, _ in shown])
     for axis, (_, image) in zip(axes, shown, strict=True):
         axis.imshow(image)
         axis.set_axis_off()

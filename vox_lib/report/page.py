@@ -23,6 +23,16 @@ LAYER_COLUMNS = {
 }
 
 
+def columns_for(rows: list[dict[str, Any]]) -> dict[str, str]:
+    """Those that say something: a pooled model has no search, and most tasks have no alpha."""
+    searched = {"gap", "swaps", "rank"} if all(row["pooled"] for row in rows) else set()
+    return {
+        key: title
+        for key, title in LAYER_COLUMNS.items()
+        if key not in searched and any(row[key] is not None for row in rows)
+    }
+
+
 def number(value: Any) -> str:
     if value is None:
         return "-"
@@ -39,4 +49,4 @@ def render(images: dict[str, bytes], **values: Any) -> str:
     templates.filters["number"] = number
     template = templates.from_string(Path(__file__).with_name("report.html.j2").read_text("utf-8"))
     encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
-    return template.render(images=encoded, columns=LAYER_COLUMNS, **values)
+    return template.render(images=encoded, **values)

@@ -5,9 +5,11 @@ import os
 import queue
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +18,7 @@ from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
 
+Result = TypeVar("Result")
 ATTEMPTS = 3
 KEEPS_DYING = (
     f"A worker died {ATTEMPTS} times on the same episodes: the environment crashes its process or "
@@ -43,8 +46,23 @@ def _follow_parent() -> None:
     threading.Thread(target=exit_after_parent, daemon=True).start()
 
 
+def _new_pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+
+
+def apart(work: Callable[[], Result]) -> Result:
+    """In a process of its own, for an environment that may crash the one that it is in."""
+    for _ in range(ATTEMPTS):
+        with _new_pool() as pool, suppress(BrokenProcessPool):
+            return pool.submit(work).result()
+    raise VoxError(KEEPS_DYING)
+
+
 class Processes:
-    """One pool per worker: a death breaks its whole pool, and so costs one chunk."""
+    """One pool per worker: a death breaks its whole pool, and so costs one chunk.
+
+    A death breaks loky's whole pool too, so that would take the place of none of this.
+    """
 
     def __init__(self, environment: Environment, workers: int) -> None:
         self._environment = environment
@@ -69,8 +87,7 @@ class Processes:
             pool.shutdown()
 
     def _new_pool(self) -> ProcessPoolExecutor:
-        context = multiprocessing.get_context("spawn")
-        self._pools.append(pool := ProcessPoolExecutor(1, context, _follow_parent))
+        self._pools.append(pool := _new_pool())
         return pool
 
     def _play(self, chunk: Chunk) -> Episodes:

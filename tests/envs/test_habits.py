@@ -51,7 +51,8 @@ def test_state_in_a_module_plays_one_at_a_time(tmp_path, name):
 
 def test_side_by_side_such_a_safe_does_fail(tmp_path, monkeypatch):
     monkeypatch.setattr(diagnoses, "shares_state", lambda *given: False)
-    assert outcome(safe(tmp_path, "InModule"))[0] < 0.5
+    with pytest.raises(VoxError, match="IndexError"):
+        run(safe(tmp_path, "InModule"))
 
 
 @pytest.mark.parametrize(

@@ -42,8 +42,9 @@ def test_the_state_carries_each_layer_and_wraps_past_the_horizon(tmp_path):
 @pytest.mark.parametrize("task", ["sample_envs:Fragile-v0", "habits:SafeMasked-v0"])
 def test_cover_starts_reach_deep_and_repeat_by_seed(tmp_path, task):
     env = vox_lib.CoverStarts(gym.make(task), vox_lib.load(finished(tmp_path, task)))
-    check_env(env)
-    gymnasium_check(env, skip_render_check=True)
+    if "Masked" not in task:  # The checkers' own random actions would be illegal.
+        check_env(env)
+        gymnasium_check(env, skip_render_check=True)
 
     def starts(seed):
         found = []

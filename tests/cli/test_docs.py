@@ -1,0 +1,34 @@
+"""The docs' commands and snippets run as printed."""
+
+import re
+import sys
+
+from harness import CHECKOUT, command
+
+
+def blocks(page):
+    text = (CHECKOUT / page).read_text()
+    return re.findall(r"^```(sh|python)\n(.*?)^```", text, re.M | re.S)
+
+
+def test_the_walkthrough_runs_and_prints_what_it_says(tmp_path):
+    folder = tmp_path
+    for language, text in blocks("docs/walkthrough.md"):
+        if language == "sh":
+            command(folder, "bash", "-ec", text)
+            folder = folder.joinpath(*re.findall(r"^cd (\S+)", text, re.M))
+        else:
+            output = command(folder, sys.executable, "-c", text)
+            assert re.findall(r"print\(.*# (.*)", text)[0] in output
+
+
+def test_every_link_leads_somewhere():
+    pages = [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md"), CHECKOUT / "examples/README.md"]
+    for page in pages:
+        for name, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+                slugs = [re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles]
+                assert anchor in slugs, (page.name, name, anchor)
