@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from benchmarks.cells import Table, at_target, finished, spread
-from benchmarks.ledger import Ledger
-from benchmarks.measuring import Result
+from benchmarks.ledger import FIRST_SEED, Ledger
+from benchmarks.measuring import Result, Trial
 
 
 class Task(NamedTuple):
@@ -84,12 +84,18 @@ def outside(ledger: Ledger) -> Table:
         "α, worst layer",
         "finished",
     ]
-    rows = [[*head, "s", "GB", "MB"]]
+    rows = [[*head, "counts", "s", "GB", "MB"]]
     for name, task in OUTSIDE.items():
         timed = "Acrobot" not in name
         found, cap = _results(ledger, task, timed=timed), task.changes["collect.max_steps"]
         sizes = [f"{cap:,}", spread(found, "steps"), spread(found, "states")]
+        counted = [
+            ledger.get(Trial("lock", FIRST_SEED + i, task.changes, False, "counts", whole["steps"]))
+            for i, whole in enumerate(found)
+            if whole and 0 < i <= (3 if timed else 1)
+        ]
         verdicts = [*_scored(found, task), spread(found, "worst_alpha"), finished(found)]
+        verdicts.append(spread([item["points"][-1] for item in counted if item], task.measure))
         rows.append(
             [name, *sizes, *verdicts, *(spread(found[:timed], k) for k in ("seconds", "gb", "mb"))]
         )

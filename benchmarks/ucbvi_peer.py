@@ -8,14 +8,16 @@ import sys
 from typing import Any
 
 import gymnasium as gym
+from rlberry.spaces import Discrete
+from rlberry_scool.agents import UCBVIAgent
 
 
-class Relay(gym.Env):  # type: ignore[type-arg]
+class Relay(gym.Env):
     reward_range = (0, 1)
 
     def __init__(self, states: int, actions: int) -> None:
-        self.observation_space = gym.spaces.Discrete(states)
-        self.action_space = gym.spaces.Discrete(actions)
+        self.observation_space = Discrete(states)
+        self.action_space = Discrete(actions)
 
     def reset(self, **kwargs: Any) -> tuple[int, dict[str, Any]]:
         return self.step("reset")[0], {}
@@ -28,8 +30,6 @@ class Relay(gym.Env):  # type: ignore[type-arg]
 
 
 if __name__ == "__main__":
-    from rlberry_scool.agents import UCBVIAgent
-
     states, actions, horizon = map(int, sys.argv[1:])
     agent = UCBVIAgent(Relay(states, actions), horizon=horizon, reward_free=True, copy_env=False)
     agent.set_writer(None)

@@ -6,6 +6,23 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
 settings.load_profile("seeded")
+# Their runs build the report's figures but do not rasterise them, which takes a second a run.
+UNDRAWN = {
+    "algorithms",
+    "api",
+    "collecting",
+    "commands",
+    "envs",
+    "evaluation",
+    "explorers",
+    "learners",
+}
+
+
+@pytest.fixture(autouse=True)
+def undrawn(request, monkeypatch):
+    if request.path.parent.name in UNDRAWN:
+        monkeypatch.setattr("vox_lib.report.figures.png", lambda figure: b"")
 
 
 @pytest.fixture(scope="session")

@@ -186,6 +186,14 @@ class Drawn(Safe):
         return opened + getattr(self, "prize", 0)
 
 
+class Lazy(Safe):
+    secret = None
+
+    def reset(self, *, seed=None, options=None):
+        self.secret = self.secret or np.random.default_rng(seed).integers(3, size=3).tolist()
+        return super().reset(seed=seed)
+
+
 class Beside(Safe):
     """A second column that is no part of the state."""
 

@@ -156,7 +156,8 @@ def test_only_json_is_on_the_standard_output(tmp_path, words):
 @pytest.mark.parametrize(
     ("name", "kwargs", "message"),
     [
-        ("Drawn", {"source": "entropy"}, "constructor draws.*attribute secret"),
+        ("Drawn", {"source": "entropy"}, "constructor.*draws.*attribute secret"),
+        ("Lazy", {}, "first reset, draws.*attribute secret"),
         ("Knob", {"kind": "unbounded"}, "bounds"),
         ("Pays", {"reward": "vector"}, r"reward is a vector of shape \(2,\).*RewardWrapper"),
         ("Pays", {"reward": "nan"}, "reward is NaN.*RewardWrapper"),

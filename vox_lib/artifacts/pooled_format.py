@@ -15,6 +15,11 @@ from vox_lib.policies import Mixture
 _MOST_DENSE = 4_000_000  # Numbers in the dataset `features`.
 
 
+def is_pooled(attrs: dict[str, Any]) -> bool:
+    """Whether a features.h5 with these attributes holds a pooled model."""
+    return "change" in attrs
+
+
 def model_state(model: PooledModel) -> tuple[dict[str, Any], dict[str, Array]]:
     spec, arrays = model.cells.state()
     spec |= {"actions": model.action_count, "change": model.change, "limit": model.limit}

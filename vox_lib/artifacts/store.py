@@ -69,7 +69,7 @@ class Store(Chain):
 
     def is_pooled(self, layer: int) -> bool:
         """Whether the layer's `learn` stage wrote a pooled model, or features of its own."""
-        return "change" in self.attrs(Name("features", self.group_of(layer)))["maps"]
+        return pooled_format.is_pooled(self.attrs(Name("features", self.group_of(layer))))
 
     def shares_cells(self, layer: int) -> bool:
         """Whether `learn` found states that recur, even if the settings kept it from pooling."""

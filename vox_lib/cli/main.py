@@ -100,7 +100,7 @@ def run(
     with _working_in(project, "describe") as (workspace, progress):
         ran = run_all(workspace, progress.start, lambda stage, text: say(f"{stage}: {text}"), force)
         progress.start("dvc.lock", 1.0)
-        hand_over(workspace)
+        hand_over(workspace, force)
     if not ran:
         say("Everything is up to date.")
     say("\n".join(verdict_of(workspace.store).lines))

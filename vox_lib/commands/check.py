@@ -10,6 +10,7 @@ from vox_lib.envs.making import has_native_vector
 from vox_lib.envs.simulator import Simulator
 from vox_lib.project import memory
 from vox_lib.settings.schema import EXPLORERS, Settings
+from vox_lib.settings.together import check_together, doubts
 from vox_lib.user_code import import_object
 from vox_lib.workspace.workspace import Workspace
 
@@ -23,7 +24,7 @@ _PER_NOISY_LAYER, _PER_NOISY_NUMBER = 1.5, 4e-6  # Learning, and each number of 
 
 def check(workspace: Workspace) -> dict[str, Any]:
     settings = workspace.settings
-    settings.check_together()
+    check_together(settings)
     _ = workspace.environment_code  # Refuses a missing one of env.files.
     found = inspect_environment(settings.env, settings.horizon)
     if found.fault:
@@ -47,7 +48,7 @@ def check(workspace: Workspace) -> dict[str, Any]:
         "seconds_of_play": round(steps * per_step, 1),
         "seconds": round(steps * per_step + _own_seconds(settings, found, steps)),
         "memory_gb": round(memory.estimate(settings, spaces) / 1e9, 1),
-        "warnings": [*found.notices, *settings.doubts(spaces.actions.count)],
+        "warnings": [*found.notices, *doubts(settings, spaces.actions.count)],
     }
 
 

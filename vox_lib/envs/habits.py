@@ -59,12 +59,13 @@ def constructor_notices(
     recipe: Env, trial: Trial, first: Trace | None, unplayed: list[Instance], spare: bool
 ) -> Iterator[str]:
     """`first` is an instance's trace, if it repeats itself. With `spare` one more may be made."""
-    results = [(trial.play(other), _state(other)) for other in unplayed[:_COMPARED] if first]
+    results = [_result(trial, other, i) for i, other in enumerate(unplayed[:_COMPARED]) if first]
     names = max((_differences(results[0][1], state) for _, state in results), default="")
     if first and not all(_same(first, trace) for trace, _ in results):
         raise VoxError(
-            "The environment's constructor draws random numbers, so each instance is another "
-            f"task: the same seed and actions gave other results{names}. {_CONSTRUCTOR_FIX}"
+            "The environment's constructor, or its first reset, draws random numbers, so each "
+            "instance is another task: the same seed and actions gave other "
+            f"results{names}. {_CONSTRUCTOR_FIX}"
         )
     if names:
         yield (
@@ -90,10 +91,16 @@ def _idle(recipe: Env, trial: Trial, trace: Trace, state: Any) -> bool:
     """Whether other global seeds give the same task, as when the constructor only calls `reset`."""
     for seed in (1, 2):
         with closing(make(recipe, seed)) as env:
-            other = Instance(env)
-            if not _same(trace, trial.play(other)) or _differences(state, _state(other)):
+            other_trace, other_state = _result(trial, Instance(env), 0)
+            if not _same(trace, other_trace) or _differences(state, other_state):
                 return False
     return True
+
+
+def _result(trial: Trial, instance: Instance, place: int) -> tuple[Trace, Any]:
+    """A new instance's trace and state. In a run, each gets another seed for its first reset."""
+    trial.episode(instance, trial.count + place, 0)
+    return trial.play(instance), _state(instance)
 
 
 def _same(first: Trace, second: Trace) -> bool:

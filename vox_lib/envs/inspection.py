@@ -19,6 +19,7 @@ from vox_lib.envs.making import OLD_API, GymEnv, find_spec, has_native_vector, l
 from vox_lib.envs.observations import Layout, check_space, fitting_layout
 from vox_lib.envs.trial import Trace, Trial, look_alike, naming_layer, pay_alike
 from vox_lib.errors import VoxError
+from vox_lib.experience import digests
 from vox_lib.settings.schema import MAX_OBSERVATION_SIZE, Env
 from vox_lib.user_code import import_object
 
@@ -63,7 +64,7 @@ def inspect_environment(asked: Env, horizon: int) -> Inspection:
         width = _width(asked, recipe, trial, first if alike[0] else None, all(alike), notices)
         environment = replace(environment, instances=width)
     rows = _rows(first, layout)
-    noisy = len(np.unique(rows, axis=0)) > len(rows) - count
+    noisy = len(np.unique(digests(rows))) > len(rows) - count
     return Inspection(environment, notices, next(iter(trial.faults), None), seconds, noisy)
 
 
@@ -190,7 +191,7 @@ def _width(
     limit = MOST_INSTANCES if asked.instances == "auto" else min(asked.instances, MOST_INSTANCES)
     if (count := habits.most_alive(recipe, limit)) < limit:
         notices.append(
-            f"The environment fails if more than {count} of it are alive in a process, so no more "
+            f"The environment fails once a process has more instances than {count}, so no more "
             "play at a time. rollouts.backend=processes plays in several."
         )
     shared = False

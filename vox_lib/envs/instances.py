@@ -15,6 +15,7 @@ from vox_lib.envs.description import Spaces
 from vox_lib.envs.making import OLD_API, GymEnv, make
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Env
+from vox_lib.user_code import users_code
 
 _ONE_NUMBER = (
     "VoX needs one finite number, though exploring never reads it. "
@@ -88,6 +89,7 @@ def lend(recipe: Env, count: int = 1) -> list[Instance]:
 def close_all(collect: bool = False) -> None:
     """With `collect` they are also freed now, since some let go of their engine only then."""
     while _pool.alive:
-        _pool.alive.pop().env.close()
+        with users_code("Closing the environment"):
+            _pool.alive.pop().env.close()
     if collect:
         gc.collect()

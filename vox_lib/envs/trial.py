@@ -63,7 +63,7 @@ class Trial:
     ) -> Episode:
         spaces, rewards, endings = self.spaces, [], (False, False)
         merits = np.random.default_rng(number).random((length, 2, spaces.actions.count))
-        merits[0, :, number % spaces.actions.count] = 1  # The first steps take each in turn.
+        merits[:1, :, number % spaces.actions.count] = 1  # The first steps take each in turn.
         with naming_layer(1):
             rows = [spaces.observations.pack(instance.reset(spaces, number))]
             masked = instance.allowed is not None

@@ -6,6 +6,7 @@ from typing import Any
 
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import LAYER_KINDS, Name, groups
+from vox_lib.artifacts.pooled_format import is_pooled
 from vox_lib.artifacts.store import Store
 from vox_lib.evaluation.signs import Row, first_lost
 from vox_lib.evaluation.verdict import Verdict, judge
@@ -91,7 +92,7 @@ def _row(store: Store, found: dict[Name, dict[str, Any]], layer: int) -> Row:
         "state": state,
         "episodes": sum(item.get("episodes", 0) for item in attrs.values()),
         "steps": sum(item.get("steps", 0) for item in attrs.values()),
-        "pooled": "change" in attrs["features"],
+        "pooled": is_pooled(attrs["features"]),
         "rows": attrs["transitions"].get("episodes"),
         **{key: attrs[kind].get(key) for kind, keys in _COLUMNS.items() for key in keys},
         "dim_is_fixed": settings.get("features", {}).get("dim", "auto") != "auto",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from vox_lib.artifacts.pooled_format import is_pooled
 from vox_lib.evaluation.signs import Row
 
 Attrs = dict[str, Any]
@@ -23,8 +24,8 @@ def judge(learning: list[Attrs], lost: Row | None, stride: int) -> Verdict:
         [attrs for attrs in learning if attrs["kind"] == kind]
         for kind in ("transitions", "features", "spanner")
     )
-    pooled = "change" in learned[-1]
-    judged = learned[-1:] if pooled else [attrs for attrs in learned if "change" not in attrs]
+    pooled = is_pooled(learned[-1])
+    judged = learned[-1:] if pooled else [attrs for attrs in learned if not is_pooled(attrs)]
     states = sum(attrs["cells"] for attrs in judged)
     open_ = [attrs for attrs in judged if attrs["unexplored"] >= _NOTICEABLE]
     cut = next((attrs for attrs in learning if attrs.get("cut")), None)

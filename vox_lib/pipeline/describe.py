@@ -10,13 +10,14 @@ from vox_lib.project import earlier, memory
 from vox_lib.project.stages import STAGES, manifest_name
 from vox_lib.rollouts.workers import apart
 from vox_lib.settings.schema import Settings
+from vox_lib.settings.together import check_together, doubts, fitting
 from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace, force: bool = False) -> None:
     """The environment is tried only if it is new, since that plays a few episodes."""
     root, settings, cache = workspace.root, workspace.settings, workspace.cache
-    settings.check_together()
+    check_together(settings)
     earlier.keep_all(root, cache)
     recipe = workspace.description_recipe
     if aside := earlier.set_format_1_aside(root):
@@ -32,7 +33,7 @@ def run(workspace: Workspace, force: bool = False) -> None:
     about = workspace.store.description
     if force or not cache.has(recipe, {}, about.digest):
         cache.keep(recipe, {}, about.digest, [ENVIRONMENT, EXTENT])
-    for notice in (*about.notices, *settings.doubts(about.environment.spaces.actions.count)):
+    for notice in (*about.notices, *doubts(settings, about.environment.spaces.actions.count)):
         workspace.say(f"Notice: {notice}")
     for stage in STAGES:
         manifest = workspace.manifest(stage) + _facts(settings, stage)
@@ -51,5 +52,5 @@ def _facts(settings: Settings, stage: str) -> str:
     elif stage == "collect" and not fixed:
         facts = dict(settings.facts)
     elif (stage == "spanner" and online) or (stage == "plan" and settings.plan.method == "psdp"):
-        facts = {"max_steps": collect.cap, **settings.fitting(stage)}
+        facts = {"max_steps": collect.cap, **fitting(settings, stage)}
     return "".join(f"# {name}: {value}\n" for name, value in facts.items())

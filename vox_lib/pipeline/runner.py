@@ -64,7 +64,7 @@ def run_all(
         return ran
 
 
-def hand_over(workspace: Workspace) -> None:
+def hand_over(workspace: Workspace, forced: bool = False) -> None:
     """Record a finished `run_all` in dvc.lock. Failing that, `dvc repro` finds it in the cache."""
     root = workspace.root
     if not (root / ".dvc").is_dir():
@@ -73,7 +73,7 @@ def hand_over(workspace: Workspace) -> None:
         with only_writer(root, against_dvc=False):
             if read_settings(root) != workspace.settings:
                 raise VoxError("params.yaml changed during the run, so dvc.lock was not updated.")
-            dvc_lock.hand_over(root)
+            dvc_lock.hand_over(root, forced)
     except VoxError as error:
         workspace.say(f"Notice: {error}")
 

@@ -1,15 +1,11 @@
 """spanner@h: the explorer's choice of policies, from LinOpt and LinEst."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from vox_lib.algorithms.estimates import FeatureSample, est_vec, offline_estimates
 from vox_lib.algorithms.forecast import forecast
-from vox_lib.algorithms.fqi import fqi_for_features
-from vox_lib.algorithms.oracles import Oracles, psdp_for_features
-from vox_lib.algorithms.rewards import FeatureReward
+from vox_lib.algorithms.oracles import Oracles
 from vox_lib.algorithms.routes import Routes, spanner_targets
 from vox_lib.arrays import Array, Rng
 from vox_lib.artifacts import pooled_format
@@ -18,11 +14,11 @@ from vox_lib.artifacts.layer_formats import Chosen, encode_spanner
 from vox_lib.artifacts.names import Name
 from vox_lib.errors import VoxError
 from vox_lib.explorers.selection import Selection
-from vox_lib.policies import Rules, linear
+from vox_lib.policies import linear
 from vox_lib.rollouts.player import OutOfStepsError, Player
 from vox_lib.settings.schema import EXPLORERS, Spanner
 from vox_lib.user_code import import_object, users_code
-from vox_lib.workspace.regressors import regressor
+from vox_lib.workspace.oracles import oracles_for
 from vox_lib.workspace.workspace import Workspace
 
 
@@ -94,43 +90,9 @@ def _by_explorer(workspace: Workspace, layer: int, player: Player, rng: Rng) -> 
 def _selected(
     workspace: Workspace, settings: Spanner, layer: int, player: Player, rng: Rng
 ) -> tuple[Oracles, Selection, Array]:
-    oracles = _oracles(workspace, settings, layer, player, rng)
+    oracles = oracles_for(workspace, settings, layer, player, rng)
     selection = _explore(workspace, oracles)
     return oracles, selection, np.array([s.mean() for s in oracles.estimate(selection.policies)])
-
-
-def _oracles(
-    workspace: Workspace, settings: Spanner, layer: int, player: Player, rng: Rng
-) -> Oracles:
-    store = workspace.store
-    layers, by_class = store.layers(layer), settings.regression == "class"
-    features = layers[-1].features
-    if by_class and (settings.lin_opt, settings.lin_est) == ("psdp", "offline"):
-        raise VoxError(
-            "spanner.regression=class gives policies features of their own, which the stored data "
-            "cannot estimate. Set spanner.lin_est=estvec or spanner.regression=linear."
-        )
-    covers = [store.cover(h) for h in range(1, layer + 1)] if settings.lin_opt == "psdp" else []
-    regress = regressor(workspace, settings.regression, layer, layer, rng)
-
-    def lin_opt(rewards: Sequence[FeatureReward]) -> list[Rules]:
-        workspace.show(f"{oracles.calls:,} oracle calls")
-        if settings.lin_opt == "fqi":
-            return fqi_for_features(layers, rewards)
-        count = settings.psdp_episodes
-        return [
-            psdp_for_features(player, covers, features, regress, count, by_class, r)
-            for r in rewards
-        ]
-
-    def lin_est(policies: Sequence[Rules]) -> list[FeatureSample]:
-        if settings.lin_est == "offline":
-            return offline_estimates(layers, policies)
-        return [est_vec(player, features, p, layer, settings.estvec_episodes) for p in policies]
-
-    offline = (settings.lin_opt, settings.lin_est) == ("fqi", "offline")
-    oracles = Oracles(features.dim, store.next_cells(layer).targets, lin_opt, lin_est, offline)
-    return oracles
 
 
 def _explore(workspace: Workspace, oracles: Oracles) -> Selection:

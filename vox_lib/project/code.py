@@ -43,9 +43,8 @@ def shipment(settings: Settings, root: Path) -> dict[str, bytes]:
 
 
 def _plugged_in(stage: str, settings: Settings) -> list[str]:
-    """Policies run the feature class too, so a change to it bears on all who play or plan."""
-    paths = {"cover": [], "spanner": [settings.features.kind, settings.explorer]}
-    return [path for path in paths.get(stage, [settings.features.kind]) if module_of(path)]
+    path = {"learn": settings.features.kind, "spanner": settings.explorer}.get(stage, "")
+    return [path] if module_of(path) else []
 
 
 def _environment(env: Env, root: Path, more: Iterable[str] = ()) -> Reach:

@@ -56,6 +56,7 @@ def sync(root: Path, settings: Settings) -> bool:
     others = [item for item in known if not {"vox", "layer_count"} & {*item}]
     theirs = str({name: stage for name, stage in old["stages"].items() if name not in stages})
     still_used = any(f"${{{name}" in theirs for name in _FORMAT_1_VARS)
+    still_used &= any("layer_count" in item for item in known)
     variables = [
         *others,
         {"vox": ours} | ({k: ours[k] for k in _FORMAT_1_VARS} if still_used else {}),

@@ -11,7 +11,7 @@ from vox_lib.project.stages import STAGES
 from vox_lib.settings.parsing import PARAMS, parse_yaml, read_text
 
 
-def hand_over(root: Path) -> None:
+def hand_over(root: Path, forced: bool = False) -> None:
     """What `dvc commit` does, for VoX's stages alone: the user's own have not been run."""
     os.environ.setdefault("DVC_NO_ANALYTICS", "1")
     from dvc.exceptions import DvcException
@@ -23,7 +23,7 @@ def hand_over(root: Path) -> None:
             every = repo.stage.load_file(str(root / "dvc.yaml"))
             ours = [s for s in every if s.name.partition("@")[0] in ("describe", *STAGES)]
             for stage in ours:
-                stage.save(run_cache=False)  # Our index serves in its place.
+                stage.save(run_cache=forced)  # Else DVC might bring back what was replaced.
                 for output in stage.outs:
                     output.commit(relink=False)
             ours[0].dvcfile.dump_stages(ours, update_pipeline=False)

@@ -1,14 +1,11 @@
 """Every setting, with its default, its range and its one-line description."""
 
-import math
-import re
-import unicodedata
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from vox_lib.errors import VoxError
+from vox_lib.settings import values
 
 MAX_HORIZON = 999
 MAX_EPISODES = 10_000_000
@@ -19,90 +16,14 @@ MAX_ACTIONS = 4096
 MAX_OBSERVATION_SIZE = 1_000_000
 
 
-def _number(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("it must be a number")
-    if isinstance(value, str):
-        if "," in value:
-            raise ValueError(
-                "a number cannot hold a comma; write a decimal point (0.05) and no thousands "
-                "separator (1000)"
-            )
-        try:
-            return int(value)
-        except ValueError:
-            try:
-                return float(value)
-            except ValueError:
-                raise ValueError("it must be a number") from None
-    return value
-
-
-def _lower(value: Any) -> Any:
-    return unicodedata.normalize("NFKC", value).strip().lower() if isinstance(value, str) else value
-
-
-def _address(value: Any) -> Any:
-    return "local" if _lower(value) in (None, "", "local") else value
-
-
-def _paths(value: Any) -> Any:
-    names = [value] if isinstance(value, str) else value or []
-    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-        raise ValueError("it must be a list of paths")
-    paths = [PurePosixPath(name.strip().replace("\\", "/")) for name in names]
-    for path in paths:
-        if "${" in str(path):
-            raise ValueError("DVC would take ${ in a path for a variable")
-        if not path.parts or path.parts == ("data",) or str(path).startswith("data/layer_"):
-            raise ValueError("VoX writes to data/ itself, so name the files that are read")
-    return list(dict.fromkeys(map(str, paths)))
-
-
-def _auto_or_count(least: int, most: int) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        if _lower(value) == "auto":
-            return "auto"
-        rule = f"it must be auto or a whole number from {least} to {most}"
-        try:
-            number = _number(value)
-        except ValueError as error:
-            raise ValueError(f"{rule} ({error})" if "," in str(value) else rule) from None
-        if not isinstance(number, int | float) or not math.isfinite(number) or number % 1:
-            raise ValueError(rule)
-        if not least <= number <= most:
-            raise ValueError(f"{rule}: the limit is {most:,}" if number > most else rule)
-        return int(number)
-
-    return BeforeValidator(check)
-
-
-def _name_or_path(*names: str) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        if _lower(value) in names:
-            return _lower(value)
-        if isinstance(value, str) and re.fullmatch(r"[\w-]+(\.\w+)*[.:]\w+", value.strip()):
-            return value.strip()
-        raise ValueError(f"it must be one of {', '.join(names)}, or an import path (module:name)")
-
-    return BeforeValidator(check)
-
-
-Count = Annotated[int, BeforeValidator(_number)]
-Real = Annotated[float, BeforeValidator(_number)]
+Count = Annotated[int, BeforeValidator(values.as_number)]
+Real = Annotated[float, BeforeValidator(values.as_number)]
 Episodes = Annotated[Count, Field(ge=1, le=MAX_EPISODES)]
 AutoOrCount = int | Literal["auto"]
-Choice = BeforeValidator(_lower)
+Choice = BeforeValidator(values.lower)
 Regression = Annotated[Literal["linear", "class"], Choice]
 Planner = Annotated[Literal["fqi", "psdp"], Choice]
-_READS: dict[str, set[str]] = {  # Of the `spanner` settings that are for explorers alone.
-    "vox": {"c", "epsilon", "restart"},
-    "spanrl": {"c", "epsilon", "restart"},
-    "design": {"c", "ridge"},
-    "elliptic": {"ridge", "bonus"},
-    "uniform": set(),
-}
-EXPLORERS = tuple(_READS)
+EXPLORERS = ("vox", "spanrl", "design", "elliptic", "uniform")
 
 
 class Section(BaseModel):
@@ -129,10 +50,10 @@ class Env(Section):
     wrappers: Annotated[list[Wrapper], BeforeValidator(lambda value: value or [])] = Field(
         [], description="import paths, or {id: path, kwargs: {...}}; innermost first"
     )
-    files: Annotated[list[str], BeforeValidator(_paths)] = Field(
+    files: Annotated[list[str], BeforeValidator(values.paths)] = Field(
         [], description="files or folders that the environment reads"
     )
-    instances: Annotated[AutoOrCount, _auto_or_count(1, 10**6)] = Field(
+    instances: Annotated[AutoOrCount, values.auto_or_count(1, 10**6)] = Field(
         "auto", description="the most instances alive in one process"
     )
     action_bins: Count = Field(
@@ -147,13 +68,13 @@ class Env(Section):
 
 
 class Collect(Section):
-    episodes: Annotated[AutoOrCount, _auto_or_count(1, MAX_EPISODES)] = Field(
+    episodes: Annotated[AutoOrCount, values.auto_or_count(1, MAX_EPISODES)] = Field(
         1000, description="episodes per layer; auto plays until little is left to learn"
     )
-    max_steps: Annotated[AutoOrCount, _auto_or_count(1, 10**15)] = Field(
+    max_steps: Annotated[AutoOrCount, values.auto_or_count(1, 10**15)] = Field(
         "auto", description="the most steps that the whole run plays for learning"
     )
-    lookahead: Annotated[AutoOrCount, _auto_or_count(0, MAX_LOOKAHEAD)] = Field(
+    lookahead: Annotated[AutoOrCount, values.auto_or_count(0, MAX_LOOKAHEAD)] = Field(
         "auto", description="steps that an episode may go on after its layer's own"
     )
     stride: Count = Field(1, ge=1, le=MAX_HORIZON, description="steps per group of four stages")
@@ -167,10 +88,10 @@ class Collect(Section):
 
 
 class Features(Section):
-    dim: Annotated[AutoOrCount, _auto_or_count(1, MAX_DIM)] = Field(
+    dim: Annotated[AutoOrCount, values.auto_or_count(1, MAX_DIM)] = Field(
         "auto", description="d: an integer, or auto to choose it per layer"
     )
-    kind: Annotated[str, _name_or_path("auto", "tabular", "mlp", "conv")] = Field(
+    kind: Annotated[str, values.name_or_path("auto", "tabular", "mlp", "conv")] = Field(
         "auto", description="the feature class: auto, tabular, mlp, conv, or module:name"
     )
     output: Annotated[Literal["auto", "simplex", "signed"], Choice] = Field(
@@ -239,7 +160,7 @@ class Rollouts(Section):
         "inline", description="where episodes play: inline, processes or ray"
     )
     workers: Count = Field(0, ge=0, le=4096, description="local workers; 0 is one per core")
-    address: Annotated[str, BeforeValidator(_address)] = Field(
+    address: Annotated[str, BeforeValidator(values.address)] = Field(
         "local", description="a Ray cluster's address, or local"
     )
 
@@ -247,7 +168,7 @@ class Rollouts(Section):
 class Settings(Section):
     seed: Count = Field(0, ge=0, lt=2**63, description="the only source of randomness")
     horizon: Count = Field(8, ge=1, le=MAX_HORIZON, description="H: actions in an episode")
-    explorer: Annotated[str, _name_or_path(*EXPLORERS)] = Field(
+    explorer: Annotated[str, values.name_or_path(*EXPLORERS)] = Field(
         "vox", description=f"{', '.join(EXPLORERS)}, or module:name"
     )
     device: Annotated[Literal["auto", "cpu", "cuda"], Choice] = Field(
@@ -262,44 +183,6 @@ class Settings(Section):
     plan: Plan = Plan()
     evaluate: Evaluate = Evaluate()
     rollouts: Rollouts = Rollouts()
-
-    def used_by(self, stage: str, keys: tuple[str, ...]) -> dict[str, Any]:
-        """The values of a stage's top-level keys, less the settings that others leave unused.
-
-        The cap is left out too: it matters only where it cuts.
-        """
-        spanner, unused = self.spanner, set()
-        if self.explorer in EXPLORERS:  # The user's own may read any.
-            unused = {"c", "epsilon", "restart", "ridge", "bonus"} - _READS[self.explorer]
-            unused |= {"psdp_episodes", "regression"} if spanner.lin_opt != "psdp" else set()
-            unused |= {"estvec_episodes"} if spanner.lin_est != "estvec" else set()
-        planning = {"episodes", "regression"} if self.plan.method != "psdp" else set()
-        exclude = {"collect": {"max_steps"}, "spanner": unused, "plan": planning}
-        return self.model_dump(include=set(keys), exclude=exclude) | self.fitting(stage)
-
-    def fitting(self, stage: str) -> dict[str, Any]:
-        """The settings of `learn` that PSDP uses in this stage, where it fits the whole class."""
-        by_class = {
-            "spanner": (self.spanner.lin_opt, self.spanner.regression),
-            "plan": (self.plan.method, self.plan.regression),
-        }.get(stage) == ("psdp", "class")
-        return self.model_dump(include={"features", "device"}) if by_class else {}
-
-    def check_together(self) -> None:
-        if self.collect.stride > 1 and (setting := self.dense_because):
-            raise VoxError(
-                f"collect.stride is {self.collect.stride}, which needs the pooled model, but "
-                f"{setting} asks for features of each layer. Set either back to its default."
-            )
-
-    def doubts(self, actions: int) -> list[str]:
-        """Settings that are allowed, but unlikely to serve an environment with so many actions."""
-        if self.collect.episodes == "auto" or self.collect.episodes >= 5 * actions:
-            return []
-        return [
-            f"collect.episodes is {self.collect.episodes}, which is few for {actions} actions: "
-            "each state needs a few episodes per action."
-        ]
 
     @property
     def dense_because(self) -> str:

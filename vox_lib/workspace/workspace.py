@@ -26,6 +26,7 @@ from vox_lib.project.stages import STAGES
 from vox_lib.rollouts.player import Backend, Inline, Player
 from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
+from vox_lib.settings.together import used_by
 from vox_lib.user_code import add_to_import_path
 from vox_lib.workspace.circumstances import Circumstances
 
@@ -125,7 +126,7 @@ class Workspace:
     def provenance(self, name: Name) -> Provenance:
         """What `name` would be made from, were it made now."""
         stage = STAGE_OF[name.kind]
-        settings = self.settings.used_by(stage, STAGES[stage].settings)
+        settings = used_by(self.settings, stage, STAGES[stage].settings)
         digest = sha256(self.manifest(stage).encode())
         return Provenance(name.kind, name.layer, settings, digest, self.store.inputs_of(name))
 

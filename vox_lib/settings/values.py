@@ -1,0 +1,78 @@
+"""The ways in which a setting's value may be written."""
+
+import math
+import re
+import unicodedata
+from pathlib import PurePosixPath
+from typing import Any
+
+from pydantic import BeforeValidator
+
+
+def as_number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    if isinstance(value, str):
+        if "," in value:
+            raise ValueError(
+                "a number cannot hold a comma; write a decimal point (0.05) and no thousands "
+                "separator (1000)"
+            )
+        try:
+            return int(value)
+        except ValueError:
+            try:
+                return float(value)
+            except ValueError:
+                raise ValueError("it must be a number") from None
+    return value
+
+
+def lower(value: Any) -> Any:
+    return unicodedata.normalize("NFKC", value).strip().lower() if isinstance(value, str) else value
+
+
+def address(value: Any) -> Any:
+    return "local" if lower(value) in (None, "", "local") else value
+
+
+def paths(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value or []
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise ValueError("it must be a list of paths")
+    found = [PurePosixPath(name.strip().replace("\\", "/")) for name in names]
+    for path in found:
+        if "${" in str(path):
+            raise ValueError("DVC would take ${ in a path for a variable")
+        if not path.parts or path.parts == ("data",) or str(path).startswith("data/layer_"):
+            raise ValueError("VoX writes to data/ itself, so name the files that are read")
+    return list(dict.fromkeys(map(str, found)))
+
+
+def auto_or_count(least: int, most: int) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if lower(value) == "auto":
+            return "auto"
+        rule = f"it must be auto or a whole number from {least} to {most}"
+        try:
+            number = as_number(value)
+        except ValueError as error:
+            raise ValueError(f"{rule} ({error})" if "," in str(value) else rule) from None
+        if not isinstance(number, int | float) or not math.isfinite(number) or number % 1:
+            raise ValueError(rule)
+        if not least <= number <= most:
+            raise ValueError(f"{rule}: the limit is {most:,}" if number > most else rule)
+        return int(number)
+
+    return BeforeValidator(check)
+
+
+def name_or_path(*names: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if lower(value) in names:
+            return lower(value)
+        if isinstance(value, str) and re.fullmatch(r"[\w-]+(\.\w+)*[.:]\w+", value.strip()):
+            return value.strip()
+        raise ValueError(f"it must be one of {', '.join(names)}, or an import path (module:name)")
+
+    return BeforeValidator(check)
