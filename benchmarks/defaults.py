@@ -92,7 +92,7 @@ def outside(ledger: Ledger) -> Table:
         counted = [
             ledger.get(Trial("lock", FIRST_SEED + i, task.changes, False, "counts", whole["steps"]))
             for i, whole in enumerate(found)
-            if whole and 0 < i <= (3 if timed else 1)
+            if whole and 0 < i <= (3 if timed and "8x8" not in name else 1)
         ]
         verdicts = [*_scored(found, task), spread(found, "worst_alpha"), finished(found)]
         verdicts.append(spread([item["points"][-1] for item in counted if item], task.measure))

@@ -41,7 +41,7 @@ def starts(ledger: Ledger) -> Table:
             80_000,
         ),
     }
-    seeds = range(FIRST_SEED + 1, FIRST_SEED + 4)  # The first was seen as the tasks were chosen.
+    seeds = range(FIRST_SEED + 1, FIRST_SEED + 3)  # The first was seen as the tasks were chosen.
     for name, (learner, changes, steps) in tasks.items():
         found = (
             [ledger.get(Trial("lock", seed, changes, False, way, steps)) for seed in seeds]

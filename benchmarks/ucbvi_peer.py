@@ -8,8 +8,10 @@ import sys
 from typing import Any
 
 import gymnasium as gym
+from numba import njit
 from rlberry.spaces import Discrete
 from rlberry_scool.agents import UCBVIAgent
+from rlberry_scool.agents.ucbvi import ucbvi
 
 
 class Relay(gym.Env):
@@ -30,6 +32,8 @@ class Relay(gym.Env):
 
 
 if __name__ == "__main__":
+    # As published its planner is plain Python loops, and takes many seconds an episode.
+    ucbvi.backward_induction_reward_sd = njit(ucbvi.backward_induction_reward_sd)
     states, actions, horizon = map(int, sys.argv[1:])
     agent = UCBVIAgent(Relay(states, actions), horizon=horizon, reward_free=True, copy_env=False)
     agent.set_writer(None)
