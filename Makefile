@@ -15,7 +15,8 @@ test: .venv/.test
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
-	.venv/bin/pytest --numprocesses 2 --dist worksteal
+	.venv/bin/python -m compileall -q vox_lib  # The tests start hundreds of processes.
+	OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist worksteal
 
 # The main job, on the lowest version of each dependency that pyproject.toml allows.
 lowest:
@@ -28,7 +29,7 @@ lowest:
 
 # After a change to vox_lib. SAME="collect learn" names the stages whose results are as before.
 revisions: .venv/.test
-	.venv/bin/python tests/revisions.py $(SAME)
+	OMP_NUM_THREADS=1 .venv/bin/python tests/revisions.py $(SAME)
 
 benchmarks: .venv/.benchmarks .venv-peer/.ready
 	.venv/bin/python -m benchmarks $(ONLY)

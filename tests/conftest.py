@@ -1,12 +1,12 @@
 import shutil
+from contextlib import nullcontext
 
 import pytest
-from harness import finished
+from harness import finished, undrawn
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
 settings.load_profile("seeded")
-# Their runs build the report's figures but do not rasterise them, which takes a second a run.
 UNDRAWN = {
     "algorithms",
     "api",
@@ -20,9 +20,9 @@ UNDRAWN = {
 
 
 @pytest.fixture(autouse=True)
-def undrawn(request, monkeypatch):
-    if request.path.parent.name in UNDRAWN:
-        monkeypatch.setattr("vox_lib.report.figures.png", lambda figure: b"")
+def drawing(request):
+    with undrawn() if request.path.parent.name in UNDRAWN else nullcontext():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import h5py
@@ -56,6 +57,11 @@ def run(root, notices=None, recalled=None):
 def finished(root, env=None, changes=None, **kwargs):
     run(project(root, env, changes, **kwargs))
     return root
+
+
+def undrawn():
+    """Runs build the report's figures but do not rasterise them, which takes a second a run."""
+    return mock.patch("vox_lib.report.figures.png", lambda figure: b"")
 
 
 def command(root, *words, ok=True, **environ):

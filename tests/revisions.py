@@ -10,10 +10,11 @@ import platform
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import torch
-from harness import finished
+from harness import finished, undrawn
 
 from vox_lib.artifacts.lineage import result_digest
 from vox_lib.artifacts.names import STAGE_OF
@@ -48,7 +49,9 @@ def arithmetic():
 
 def results(name, root):
     """For each stage, a digest of what it wrote in that run."""
-    store, found = Store(finished(root, *RUNS[name]), allow_import=False), {}
+    # Whether FrozenLake renders depends on pygame being installed.
+    with undrawn(), mock.patch("vox_lib.evaluation.pictures._rendered", return_value={}):
+        store, found = Store(finished(root, *RUNS[name]), allow_import=False), {}
     found["describe"] = json.dumps(store.description.environment.spaces.to_dict())
     for item in store.chain:
         stage = STAGE_OF[item.kind]

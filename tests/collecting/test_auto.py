@@ -14,6 +14,7 @@ from harness import (
     metrics,
     project,
     run,
+    undrawn,
     verdict,
 )
 
@@ -23,7 +24,8 @@ from vox_lib.errors import VoxError
 
 @pytest.fixture(scope="module")
 def ladder(tmp_path_factory):
-    return explored(tmp_path_factory.mktemp("ladder"), "Ladder")
+    with undrawn():
+        return explored(tmp_path_factory.mktemp("ladder"), "Ladder")
 
 
 def test_it_stops_by_itself_and_says_so(ladder):
