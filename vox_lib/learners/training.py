@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.optim.adam import adam
+from torch.optim.adamw import adamw
 
 from vox_lib.arrays import Array, Rng
 from vox_lib.errors import VoxError
@@ -41,7 +41,7 @@ def descend(
 ) -> Iterator[int]:
     """AdamW on `loss` of random batches of `rows`, yielding after each step.
 
-    It calls torch's functional form, since building a torch.optim.Adam imports the compiler,
+    It calls torch's functional form, since building a torch.optim.AdamW imports the compiler,
     which takes seconds in every stage.
     """
     params = [item for item in parameters if item.requires_grad and item.numel()]
@@ -56,10 +56,9 @@ def descend(
         ]
         now = rate * (1 + math.cos(math.pi * (step - 1) / steps)) / 2 if anneal else rate
         with torch.no_grad():
-            adam(
-                params, grads, means, squares, [], counts, fused=True, decoupled_weight_decay=True,
-                amsgrad=False, beta1=0.9, beta2=0.99, lr=now, weight_decay=decay, eps=1e-10,
-                maximize=False,
+            adamw(
+                params, grads, means, squares, [], counts, fused=True, amsgrad=False, beta1=0.9,
+                beta2=0.99, lr=now, weight_decay=decay, eps=1e-10, maximize=False,
             )  # fmt: skip
         yield step
 
