@@ -18,13 +18,14 @@ test: .venv/.test
 	.venv/bin/python -m compileall -q vox_lib  # The tests start hundreds of processes.
 	OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist worksteal
 
-# The main job, on the lowest version of each dependency that pyproject.toml allows.
+# The main job by each kind of learner, on the lowest dependencies that pyproject.toml allows.
 lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --constraint $(LOWEST)/pins.txt .
-	cd $(LOWEST) && export PATH="$$PWD/bin:$$PATH" && vox init run --set horizon=3 && cd run \
-		&& dvc repro && vox set env.id=vox/Smooth-v0 collect.episodes=500 && vox run && vox inspect \
+	cd $(LOWEST) && export PATH="$$PWD/bin:$$PATH" && vox init run --set horizon=2 && cd run \
+		&& dvc repro && vox set env.id=FrozenLake-v1 && vox run \
+		&& vox set env.id=vox/Smooth-v0 collect.episodes=500 && vox run && vox inspect \
 		&& vox plan && vox check && vox run --help && dvc status
 
 # After a change to vox_lib. SAME="collect learn" names the stages whose results are as before.
