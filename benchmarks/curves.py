@@ -51,7 +51,7 @@ def _plot(drawn: dict[str, Lines]) -> Figure:
     handles = {}
     for axis, (name, lines) in zip(axes, drawn.items(), strict=True):
         measure = OUTSIDE[name].measure
-        for method, points in reversed(lines.items()):
+        for method, points in lines.items():
             steps, values = ([point[k] for point in points] for k in ("steps", measure))
             style = "o-" if method == "VoX" else ".--"
             [handles[method]] = axis.plot(steps, values, style, color=_COLOURS[method])
