@@ -67,6 +67,29 @@ def test_a_kill_in_the_middle_of_a_write_leaves_no_final_name(tmp_path, lock_run
     assert not list(tmp_path.rglob("*.partial"))
 
 
+def test_a_kill_while_the_cache_notes_a_result_loses_nothing_and_leaves_nothing(tmp_path, lock_run):
+    script = """
+import io, os
+opened = io.open
+def dying(path, mode="r", *args, **kwargs):
+    file = opened(path, mode, *args, **kwargs)
+    if "w" in mode and "/cache/vox/" in str(path) and os.path.exists("data/layer_001/cover.h5"):
+        os._exit(9)
+    return file
+io.open = dying
+from vox_lib.cli.main import main; main()
+"""
+    command(project(tmp_path), sys.executable, "-c", script, "run", ok=False)
+    assert run(tmp_path) == STAGES[4:]
+    assert not list(tmp_path.rglob("*.partial"))
+    recalled = []
+    for seed in (1, 0):
+        change(tmp_path, {"seed": seed})
+        run(tmp_path, recalled=recalled)
+    assert recalled == STAGES[:-1]
+    assert fingerprint(tmp_path) == fingerprint(lock_run)
+
+
 def test_ctrl_c_stops_without_a_traceback(tmp_path, lock_run):
     _, errors, status = stopped(project(tmp_path), 4, 0, signal.SIGINT)
     assert status == 130

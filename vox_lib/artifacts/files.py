@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from vox_lib.errors import NewerFormatError, VoxError
@@ -9,21 +11,29 @@ from vox_lib.errors import NewerFormatError, VoxError
 FORMAT_VERSION = 2
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """Replacing the name, not the file, also leaves a viewer's open copy alone."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Makes the file's folder, and names the file if the system refuses."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        yield
     except OSError as error:
         raise VoxError(
             f"Could not write {path}: {error.strerror}. Finished files are kept: mend that and "
             "run again."
         ) from error
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Replacing the name, not the file, also leaves a viewer's open copy alone."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with writing(path):
+            with partial.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
     finally:
         if partial.exists():
             partial.unlink()

@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from vox_lib.artifacts.files import sha256, write_whole
+from vox_lib.artifacts.files import sha256, write_whole, writing
 
 Facts = dict[str, Any]
 
@@ -37,7 +37,10 @@ class Cache:
         for name, md5 in files.items() if copy else ():
             self._objects.add(str(self._root / name), self._objects.fs, md5)
         entry = {"facts": facts, "digest": digest, "files": files}
-        write_whole(self._entry(recipe, facts), json.dumps(entry).encode())
+        # In place: other projects may share the cache, so no run could sweep up partial files here.
+        # An entry that a kill cuts short counts as missing, and the next run writes it again.
+        with writing(path := self._entry(recipe, facts)):
+            path.write_text(json.dumps(entry))
 
     def recall(self, recipe: str, suits: Callable[[Facts], bool] = lambda facts: True) -> bool:
         """Put back the files of the newest result that suits, if there is one."""
