@@ -145,9 +145,8 @@ def size(ledger: Ledger) -> Table:
 def rich(ledger: Ledger) -> Table:
     rows = [["task", "episodes", "result", "seeds at target", "α", "last d", "s"]]
     for name, task in RICH.items():
-        found = _results(
-            ledger, task, timed=(timed := name.startswith(("lock, H=100", "smooth, H=8, 4")))
-        )
+        timed = _SEEDS if "H=100" in name else int("4,000" in name)
+        found = _results(ledger, task, timed=timed)
         seconds = spread(found[:timed], "seconds")
         shape = [spread(found, "alpha"), spread(found, "dim")]
         rows.append([name, spread(found, "episodes"), *_scored(found, task), *shape, seconds])
