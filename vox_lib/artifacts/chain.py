@@ -17,6 +17,7 @@ from vox_lib.errors import VoxError
 
 Kept = TypeVar("Kept")
 _RECENT_FILES = 6  # A layer's stages read its files and the last layer's again and again.
+_SMALL = 1_000_000  # Bytes, up to which a dataset is kept as written and not read back.
 
 
 class Chain:
@@ -62,10 +63,7 @@ class Chain:
     def read(self, name: Name, only: tuple[str, ...] = ("",)) -> Content:
         """The datasets whose names begin with one of `only`. They are shared, so read-only."""
         attrs = self.attrs(name)
-        known = self._recent.pop(attrs["digest"], {})
-        self._recent[attrs["digest"]] = known
-        if len(self._recent) > _RECENT_FILES:
-            del self._recent[next(iter(self._recent))]
+        known = self._known(attrs["digest"])
 
         def wanted(key: str) -> bool:
             return key.startswith(only) and key not in known
@@ -85,10 +83,13 @@ class Chain:
         for path, raw in (companions or {}).items():
             write_whole(self.root / path, raw)
         vouched = {"companions": {path: sha256(raw) for path, raw in (companions or {}).items()}}
-        hdf5.write(
+        digest = hdf5.write(
             self.root / str(name), provenance, Content(content.arrays, content.attrs | vouched)
         )
         self.forget(name)
+        self._known(digest).update(
+            {key: array.copy() for key, array in content.arrays.items() if array.nbytes < _SMALL}
+        )
 
     def forget(self, name: Name) -> None:
         """The artifact's file has been replaced."""
@@ -103,6 +104,13 @@ class Chain:
     def group_of(self, layer: int) -> int:
         """The first layer of the group whose stages work on `layer`."""
         return layer - (layer - 1) % self.description.stride
+
+    def _known(self, digest: str) -> dict[str, Array]:
+        """The datasets in memory of the file with this digest, which becomes the most recent."""
+        known = self._recent[digest] = self._recent.pop(digest, {})
+        if len(self._recent) > _RECENT_FILES:
+            del self._recent[next(iter(self._recent))]
+        return known
 
     def _keep(self, name: Name, what: Any, make: Callable[[], Kept]) -> Kept:
         """What `make` gives, made once while the artifact `name` stands."""

@@ -56,20 +56,22 @@ class Content:
     attrs: dict[str, Any]
 
 
-def write(path: Path, provenance: Provenance, content: Content) -> None:
+def write(path: Path, provenance: Provenance, content: Content) -> str:
+    """Returns the file's digest."""
     attrs = {"format_version": FORMAT_VERSION, **vars(provenance), **content.attrs}
     attrs["recipe"] = provenance.recipe
     attrs["datasets"] = {name: _array_digest(array) for name, array in content.arrays.items()}
     attrs = _encoded(attrs)
-    buffer = io.BytesIO()
+    digest, buffer = _digest(attrs, {}), io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        file.attrs.update({**attrs, "digest": _digest(attrs, {})})
+        file.attrs.update({**attrs, "digest": digest})
         for name, array in sorted(content.arrays.items()):
             options = {"compression": "gzip", "compression_opts": 1} if _shrinks(array) else {}
             dataset = file.create_dataset(name, data=array, track_times=False, **options)
             if description := DESCRIPTIONS.get(name):
                 dataset.attrs["description"] = description
     write_whole(path, buffer.getvalue())
+    return digest
 
 
 def read_attrs(path: Path, name: str) -> dict[str, Any]:

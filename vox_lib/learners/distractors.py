@@ -66,10 +66,8 @@ class _Steps:
         ordered = np.sort(self.after[:, self.varying], axis=0)
         distinct = np.zeros(self.before.shape[1], dtype=int)
         distinct[self.varying] = 1 + np.sum(ordered[1:] != ordered[:-1], axis=0)
-        whole = ~(self.after % 1).any(axis=0) if self.after.dtype.kind == "f" else True
-        return np.asarray(
-            (distinct > len(ordered) // 2) | ((distinct > _MOST_VALUES) & ~np.array(whole))
-        )
+        fractional = np.any(self.after != np.floor(self.after), axis=0)
+        return np.asarray((distinct > len(ordered) // 2) | ((distinct > _MOST_VALUES) & fractional))
 
     def suspects(self) -> Array:
         """Columns that change often, as a clock does or by chance, whatever the action."""
