@@ -6,12 +6,15 @@ from benchmarks.cells import Table, at_target, finished, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 
+_SEEDS = 5
+
 
 class Task(NamedTuple):
     changes: Result
     measure: str
     target: float
     preset: str = "lock"
+    timed: int = 0  # How many of its seeds run alone in the table `rich`.
 
 
 def _minigrid(size: int, horizon: int, steps: int, *wrappers: str) -> Result:
@@ -41,8 +44,8 @@ OUTSIDE = {
 }
 _PAPER: Result = {"env.kwargs": {}, "features.dim": 4}
 RICH = {
-    "lock, H=100, `auto`": Task({"horizon": 100}, "return", 0.98),
-    "smooth, H=8, 4,000 a layer": Task({}, "return", 0.88, "smooth"),
+    "lock, H=100, `auto`": Task({"horizon": 100}, "return", 0.98, timed=_SEEDS),
+    "smooth, H=8, 4,000 a layer": Task({}, "return", 0.88, "smooth", timed=1),
     "smooth, H=8, `auto`": Task({"collect.episodes": "auto"}, "return", 0.88, "smooth"),
     "lock, H=25, 10 bits that flip, 1,000 a layer": Task({}, "return", 0.95, "lock-bits"),
     "lock, H=25, 10 fresh coins, 500 a layer": Task(
@@ -61,7 +64,6 @@ PAPER = {
         _PAPER | {"env.id": "vox/Smooth-v0", "horizon": 4}, "return", 0.75, "paper"
     ),
 }
-_SEEDS = 5
 
 
 def _results(ledger: Ledger, task: Task, seeds: int = _SEEDS, timed: int = 1) -> list[Result]:
@@ -145,9 +147,8 @@ def size(ledger: Ledger) -> Table:
 def rich(ledger: Ledger) -> Table:
     rows = [["task", "episodes", "result", "seeds at target", "α", "last d", "s"]]
     for name, task in RICH.items():
-        timed = _SEEDS if "H=100" in name else int("4,000" in name)
-        found = _results(ledger, task, timed=timed)
-        seconds = spread(found[:timed], "seconds")
+        found = _results(ledger, task, timed=task.timed)
+        seconds = spread(found[: task.timed], "seconds")
         shape = [spread(found, "alpha"), spread(found, "dim")]
         rows.append([name, spread(found, "episodes"), *_scored(found, task), *shape, seconds])
     return rows
