@@ -12,6 +12,9 @@ from benchmarks.measuring import HERE
 from vox_lib.arrays import Array
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
+from vox_lib.models.layerwise.features_format import feature_maps, next_cells
+from vox_lib.models.layerwise.format import read_spanner
+from vox_lib.models.stored import read_cover
 from vox_lib.pipeline.runner import run_all
 from vox_lib.project.scaffold import create
 from vox_lib.report import figures
@@ -62,7 +65,7 @@ def _table(axis: Any, values: Array, title: str, across: str, down: str) -> None
 
 
 def _learn(store: Store) -> Figure:
-    table = store.maps(_LAYER)[-1].table[:-1]
+    table = feature_maps(store, _LAYER)[-1].table[:-1]
     figure, axes = _axes(table.shape[2])
     for i, axis in enumerate(axes):
         _table(axis, table[:, :, i], rf"$\phi_2(x, a)$, entry {i}", "action", "cell of $x_2$")
@@ -70,17 +73,18 @@ def _learn(store: Store) -> Figure:
 
 
 def _spanner(store: Store) -> Figure:
-    means, (figure, axes) = store.chosen(_LAYER).means, _axes(2)
+    means, (figure, axes) = read_spanner(store, _LAYER).means, _axes(2)
     _table(axes[0], means, r"$E^\pi[\phi_2]$", "entry", r"policy $\pi$")
-    reach = means @ store.next_cells(_LAYER).targets.T
+    reach = means @ next_cells(store, _LAYER).targets.T
     _table(axes[1], reach, "estimated chance at layer 3", "cell of $x_3$", r"policy $\pi$")
     return figure
 
 
 def _cover(store: Store) -> Figure:
-    (cover, origins), (figure, [axis]) = store.cover_with_origins(_LAYER + 1), _axes(1)
+    cover, (figure, [axis]) = read_cover(store, _LAYER + 1), _axes(1)
     names = [
-        f"layer {h}'s policy {i}" + ",\nthen uniform" * (h < _LAYER) for h, i in origins.tolist()
+        f"layer {h}'s policy {i}" + ",\nthen uniform" * (h < _LAYER)
+        for h, i in cover.origins.tolist()
     ]
     axis.bar_label(axis.bar(names, cover.weights), fmt="%.2f")
     axis.set(title="$P^{(3)}$", ylabel="weight", ylim=(0, 1))

@@ -16,9 +16,10 @@ from vox_lib.envs.inspection import inspect_environment, resolved
 from vox_lib.envs.making import GymEnv, make
 from vox_lib.pipeline import describe as describe_stage
 from vox_lib.pipeline import runner
+from vox_lib.policies.per_layer import uniform_play
 from vox_lib.project import dvc_lock, earlier
 from vox_lib.project.dvc_cache import Cache
-from vox_lib.rollouts.chunks import Probing, Script
+from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.workspace import Workspace
 
 SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
@@ -87,14 +88,14 @@ def handing(workspace: Workspace, steps: int) -> dict[str, float]:
 def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
     """One dataset's episodes on workers that have already started, and how long they took to."""
     describe_stage.run(workspace)
-    player, settings = workspace.player(workspace.rng("collect")), workspace.settings
-    times = [time.perf_counter()]
+    collector, settings = workspace.collector(workspace.rng("collect")), workspace.settings
+    uniform, times = uniform_play(collector.action_count).policies, [time.perf_counter()]
     for count, length in ((512, 1), (1000, settings.horizon)):
-        player.steps = 0
-        script = Script(length, (length, length + 1), Probing(length, length))
-        player.play([()], np.zeros(count, dtype=int), script)
+        collector.steps = 0
+        config = RolloutConfig(length, (length, length + 1), keep_episodes=True)
+        collector.play(uniform, np.zeros(count, dtype=int), config)
         times.append(time.perf_counter())
-    return {"start": times[1] - times[0], "speed": player.steps / (times[2] - times[1])}
+    return {"start": times[1] - times[0], "speed": collector.steps / (times[2] - times[1])}
 
 
 PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {

@@ -2,7 +2,7 @@ import shutil
 from contextlib import nullcontext
 
 import pytest
-from harness import finished, undrawn
+from harness import TESTS, finished, undrawn
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
@@ -10,18 +10,17 @@ settings.load_profile("seeded")
 UNDRAWN = {
     "algorithms",
     "api",
-    "collecting",
     "commands",
     "envs",
     "evaluation",
     "explorers",
-    "learners",
+    "models",
 }
 
 
 @pytest.fixture(autouse=True)
 def drawing(request):
-    with undrawn() if request.path.parent.name in UNDRAWN else nullcontext():
+    with undrawn() if request.path.relative_to(TESTS).parts[0] in UNDRAWN else nullcontext():
         yield
 
 

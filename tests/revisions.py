@@ -7,6 +7,7 @@ its results are as before, and is checked on the small runs below, whose digests
 import hashlib
 import json
 import platform
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -14,7 +15,7 @@ from unittest import mock
 
 import numpy as np
 import torch
-from harness import finished, undrawn
+from harness import ENVIRON, finished, undrawn
 
 from vox_lib.artifacts.lineage import result_digest
 from vox_lib.artifacts.names import STAGE_OF
@@ -36,10 +37,20 @@ RUNS = {
     ),
 }
 PORTABLE = {"exact"}  # Its numbers are counts and their ratios, the same on any machine.
+# How a sum rounds depends on the processor's instructions. The record is made with AVX2, which
+# every x86 machine of the last ten years has, so that all of them can check it.
+AVX2 = {
+    "OPENBLAS_CORETYPE": "Haswell",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4,AVX512_ICL,AVX512_SPR",
+    "ATEN_CPU_CAPABILITY": "avx2",
+    "MKL_ENABLE_INSTRUCTIONS": "AVX2",
+    "ONEDNN_MAX_CPU_ISA": "AVX2",
+    "OMP_NUM_THREADS": "1",
+}
 
 
 def arithmetic():
-    """Names the way that this machine and these packages round."""
+    """Names the way that this process rounds."""
     matrix = np.random.default_rng(0).normal(size=(48, 48))
     single = torch.tensor(matrix, dtype=torch.float32)
     results = np.linalg.eigh(matrix @ matrix.T)[1], np.exp(matrix), (single @ single).softmax(0)
@@ -59,13 +70,28 @@ def results(name, root):
     return {stage: hashlib.sha256(text.encode()).hexdigest()[:16] for stage, text in found.items()}
 
 
+def measured():
+    """`arithmetic` and every run's `results`, from a process that rounds as the record did."""
+    pinned = AVX2 if platform.machine() == "x86_64" else {}
+    script = "import revisions; revisions.measure_here()"
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=pinned | ENVIRON, stdout=subprocess.PIPE, check=True
+    )
+    return json.loads(done.stdout)
+
+
+def measure_here():
+    with tempfile.TemporaryDirectory() as folder:
+        runs = {name: results(name, Path(folder, name)) for name in RUNS}
+    print(json.dumps({"arithmetic": arithmetic(), "runs": runs}))
+
+
 def pin(unchanged):
     pins, record = (json.loads(path.read_text()) for path in (revisions.PINS, RECORD))
     codes = {part: revisions.code_digest(part) for part in revisions.PARTS}
     edited = {part for part, code in codes.items() if code != pins["parts"][part]["code"]}
-    with tempfile.TemporaryDirectory() as folder:
-        now = {name: results(name, Path(folder, name)) for name in RUNS}
-    comparable = record["arithmetic"] == arithmetic()
+    found = measured()
+    now, comparable = found["runs"], record["arithmetic"] == found["arithmetic"]
     if edited & unchanged and not comparable:
         sys.exit("The record is from another machine. Run this on the unedited code first.")
     moved = {
@@ -81,7 +107,7 @@ def pin(unchanged):
         pins["parts"][part] = {"revision": revision, "code": codes[part]}
     pins["files"] = revisions.files_digest()
     numbers = {part: pin["revision"] for part, pin in pins["parts"].items()}
-    record = {"arithmetic": arithmetic(), "revisions": numbers, "runs": now}
+    record = {"arithmetic": found["arithmetic"], "revisions": numbers, "runs": now}
     for path, values in ((revisions.PINS, pins), (RECORD, record)):
         path.write_text(json.dumps(values, indent=2) + "\n")
 

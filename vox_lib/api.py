@@ -2,7 +2,6 @@
 
 import operator
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,37 +10,40 @@ from typing import Any
 import numpy as np
 
 from vox_lib.arrays import Array, Observations, Rng
-from vox_lib.artifacts import policy_format
-from vox_lib.artifacts.policy_format import Footing
+from vox_lib.artifacts.policy_format import PolicySpec
 from vox_lib.artifacts.store import Store
 from vox_lib.envs import masks
 from vox_lib.envs.making import GymEnv, make
 from vox_lib.errors import VoxError
+from vox_lib.models import stored
+from vox_lib.models.rewards import Reward
 from vox_lib.pipeline.plan import planned
-from vox_lib.policies import AnyRules, Mixture, choose_actions, rule_at
+from vox_lib.policies.protocol import Memory, PolicySet, sole
 from vox_lib.settings.schema import Env, Settings
 from vox_lib.user_code import add_to_import_path
-from vox_lib.workspace.payments import Reward
 from vox_lib.workspace.workspace import Workspace, stream
 
 
 class Policy:
-    """Greedy at the layers that it was made for, and uniform after them."""
+    """It plays the layers that it was made for, and is uniform after them."""
 
-    def __init__(self, build: Callable[[], AnyRules], footing: Footing, *place: int) -> None:
-        self._build, self._footing, self._place = build, footing, place
+    def __init__(self, policies: PolicySet, spec: PolicySpec, *place: int) -> None:
+        """`place` is a cover's layer and the policy's number there. Without it, there is one."""
+        self._policies, self._spec, self._place = policies, spec, place
+        self._memories: dict[int, Memory] = {}  # What `act` left, by the layer that is to follow.
 
     @cached_property
-    def _rules(self) -> AnyRules:
-        return self._build()
+    def _alone(self) -> PolicySet:
+        """A cover's policy may take work to build, so that waits until it is needed."""
+        return self._policies.subset(np.array(self._place[-1:] or [0]))
 
     @cached_property
     def _rng(self) -> Rng:
-        return stream(self._footing.seed, "act", *self._place)
+        return stream(self._spec.seed, "act", *self._place)
 
     def act(self, observation: Any, layer: int, action_mask: Any = None) -> Any:
         """The action for one observation as the environment returned it. Layers count from 1."""
-        _check_layer(layer, self._footing.horizon)
+        _check_layer(layer, self._spec.horizon)
         return self._act(observation, layer, action_mask, self._rng)
 
     def predict(
@@ -51,49 +53,64 @@ class Policy:
         episode_start: Array | None = None,
         deterministic: bool = True,
         action_masks: Any = None,
-    ) -> tuple[Any, tuple[Array]]:
+    ) -> tuple[Any, tuple[Array, ...]]:
         """Stable-Baselines3's protocol, for a batch or one observation.
 
-        `state` holds each environment's next layer, which after H is 1 again. `deterministic`
-        changes nothing: a policy is greedy wherever it has a rule.
+        `state[0]` holds each environment's next layer, which after H is 1 again. Any memory of the
+        policy's follows it. `deterministic` changes nothing: a policy is greedy where it can be.
         """
-        spaces, horizon = self._footing.spaces, self._footing.horizon
+        spaces, policy = self._spec.spaces, sole(self._alone)
         count = spaces.observations.count_in(observations)
-        layers = np.ones(count or 1, dtype=int) if state is None else np.ravel(state).astype(int)
-        if len(layers) != (count or 1):
-            raise VoxError(f"state is for {len(layers)} environments, but there are {count or 1}.")
-        if episode_start is not None:
-            layers = np.where(np.ravel(episode_start), 1, layers)
+        layers, memory = _resumed(state, episode_start, policy.reset(count or 1), count or 1)
         given = masks.offered(None, observations, None) if action_masks is None else action_masks
         if given is not None:
             given = [given] if count is None else np.reshape(given, (count, -1))
         values = spaces.observations.pack(observations, count)
-        numbers = self._choose(values, layers, given, action_masks is not None, self._rng)
+        seen = self._masked(values, given, asked=action_masks is not None)
+        numbers, memory = policy.act(seen, layers, memory, self._rng)
         actions = spaces.actions.batch(numbers if count else numbers[0])
-        return actions, (layers % horizon + 1,)
+        return actions, (layers % self._spec.horizon + 1, *memory)
 
     def _act(self, observation: Any, layer: int, mask: Any, rng: Rng) -> Any:
+        spaces, policy = self._spec.spaces, sole(self._alone)
         given = masks.offered(None, observation, None) if mask is None else mask
-        values, layers = self._footing.spaces.observations.pack(observation), np.array([layer])
         rows = None if given is None else [given]
-        [number] = self._choose(values, layers, rows, mask is not None, rng)
-        return self._footing.spaces.actions.single(number)
+        seen = self._masked(spaces.observations.pack(observation), rows, asked=mask is not None)
+        if layer == 1:
+            self._memories.clear()
+        memory = self._memories.get(layer) or policy.reset(1)
+        [number], self._memories[layer + 1] = policy.act(seen, np.array([layer]), memory, rng)
+        return spaces.actions.single(number)
 
-    def _choose(self, values: Array, layers: Array, given: Any, asked: bool, rng: Rng) -> Array:
+    def _masked(self, values: Array, given: Any, asked: bool) -> Observations:
         """`given` has each row's mask. One in the observation counts if the run obeyed it too."""
-        spaces, allowed = self._footing.spaces, None
+        spaces, allowed = self._spec.spaces, None
         if given is not None and (asked or spaces.masks):
             allowed = np.array([masks.allowed(mask, spaces.actions) for mask in given])
             if not allowed.any(axis=1).all():
                 raise VoxError("The action mask allows no action.")
-        seen = Observations(values, np.zeros(len(values), dtype=bool), allowed)
-        present, owners = np.unique(layers, return_inverse=True)
-        rules = [rule_at(self._rules, layer) for layer in present.tolist()]
-        return choose_actions(rules, owners, seen, spaces.actions.count, rng)
+        return Observations(values, np.zeros(len(values), dtype=bool), allowed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load_policy` opens anywhere."""
-        policy_format.save(Path(path), self._rules, self._footing)
+        stored.save_policy(Path(path), self._alone, self._spec)
+
+
+def _resumed(state: Any, episode_start: Any, blank: Memory, count: int) -> tuple[Array, Memory]:
+    """`predict`'s state as layers and memory. An episode at layer 1 has the `blank` memory."""
+    if state is None:
+        return np.ones(count, dtype=int), blank
+    has_memory = len(blank) > 0 and len(state) == 1 + len(blank)
+    layers, memory = (state[0], state[1:]) if has_memory else (state, blank)
+    layers = np.ravel(layers).astype(int)
+    if len(layers) != count:
+        raise VoxError(f"state is for {len(layers)} environments, but there are {count}.")
+    if episode_start is not None:
+        layers = np.where(np.ravel(episode_start), 1, layers)
+    memory = tuple(np.array(rows) for rows in memory)
+    for rows, blank_rows in zip(memory, blank, strict=True):
+        rows[layers == 1] = blank_rows[layers == 1]
+    return layers, memory
 
 
 @dataclass(frozen=True)
@@ -118,11 +135,8 @@ class Run:
     def cover(self, layer: int) -> Cover:
         """The policies that reach x_layer, for layers 1 ... H+1."""
         _check_layer(layer, self.horizon + 1)
-        found, footing = self._store.cover(layer), self._store.description.footing
-        policies = [
-            Policy(partial(_member, found, i), footing, layer, i)
-            for i in range(len(found.policies))
-        ]
+        found, spec = stored.read_cover(self._store, layer), self._store.description.policy_spec
+        policies = [Policy(found.policies, spec, layer, i) for i in range(len(found.policies))]
         return Cover(policies, found.weights.copy())
 
     def plan(
@@ -137,8 +151,8 @@ class Run:
         plays = method.lower() == "psdp"
         with Workspace.open(root) if plays else Workspace(root, Settings()) as workspace:
             workspace.store = self._store
-            rules = planned(workspace, reward, method, episodes)[0]
-        return Policy(partial(tuple, rules), about.footing)
+            policy = planned(workspace, reward, method, episodes)[0]
+        return Policy(policy, about.policy_spec)
 
 
 def load(project_dir: str | os.PathLike[str], *, allow_import: bool = False) -> Run:
@@ -151,17 +165,12 @@ def load(project_dir: str | os.PathLike[str], *, allow_import: bool = False) -> 
 
 def load_policy(path: str | os.PathLike[str], *, allow_import: bool = False) -> Policy:
     """Open a saved policy. It needs no project, environment or DVC."""
-    rules, footing = policy_format.read_standalone(Path(path), allow_import)
-    return Policy(partial(tuple, rules), footing)
+    return Policy(*stored.load_policy(Path(path), allow_import))
 
 
 def remake_environment(recipe: dict[str, Any], **kwargs: Any) -> GymEnv:
     """The entry point that exported Minari datasets name. It must stay here for their sake."""
     return make(Env(**recipe | {"kwargs": recipe["kwargs"] | kwargs}))
-
-
-def _member(cover: Mixture, place: int) -> AnyRules:
-    return cover.policies[place]
 
 
 def _check_layer(layer: int, last: int) -> None:

@@ -143,3 +143,9 @@ def rank_within(groups: Array) -> Array:
 def narrowed(numbers: Array) -> Array:
     """Whole numbers in the smallest signed type that holds them, for storing."""
     return numbers.astype(np.min_scalar_type(-int(np.abs(numbers).max(initial=0)) - 1))
+
+
+def spread_over(items: list[int], most: int) -> list[int]:
+    """Up to `most` of the items, evenly spaced from the first to the last."""
+    places = np.linspace(0, len(items) - 1, most).round().astype(int)
+    return [items[place] for place in np.unique(places)]

@@ -48,9 +48,9 @@ class CoverStarts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         policy = cover.policies[self._rng.choice(len(cover.weights), p=cover.weights)]
         observation, info = self.env.reset(seed=seed, options=options)
         for step in range(1, layer + 1):
-            obeyed = policy._footing.spaces.masks
+            obeyed = policy._spec.spaces.masks
             mask = masks.offered(method, observation, info) if obeyed else None
-            if mask is not None and not masks.allowed(mask, policy._footing.spaces.actions).any():
+            if mask is not None and not masks.allowed(mask, policy._spec.spaces.actions).any():
                 return None
             if step < layer:
                 action = policy._act(observation, step, mask, self._rng)

@@ -4,22 +4,25 @@ import numpy as np
 import pytest
 import sample_envs
 
-from vox_lib.algorithms.estimates import est_vec, offline_estimates
-from vox_lib.algorithms.fqi import fqi, fqi_for_features
-from vox_lib.algorithms.oracles import psdp_for_features
+from vox_lib.algorithms.estvec import est_vec
 from vox_lib.algorithms.psdp import Objective, psdp
-from vox_lib.algorithms.regression import class_rule, linear_rule
 from vox_lib.algorithms.rewards import LinearReward, quadratic_reward
-from vox_lib.algorithms.stored_layer import StoredLayer
 from vox_lib.arrays import Observations
 from vox_lib.envs.inspection import inspect_environment
-from vox_lib.features.maps import FeatureMap, Lookup, with_unknown_cell
-from vox_lib.learners.classes import TabularClass
-from vox_lib.policies import UNIFORM, Rule, greedy
-from vox_lib.rollouts.chunks import Script
-from vox_lib.rollouts.player import Inline, Player
+from vox_lib.models.layerwise.features.classes import TabularClass
+from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, with_unknown_cell
+from vox_lib.models.layerwise.planning.estimates import offline_estimates
+from vox_lib.models.layerwise.planning.fqi import fqi, fqi_for_features
+from vox_lib.models.layerwise.planning.oracles import psdp_for_features
+from vox_lib.models.layerwise.planning.regression import class_rule, linear_rule
+from vox_lib.models.layerwise.planning.stored_layer import StoredLayer
+from vox_lib.models.layerwise.rules import GreedyRule
+from vox_lib.policies.per_layer import uniform_play
+from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.rollouts.collector import Inline, RolloutCollector
 from vox_lib.settings.schema import Env
 
+UNIFORM = uniform_play(3)
 H, KERNEL = 3, sample_envs.Random().kernel
 STATES = Observations(np.arange(5)[:, None], np.zeros(5, bool))
 TRUE = FeatureMap(Lookup(STATES), with_unknown_cell(KERNEL))
@@ -32,15 +35,17 @@ FEATURE_REWARDS = [
 
 
 @pytest.fixture
-def player():
+def collector():
     environment = inspect_environment(Env(id="sample_envs:Random-v0"), H).environment
     backend = Inline(environment)
-    return Player(environment, lambda: backend, np.random.default_rng(0))
+    return RolloutCollector(environment, lambda: backend, np.random.default_rng(0))
 
 
 @pytest.fixture(params=["labels", "weights"])
-def stored(player, request):
-    played = player.play([()], np.zeros(8000, int), Script(H, record=(1, 2, 3, 4)))
+def stored(collector, request):
+    played = collector.play(
+        UNIFORM.policies, np.zeros(8000, int), RolloutConfig(H, record=(1, 2, 3, 4))
+    )
     bases = [TRUE.encoder(played.observations[h]) for h in range(1, H + 1)]
     bases = [np.eye(6)[basis] if request.param == "weights" else basis for basis in bases]
     layers = [
@@ -55,7 +60,7 @@ def occupancies(policy):
     for h in range(H):
         choice = np.full((5, 3), 1 / 3)
         if h < len(policy):
-            choice = np.eye(3)[greedy([policy[h]], np.zeros(5, int), STATES)]
+            choice = np.eye(3)[policy[h].choose([policy[h]], np.zeros(5, int), STATES)]
         found.append(states[:, None] * choice)
         states = np.einsum("sa,sat->t", found[-1], KERNEL)
     return np.array(found)
@@ -86,18 +91,18 @@ def regress(kind):
 
 
 @pytest.mark.parametrize("kind", ["linear", "class"])
-def test_psdp_as_lin_opt_finds_the_optimum(player, kind):
+def test_psdp_as_lin_opt_finds_the_optimum(collector, kind):
     reward = FEATURE_REWARDS[0]
     policy = psdp_for_features(
-        player, [UNIFORM] * H, TRUE, regress(kind), 6000, kind == "class", reward
+        collector, [UNIFORM] * H, TRUE, regress(kind), 6000, kind == "class", reward
     )
     assert_optimal(policy, at_the_end(reward))
-    assert player.episodes == 6000 * (H if kind == "class" else H - 1)
+    assert collector.episodes == 6000 * (H if kind == "class" else H - 1)
 
 
-def test_psdp_finds_the_optimum_of_a_reward_at_every_layer(player):
+def test_psdp_finds_the_optimum_of_a_reward_at_every_layer(collector):
     goal = Objective(lambda episodes, t: episodes.rewards[:, t - 1 :].sum(axis=1))
-    policy = psdp(player, [UNIFORM] * H, goal, regress("linear"), 6000)
+    policy = psdp(collector, [UNIFORM] * H, goal, regress("linear"), 6000)
     assert_optimal(policy, np.array([KERNEL[..., 0]] * H))
 
 
@@ -121,12 +126,15 @@ def test_fqi_plans_for_a_reward_that_is_not_linear_in_the_features(stored):
 
 
 @pytest.mark.parametrize("theta", [None, THETA])
-def test_both_estimates_match_the_exact_mean(player, stored, theta):
-    policy = (Rule(TRUE, THETA), Rule(TRUE, -THETA))
+def test_both_estimates_match_the_exact_mean(collector, stored, theta):
+    policy = (GreedyRule(TRUE, THETA), GreedyRule(TRUE, -THETA))
     kept = KERNEL if theta is None else KERNEL * (KERNEL @ theta >= 0)[..., None]
     exact, control = (np.einsum("sa,sad->d", occupancies(p)[-1], kept) for p in (policy, ()))
     assert np.abs(exact - control).max() > 0.04
-    for sample in est_vec(player, TRUE, policy, H, 6000), offline_estimates(stored[0], [policy])[0]:
+    for sample in (
+        est_vec(collector, TRUE.at, policy, H, 6000),
+        offline_estimates(stored[0], [policy])[0],
+    ):
         assert sample.mean(theta) == pytest.approx(exact, abs=0.02)
 
 
@@ -138,7 +146,7 @@ def test_the_gap_between_actions_survives_a_long_leaky_horizon():
     arrivals = np.array([1, 0, 1, 1, 1])
     layers = [StoredLayer(features, states, actions, arrivals) for _ in range(200)]
     [policy] = fqi_for_features(layers, [LinearReward(np.array([0.9, 0.3]))])
-    assert [greedy([rule], np.zeros(1, int), STATES[:1])[0] for rule in policy] == [1] * 200
+    assert [rule.choose([rule], np.zeros(1, int), STATES[:1])[0] for rule in policy] == [1] * 200
 
 
 def test_where_no_action_matters_fqi_takes_one_that_was_tried():

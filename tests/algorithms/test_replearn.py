@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vox_lib.algorithms.own_features import learn_features
 from vox_lib.algorithms.replearn import rep_learn
+from vox_lib.algorithms.ridge import ridge_weights
 from vox_lib.arrays import Observations, Transitions
 from vox_lib.envs.actions import Actions
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.observations import Layout
-from vox_lib.features.maps import FeatureMap, Lookup, with_unknown_cell
-from vox_lib.features.ridge import ridge_weights
-from vox_lib.learners.classes import FiniteClass, TabularClass
-from vox_lib.learners.learner import Learner
-from vox_lib.learners.warm_start import warm_start
+from vox_lib.models.layerwise.cells.warm_start import warm_start
+from vox_lib.models.layerwise.features.classes import FiniteClass, TabularClass
+from vox_lib.models.layerwise.features.learner import Learner
+from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, with_unknown_cell
+from vox_lib.models.layerwise.features.representation import learn_features
 from vox_lib.settings.schema import Features, RepLearn
 
 STATES, ACTIONS, DIM, ROWS = 6, 3, 3, 3000

@@ -54,7 +54,7 @@ def test_stored_episodes_replay_in_the_recovered_environment(tmp_path, monkeypat
     root = finished(tmp_path / "run", task, {"collect.episodes": "auto", "env.wrappers": wrappers})
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
     with monkeypatch.context() as patch, Workspace.open(root) as workspace:
-        patch.delattr(Workspace, "player")
+        patch.delattr(Workspace, "collector")
         export(workspace, "vox/stored-v0", None, None, None)
     dataset = minari.load_dataset("vox/stored-v0")
     assert [dataset.total_episodes, dataset.total_steps] == [

@@ -10,10 +10,10 @@ import pytest
 from harness import ENVIRON, command, dataset, fingerprint, metrics, play, project, run
 
 import vox_lib
-from vox_lib.algorithms import penalties
 from vox_lib.envs import habits as diagnoses
 from vox_lib.envs.inspection import inspect_environment
 from vox_lib.errors import VoxError
+from vox_lib.models.layerwise.planning import penalties
 from vox_lib.settings.schema import Env
 
 

@@ -7,7 +7,9 @@ from harness import finished, metrics
 from vox_lib.envs.inspection import inspect_environment
 from vox_lib.evaluation.coverage import CarriedReach, coverage, sampled_reach
 from vox_lib.evaluation.truth import known_dynamics
-from vox_lib.policies import UNIFORM
+from vox_lib.models.interface import Cover
+from vox_lib.models.stored import read_cover
+from vox_lib.policies.per_layer import RuleList
 from vox_lib.settings.schema import Env
 from vox_lib.workspace.workspace import Workspace
 
@@ -39,7 +41,7 @@ def test_alpha_is_the_worst_ratio_above_the_floor(floor, alpha):
     def measure(policies, layers):
         return np.array([[[0.1, 0.4, 0.5]], [[0.05, 0.05, 0.9]]])
 
-    cover = type(UNIFORM)([(), ()], np.ones(2)), np.array([[1, 0], [1, 1]])
+    cover = Cover(RuleList([(), ()], 10), np.ones(2), np.array([[1, 0], [1, 1]]), serves_next=True)
     found = coverage(dynamics_of(1, id="vox/Lock-v0"), lambda h: cover, measure, 100, floor)
     assert found.alpha == pytest.approx([1 if floor <= 0.5 else np.nan, alpha], nan_ok=True)
     assert found.alpha_error[1] == pytest.approx(0.03 / (0.5 if alpha == 0.2 else 1))
@@ -49,8 +51,9 @@ def test_exact_reach_agrees_with_playing_the_lake(tmp_path):
     root = finished(tmp_path, "FrozenLake-v1", {"horizon": 4, "collect.episodes": 600})
     dynamics = dynamics_of(4, id="FrozenLake-v1")
     with Workspace.open(root) as workspace:
-        policies = workspace.store.cover(5).policies[::4]
-        played = partial(sampled_reach, workspace.player(np.random.default_rng(0)), 16, 2500)
+        policies = read_cover(workspace.store, 5).policies
+        policies = policies.subset(np.arange(0, len(policies), 4))
+        played = partial(sampled_reach, workspace.collector(np.random.default_rng(0)), 16, 2500)
         exact = CarriedReach(dynamics, 1, np.random.default_rng)(policies, [4, 5])
         assert played(policies, [4, 5]) == pytest.approx(exact, abs=0.04)
     assert np.ptp(exact, axis=0).max() > 0.2
@@ -62,9 +65,12 @@ def test_carried_reach_agrees_with_playing_a_built_in_task(tmp_path, env):
     root = finished(tmp_path, env, {"horizon": 2, "collect.episodes": 300})
     dynamics = dynamics_of(2, id=env)
     with Workspace.open(root) as workspace:
-        policies, player = workspace.store.cover(3).policies, workspace.player(workspace.rng("act"))
+        policies, collector = (
+            read_cover(workspace.store, 3).policies,
+            workspace.collector(workspace.rng("act")),
+        )
         carried = CarriedReach(dynamics, 500, np.random.default_rng)(policies, [3])
-        played = sampled_reach(player, len(dynamics.initial), 4000, policies, [3])
+        played = sampled_reach(collector, len(dynamics.initial), 4000, policies, [3])
     assert played == pytest.approx(carried, abs=0.03)
     assert np.ptp(carried, axis=0).max() > 0.2
 

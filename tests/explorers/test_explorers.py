@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from vox_lib.algorithms.cover import design_weights
-from vox_lib.algorithms.estimates import FeatureSample
+from vox_lib.algorithms.estvec import FeatureSample
 from vox_lib.algorithms.rewards import LinearReward, quadratic_reward
 from vox_lib.envs.builtin.signed import Signed
 from vox_lib.explorers import Oracles, design, elliptic, spanrl, uniform, vox

@@ -90,7 +90,7 @@ def test_a_clone_with_vox_elsewhere_plays_nothing(root, tmp_path, autocrlf):
     command(tmp_path, "git", "clone", "-c", f"core.autocrlf={autocrlf}", str(root), str(clone))
     assert (b"\r\n" in (clone / "maps/secret.txt").read_bytes()) == (autocrlf == "true")
     shutil.copytree(CHECKOUT / "vox_lib", home / "vox_lib")
-    with (home / "vox_lib/rollouts/player.py").open("a") as file:
+    with (home / "vox_lib/rollouts/collector.py").open("a") as file:
         file.write("\n\ndef added_by_an_upgrade():  # It changes no behaviour.\n    return 1\n")
     pipeline, elsewhere = (clone / "dvc.yaml").read_bytes(), {"PYTHONPATH": str(home)}
     assert str(home) in command(

@@ -1,1 +1,1 @@
-"""One file per algorithm. No files, no settings, no printing."""
+"""The paper's boxes, one a file. No files, no settings, no printing."""

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from vox_lib.algorithms.routes import Routes
 from vox_lib.arrays import Array
 
 _EVEN_SHARE = 0.03  # Spread evenly, since the estimated reach may be wrong.
-_MOST_DESIGNED = 128  # Policies. The design's cost is their square.
+_EM_ROUNDS = 200  # The weights need not be exact, and each round only improves them.
 
 
 def design_weights(reach: Array, need: Array) -> Array:
@@ -19,22 +18,15 @@ def design_weights(reach: Array, need: Array) -> Array:
     if not reached.any():
         return even
     reach, need, weights = reach[:, reached], need[reached] / need[reached].sum(), even
-    for _ in range(200):
+    for _ in range(_EM_ROUNDS):
         weights = weights * (reach @ (need / (weights @ reach)))
     mixed: Array = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even
     return mixed
 
 
-def route_weights(routes: Routes, idle: float) -> Array:
-    """The design for policies of one length. Many are taken not to overlap: each gets its need."""
-    model, length = routes.model, int(routes.lengths[0])
-    stays = model.kernel(length + 1).tocoo()
-    looping = np.bincount(stays.col, stays.data * (stays.row // model.action_count == stays.col))
-    absorbing = np.pad(looping, (0, model.size - len(looping))) > model.action_count - 1e-3
-    need = idle ** np.maximum(absorbing * 1.0, model.ended * 2.0)
-    if len(routes) <= _MOST_DESIGNED and not model.smoothed:
-        return design_weights(routes.reach(), need)
-    return np.where(routes.targets >= 0, need[routes.targets], 1.0)
+def cell_needs(idle: Array, ended: Array, idle_need: float) -> Array:
+    """1 for each next cell; `idle_need` where no action matters, and its square past the end."""
+    return np.asarray(idle_need ** np.maximum(idle * 1.0, ended * 2.0))
 
 
 def cover_weights(latest: Array, earlier: Array, share: float) -> tuple[Array, Array]:

@@ -2,19 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from vox_lib.algorithms.estimates import FeatureSample
-from vox_lib.algorithms.psdp import Objective, Regress, psdp
-from vox_lib.algorithms.rewards import FeatureReward, LinearReward
+from vox_lib.algorithms.estvec import FeatureSample
+from vox_lib.algorithms.rewards import FeatureReward
 from vox_lib.arrays import Array
-from vox_lib.features.maps import FeatureMap
-from vox_lib.policies import Mixture, Rule, Rules
-from vox_lib.rollouts.chunks import Episodes
-from vox_lib.rollouts.player import Player
+from vox_lib.policies.per_layer import Rules
 
-_BATCH = 64
+_BATCH = 64  # Rewards or policies a call, which bounds the size of the oracles' arrays.
 
 
 @dataclass
@@ -23,8 +18,8 @@ class Oracles:
 
     dim: int
     targets: Array
-    _lin_opt: Callable[[Sequence[FeatureReward]], list[Rules]]
-    _lin_est: Callable[[Sequence[Rules]], list[FeatureSample]]
+    _lin_opt: Callable[[Sequence[FeatureReward]], Sequence[Rules]]
+    _lin_est: Callable[[Sequence[Any]], list[FeatureSample]]
     offline: bool  # Neither oracle plays episodes, so asking ahead of need wastes none.
     calls: int = 0
 
@@ -38,24 +33,3 @@ class Oracles:
         """For each policy, the law of phi(x_h, a_h)."""
         starts = range(0, len(policies), _BATCH)
         return [sample for i in starts for sample in self._lin_est(policies[i : i + _BATCH])]
-
-
-def psdp_for_features(
-    player: Player,
-    covers: Sequence[Mixture],
-    features: FeatureMap,
-    regress: Regress[Rule],
-    count: int,
-    regress_last: bool,
-    reward: FeatureReward,
-) -> Rules:
-    """PSDP as LinOpt. Unless `regress_last`, a linear reward's last rule is read off its theta."""
-    h = len(covers)
-
-    def returns(episodes: Episodes, t: int) -> Array:
-        return reward(features.at(episodes.observations[h], episodes.actions[h]))
-
-    known: tuple[Rule, ...] = ()
-    if isinstance(reward, LinearReward) and not regress_last:
-        known = (Rule(features, reward.theta.astype(np.float32)),)
-    return psdp(player, covers, Objective(returns, [h]), regress, count, known)

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-import numpy as np
-
 from vox_lib.arrays import Array, Observations
-from vox_lib.policies import Choice, Mixture, Rule, pick, rule_at
-from vox_lib.rollouts.chunks import Episodes, Script
-from vox_lib.rollouts.player import Player
+from vox_lib.policies.per_layer import Rule, RuleList
+from vox_lib.policies.protocol import Mixture, sole
+from vox_lib.policies.roll_in import RollIns
+from vox_lib.rollouts.chunks import Episodes, RolloutConfig
+from vox_lib.rollouts.collector import RolloutCollector
 
-Found = TypeVar("Found", bound=Rule | Choice)
+Found = TypeVar("Found", bound=Rule)
 Regress = Callable[[int, Observations, Array, Array], Found]  # (t, x_t, a_t, returns) -> rule
 
 
@@ -24,7 +24,7 @@ class Objective:
 
 
 def psdp(
-    player: Player,
+    collector: RolloutCollector,
     covers: Sequence[Mixture],
     objective: Objective,
     regress: Regress[Found],
@@ -39,13 +39,10 @@ def psdp(
     horizon, later = len(covers), known
     for t in range(horizon - len(known), 0, -1):
         cover = covers[t - 1]
-        present, owners = np.unique(player.allot(cover, count), return_inverse=True)
-        policies = [
-            (*(rule_at(roll_in, h) for h in range(1, t)), None, *later)
-            for roll_in in pick(cover.policies, present)
-        ]
-        script = Script(horizon, record=(t, *(h for h in objective.needs if h > t)))
-        episodes = player.play(policies, owners, script)
+        roll_out = RuleList([(None,) * t + later], collector.action_count)
+        policies = RollIns(cover.policies, t, sole(roll_out))
+        config = RolloutConfig(horizon, record=(t, *(h for h in objective.needs if h > t)))
+        episodes = collector.play(policies, collector.allot(cover, count), config)
         returns = objective.returns(episodes, t)
         later = (regress(t, episodes.observations[t], episodes.actions[t], returns), *later)
     return later

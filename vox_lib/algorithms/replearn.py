@@ -2,24 +2,42 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from vox_lib.algorithms.ridge import hold_out, ridge_errors, ridge_loss
 from vox_lib.arrays import Array, Observations, Rng, Transitions
-from vox_lib.features.maps import FeatureMap
-from vox_lib.features.ridge import hold_out, ridge_errors, ridge_loss
-from vox_lib.learners.classes import Challenge
 
+
+class Features(Protocol):
+    @property
+    def dim(self) -> int: ...
+
+    def at(self, observations: Observations, actions: Array) -> Array:
+        """phi(x_i, a_i): (n, d)."""
+
+
+class Challenge(NamedTuple):
+    """Discriminators f(x') on every row, the widest first, and two maps to predict that one by."""
+
+    values: Array  # (n, k)
+    own: Array  # The current features, with anything that they are excused from predicting.
+    rival: Array
+    fitted: Array  # The rows on which to fit each map's weights.
+
+
+Map = TypeVar("Map", bound=Features)
 # (the current features on every row, the rows, those to train on, rng) -> `line:replearn`
 Search = Callable[[Array, Transitions, Array, Rng], Challenge]
 # (x, actions, the discriminators' values, rng) -> `eq:phipayer`
-Fit = Callable[[Observations, Array, Array, Rng], FeatureMap]
+Fit = Callable[[Observations, Array, Array, Rng], Map]
 _ONE_ROW = 1.0  # The squared error of a discriminator that is mispredicted outright.
 
 
 @dataclass(frozen=True)
-class Learned:
-    features: FeatureMap
+class Learned(Generic[Map]):
+    features: Map
     gaps: Array  # Each iteration's adversarial gap, on held-out rows.
     thresholds: Array
     converged: bool  # The last search failed to refute the map.
@@ -28,13 +46,13 @@ class Learned:
 def rep_learn(
     data: Transitions,
     search: Search,
-    fit: Fit,
-    first: FeatureMap,
+    fit: Fit[Map],
+    first: Map,
     anchors: Array,
     tolerance: float,
     iterations: int,
     rng: Rng,
-) -> Learned:
+) -> Learned[Map]:
     """Alternate discriminator selection and feature selection, starting from `first`.
 
     The loop stops when the gap is at most 16 d t eps_stat^2, with eps_stat^2 = tolerance / n.

@@ -1,1 +1,1 @@
-"""The stored formats: the only code that knows a file's layout."""
+"""HDF5 files and checkpoints for any model, and the chain of digests that links them."""

@@ -29,6 +29,7 @@ class Chain:
         self._lineage: list[Lineage] = []  # For each of those, with all before it.
         self._recent: dict[str, dict[str, Array]] = {}  # By the file's digest, oldest first.
         self._kept: dict[tuple[int, Any], Any] = {}
+        self._latest: tuple[str, Any] | None = None
 
     @cached_property
     def description(self) -> Description:
@@ -52,7 +53,7 @@ class Chain:
     def attrs(self, name: Name) -> dict[str, Any]:
         for item in self.chain[len(self._checked) : self._place(name) + 1]:
             inputs = self.inputs_of(item)
-            with self._refusing(item):
+            with self.refusing(item):
                 attrs = hdf5.read_attrs(self.root / str(item), str(item))
                 self._check(item, attrs, inputs)
             before = self._lineage[-1] if self._lineage else Lineage.of(self.description.digest)
@@ -69,7 +70,7 @@ class Chain:
             return key.startswith(only) and key not in known
 
         if "datasets" not in attrs or any(map(wanted, attrs["datasets"])):
-            with self._refusing(name):
+            with self.refusing(name):
                 known |= hdf5.read_arrays(self.root / str(name), str(name), attrs, wanted)
         for array in known.values():
             array.flags.writeable = False
@@ -112,11 +113,18 @@ class Chain:
             del self._recent[next(iter(self._recent))]
         return known
 
-    def _keep(self, name: Name, what: Any, make: Callable[[], Kept]) -> Kept:
+    def keep(self, name: Name, what: Any, make: Callable[[], Kept]) -> Kept:
         """What `make` gives, made once while the artifact `name` stands."""
         if (key := (self._place(name), what)) not in self._kept:
             self._kept[key] = make()
         return cast(Kept, self._kept[key])
+
+    def keep_latest(self, name: Name, make: Callable[[], Kept]) -> Kept:
+        """Like `keep`, for what is too large to keep of more than one artifact."""
+        digest = self.attrs(name)["digest"]
+        if self._latest is None or self._latest[0] != digest:
+            self._latest = digest, make()
+        return cast(Kept, self._latest[1])
 
     def _place(self, name: Name) -> int:
         if name not in self._places:
@@ -143,7 +151,8 @@ class Chain:
                 raise DamagedError(f"{path} is truncated, changed or from another run or layer.")
 
     @contextmanager
-    def _refusing(self, name: Name) -> Iterator[None]:
+    def refusing(self, name: Name) -> Iterator[None]:
+        """Adds the remedy to the error of a damaged file."""
         try:
             yield
         except DamagedError as error:

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 from vox_lib.artifacts.files import FORMAT_VERSION, check_version, sha256, write_if_changed
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import ENVIRONMENT, EXTENT
-from vox_lib.artifacts.policy_format import Footing
+from vox_lib.artifacts.policy_format import PolicySpec
 from vox_lib.envs.description import Environment, Spaces
 from vox_lib.envs.inspection import Inspection
 from vox_lib.errors import VoxError
@@ -31,8 +31,8 @@ class Description:
     notices: list[str]
 
     @property
-    def footing(self) -> Footing:
-        return Footing(self.environment.spaces, self.horizon, self.seed)
+    def policy_spec(self) -> PolicySpec:
+        return PolicySpec(self.environment.spaces, self.horizon, self.seed)
 
 
 def write(

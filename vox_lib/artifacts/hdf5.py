@@ -157,3 +157,10 @@ def _digest(attrs: dict[str, Any], arrays: dict[str, Array]) -> str:
         digest.update(f"{name} {array.dtype.str} {array.shape}".encode())
         digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
     return digest.hexdigest()
+
+
+def below(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+    """The datasets of one group, by their names within it."""
+    return {
+        key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)
+    }

@@ -9,8 +9,9 @@ from vox_lib.commands.inspection import notice_if_stale
 from vox_lib.envs import instances
 from vox_lib.errors import VoxError
 from vox_lib.experience import Recording
+from vox_lib.models.stored import read_cover
 from vox_lib.project import code
-from vox_lib.rollouts.chunks import Probing, Script
+from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.workspace import Workspace
 
 
@@ -48,8 +49,11 @@ def _fresh(workspace: Workspace, layer: int | None, count: int) -> tuple[Recordi
     layer = horizon + 1 if layer is None else layer
     if not 1 <= layer <= horizon + 1:
         raise VoxError(f"There is no layer {layer}: layers count from 1 to {horizon + 1}.")
-    cover, player = workspace.store.cover(layer), workspace.player(workspace.rng("export", layer))
-    script = Script(horizon, probing=Probing(horizon + 1, horizon))
-    recording = player.play(cover.policies, player.allot(cover, count), script).whole
+    cover, collector = (
+        read_cover(workspace.store, layer),
+        workspace.collector(workspace.rng("export", layer)),
+    )
+    config = RolloutConfig(horizon, keep_episodes=True)
+    recording = collector.play(cover.policies, collector.allot(cover, count), config).whole
     assert recording
     return recording, f"Episodes of VoX's policy cover for layer {layer}."

@@ -6,6 +6,7 @@ from typing import Any
 from vox_lib.artifacts import policy_format
 from vox_lib.commands.inspection import notice_if_stale
 from vox_lib.errors import VoxError
+from vox_lib.models.stored import save_policy
 from vox_lib.pipeline.evaluate import mean_return
 from vox_lib.pipeline.plan import planned
 from vox_lib.user_code import import_object
@@ -20,9 +21,9 @@ def replan(
         raise VoxError(f"--reward: {reward_path!r} is not a function.")
     policy_format.check_destination(out)
     notice_if_stale(workspace)
-    rules, cost = planned(workspace, reward, method, count)
-    policy_format.save(out, rules, workspace.store.description.footing)
+    policy, cost = planned(workspace, reward, method, count)
+    save_policy(out, policy, workspace.store.description.policy_spec)
     result: dict[str, Any] = {"new_episodes": cost}
     if workspace.settings.evaluate.episodes:
-        result["return"], result["return_error"] = mean_return(workspace, rules, reward)
+        result["return"], result["return_error"] = mean_return(workspace, policy, reward)
     return result

@@ -8,9 +8,9 @@ import numpy as np
 from vox_lib.arrays import Array, places_in
 from vox_lib.evaluation.truth import Dynamics, latent_state
 from vox_lib.experience import Ending, Experience, digests
-from vox_lib.policies import Mixture
-from vox_lib.rollouts.chunks import Script
-from vox_lib.rollouts.player import Player
+from vox_lib.policies.protocol import Mixture
+from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.rollouts.collector import RolloutCollector
 
 _EPISODES = 300
 _DECISIVE = 14.0  # Log odds. A true table is doubted in under one run of a million.
@@ -50,10 +50,10 @@ class Steps:
         )
 
     @classmethod
-    def played(cls, player: Player, cover: Mixture, horizon: int) -> Self:
+    def played(cls, collector: RolloutCollector, cover: Mixture, horizon: int) -> Self:
         layers = range(1, horizon + 2)
-        script = Script(horizon, tuple(layers), watch=latent_state)
-        found = player.play(cover.policies, player.allot(cover, _EPISODES), script)
+        config = RolloutConfig(horizon, tuple(layers), watch=latent_state)
+        found = collector.play(cover.policies, collector.allot(cover, _EPISODES), config)
         states = np.array([found.watched[h] for h in layers])
         ended = np.array([found.observations[h].ended for h in layers])
         running, actions = ~ended[:-1], np.array([found.actions[h] for h in layers[:-1]])

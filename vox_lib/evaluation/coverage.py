@@ -1,21 +1,21 @@
 """Alpha: how well each layer's cover reaches its states, against the best of any policy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from vox_lib.algorithms.stored_layer import compact
 from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.evaluation.truth import Dynamics, latent_state
-from vox_lib.features.maps import mix
-from vox_lib.policies import ActionTable, AnyRules, Catalogue, Mixture, pick, rule_at, sharing
-from vox_lib.rollouts.chunks import Script
-from vox_lib.rollouts.player import Player
+from vox_lib.models.interface import Cover
+from vox_lib.policies.per_layer import Rule, RulePolicies, by_source, rule_at
+from vox_lib.policies.protocol import PolicySet
+from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.rollouts.collector import RolloutCollector
 
 # (policies, layers) -> the probability of each state: (policies, layers, S)
-Measure = Callable[[list[AnyRules], list[int]], Array]
+Measure = Callable[[PolicySet, list[int]], Array]
 _BATCH = 128
 _MOST_KEPT = 1000  # One for each layer, unless policies have maps of their own.
 
@@ -38,13 +38,13 @@ class Coverage:
 
 
 def sampled_reach(
-    player: Player, states: int, count: int, policies: list[AnyRules], layers: list[int]
+    collector: RolloutCollector, states: int, count: int, policies: PolicySet, layers: list[int]
 ) -> Array:
-    script = Script(
+    config = RolloutConfig(
         max(layers) - 1, record=tuple(layers), watch=latent_state, keep_observations=False
     )
     owners = np.repeat(np.arange(len(policies)), count)
-    watched = player.play(policies, owners, script).watched
+    watched = collector.play(policies, owners, config).watched
     reach = np.zeros((len(policies), len(layers), states))
     for place, layer in enumerate(layers):
         np.add.at(reach[:, place], (owners, watched[layer]), 1 / count)
@@ -63,75 +63,69 @@ class CarriedReach:
     rng: Callable[[int], Rng]
     _points: dict[tuple[Any, int], tuple[Array, Any]] = field(default_factory=dict)
 
-    def __call__(self, policies: list[AnyRules], layers: list[int]) -> Array:
-        reach, each = [np.tile(self.dynamics.initial[:, None], len(policies))], self.dynamics.points
+    def __call__(self, policies: PolicySet, layers: list[int]) -> Array:
+        assert isinstance(policies, RulePolicies)
+        members, each = policies.rules(np.arange(len(policies))), self.dynamics.points
+        reach = [np.tile(self.dynamics.initial[:, None], len(members))]
         for h, kernel in enumerate(self.dynamics.kernels[: max(layers) - 1], start=1):
             mass = np.repeat(reach[-1] / each, each, axis=0)
-            count = kernel.shape[0] // len(mass)
-            uniform = self.dynamics.uniform_choices(count)[:, :, None]
-            choices = np.repeat(uniform, len(policies), axis=2)
-            for shared, group in sharing([rule_at(policy, h) for policy in policies]).items():
-                points, spread = self._encoded(shared.encoder, h)
-                if (allowed := self.dynamics.allowed) is not None:  # Each state has one point.
-                    rules, own = [*group.values()], points[spread.indices]
-                    taken = _actions(shared, rules, own, allowed)[:, None] == np.c_[:count]
-                    taken &= allowed[:, :, None]
-                    choices[:, :, [*group]] = np.where(taken.any(1, keepdims=True), taken, uniform)
-                    continue
-                taken = _actions(shared, [*group.values()], points)[:, None] == np.c_[:count]
-                shares = spread @ taken.reshape(len(points), -1)
-                choices[:, :, [*group]] = shares.reshape(len(mass), count, -1)
-            reach.append(kernel.T @ (mass[:, None] * choices).reshape(-1, len(policies)))
+            rules = [rule_at(policy, h) for policy in members]
+            choices = self._choices(rules, h, policies.action_count)
+            reach.append(kernel.T @ (mass[:, None] * choices).reshape(-1, len(members)))
         return np.stack([reach[layer - 1].T for layer in layers], axis=1)
 
-    def _encoded(self, encoder: Any, layer: int) -> tuple[Array, Any]:
-        """Values of psi, and each state's share on each of them."""
+    def _choices(self, rules: list[Rule | None], layer: int, action_count: int) -> Array:
+        """(points, A, rules) The chance of each action."""
+        allowed, every_action = self.dynamics.allowed, np.c_[:action_count]
+        uniform = self.dynamics.uniform_choices(action_count)[:, :, None]
+        choices = np.repeat(uniform, len(rules), axis=2)
+        for places, group in by_source(rules):
+            encoded, spread = self._encoded(group[0], layer)
+            if allowed is None:
+                taken = group[0].tabulate(group, encoded, None)[:, None] == every_action
+                shares = spread @ taken.reshape(len(encoded), -1)
+                choices[:, :, places] = shares.reshape(len(uniform), action_count, -1)
+                continue
+            of_states = encoded[spread.indices]  # Where there are masks, a state has one look.
+            taken = group[0].tabulate(group, of_states, allowed)[:, None] == every_action
+            taken &= allowed[:, :, None]
+            choices[:, :, places] = np.where(taken.any(axis=1, keepdims=True), taken, uniform)
+        return choices
+
+    def _encoded(self, rule: Rule, layer: int) -> tuple[Array, Any]:
+        """Observations as the rule sees them, and each state's share on each of those."""
         from scipy.sparse import csr_array
 
-        if (encoder, layer) not in self._points:
-            assert self.dynamics.look
-            count, terminal = 1 if self.dynamics.plain else self.count, self.dynamics.terminal
-            count = 1 if (each := self.dynamics.points) > 1 else count
-            states = np.repeat(np.arange(len(terminal)), count * each)
-            seen = Observations(
-                self.dynamics.look(states, layer, self.rng(layer)), terminal[states]
-            )
-            points, places = compact(encoder(seen)), np.arange(len(states))
-            if points.ndim == 1:
-                points, places = np.unique(points, return_inverse=True)
-            spread = csr_array(
-                (np.full(len(states), 1 / count), (np.arange(len(states)) // count, places))
-            )
+        key, dynamics = (rule.encoder, layer), self.dynamics
+        if key not in self._points:
+            assert dynamics.look
+            draws = 1 if dynamics.plain or dynamics.points > 1 else self.count
+            states = np.repeat(np.arange(len(dynamics.terminal)), draws * dynamics.points)
+            values = dynamics.look(states, layer, self.rng(layer))
+            encoded = rule.encode(Observations(values, dynamics.terminal[states]))
+            rows = places = np.arange(len(states))
+            if encoded.ndim == 1:  # Equal labels get equal actions.
+                encoded, places = np.unique(encoded, return_inverse=True)
+            spread = csr_array((np.full(len(states), 1 / draws), (rows // draws, places)))
             if len(self._points) >= _MOST_KEPT:
                 self._points.clear()
-            self._points[encoder, layer] = points, spread
-        return self._points[encoder, layer]
+            self._points[key] = encoded, spread
+        return self._points[key]
 
 
-def _actions(
-    shared: Any, rules: Sequence[Any], points: Array, allowed: Array | None = None
-) -> Array:
-    """(points, rules) For rules that read the same table or feature map."""
-    if isinstance(shared, ActionTable):
-        return shared.at(points[:, None], np.array([rule.column for rule in rules]))
-    by_cell = shared.table.astype(float) @ np.array([rule.weights for rule in rules], float).T
-    for index, rule in enumerate(rules):
-        if rule.offsets is not None:
-            by_cell[:, :, index] += rule.offsets
-    scores = mix(points, by_cell)
-    if allowed is not None:
-        scores = np.where(allowed[:, :, None], scores, -np.inf)
-    return np.asarray(scores.argmax(axis=1))
+def can_carry(dynamics: Dynamics, policies: PolicySet) -> bool:
+    """Whether `CarriedReach` serves: each state's look can be drawn, and no memory is kept."""
+    return dynamics.look is not None and isinstance(policies, RulePolicies)
 
 
 def coverage(
     dynamics: Dynamics,
-    covers: Callable[[int], tuple[Mixture, Array]],
+    covers: Callable[[int], Cover],
     measure: Measure,
     count: float,
     floor: float,
 ) -> Coverage:
-    """`covers(h)` gives a cover and its policies' origins. `count` is the episodes per policy.
+    """`covers(h)` gives the cover for layer h. `count` is the episodes per policy.
 
     A policy serves in up to two covers, and is measured once for both.
     """
@@ -140,14 +134,13 @@ def coverage(
     reach[0] = dynamics.initial
     ahead: dict[tuple[int, ...], Array] = {}
     for layer in range(2, len(best) + 1):
-        (cover, origins), measured, ahead = covers(layer), ahead, {}
-        keys = [tuple(origin) for origin in origins.tolist()]
-        reused = not isinstance(cover.policies, Catalogue)
-        layers = list(range(layer, min(layer + reused, len(best)) + 1))
+        cover, measured, ahead = covers(layer), ahead, {}
+        keys = [tuple(origin) for origin in cover.origins.tolist()]
+        layers = list(range(layer, min(layer + cover.serves_next, len(best)) + 1))
         new = np.flatnonzero([key not in measured for key in keys])
         for start in range(0, len(new), _BATCH):
             batch = new[start : start + _BATCH]
-            for i, rows in zip(batch, measure(pick(cover.policies, batch), layers), strict=True):
+            for i, rows in zip(batch, measure(cover.policies.subset(batch), layers), strict=True):
                 measured[keys[i]] = rows[0]
                 ahead |= {keys[i]: rows[1]} if len(rows) > 1 else {}
         reach[layer - 1] = np.max([measured[key] for key in keys], axis=0)

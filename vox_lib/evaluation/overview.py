@@ -6,10 +6,10 @@ from typing import Any
 
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import LAYER_KINDS, Name, groups
-from vox_lib.artifacts.pooled_format import is_pooled
 from vox_lib.artifacts.store import Store
-from vox_lib.evaluation.signs import Row, first_lost
 from vox_lib.evaluation.verdict import Verdict, judge
+from vox_lib.models.interface import Row, part
+from vox_lib.models.stored import model_of
 
 _COLUMNS = {
     "features": ("dim", "cells", "gap", "converged", "information", "untried", "live"),
@@ -72,11 +72,8 @@ def verdict_of(store: Store) -> Verdict:
 
 
 def _lost(rows: list[Row]) -> Row | None:
-    """A pooled model loses nothing that it has seen, and a layer with no rows had nothing."""
     done = [row for row in rows if row["state"] == "done"]
-    if done and done[-1]["pooled"]:
-        return None
-    return first_lost([row for row in done if row["rows"] and not row["pooled"]])
+    return part(done[-1]["model"], "summary").first_lost(done) if done else None
 
 
 def _row(store: Store, found: dict[Name, dict[str, Any]], layer: int) -> Row:
@@ -87,12 +84,14 @@ def _row(store: Store, found: dict[Name, dict[str, Any]], layer: int) -> Row:
         begun = "partial" if names[0] in found else "missing"
         state = "stale" if (store.root / str(waiting[0])).exists() else begun
     settings = attrs["features"].get("settings", {})
+    model = model_of(attrs["features"]) if attrs["features"] else None
     return {
         "layer": layer,
         "state": state,
         "episodes": sum(item.get("episodes", 0) for item in attrs.values()),
         "steps": sum(item.get("steps", 0) for item in attrs.values()),
-        "pooled": is_pooled(attrs["features"]),
+        "model": model,
+        "pooled": model is not None and part(model, "summary").POOLS_LAYERS,
         "rows": attrs["transitions"].get("episodes"),
         **{key: attrs[kind].get(key) for kind, keys in _COLUMNS.items() for key in keys},
         "dim_is_fixed": settings.get("features", {}).get("dim", "auto") != "auto",

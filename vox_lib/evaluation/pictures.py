@@ -11,10 +11,8 @@ from vox_lib.arrays import Array
 from vox_lib.envs import instances
 from vox_lib.envs.description import MOST_INSTANCES, Environment
 from vox_lib.envs.making import GymEnv, make
-from vox_lib.experience import Experience, Recording, digests
-from vox_lib.features.model import PooledModel
+from vox_lib.experience import Recording, digests
 
-SHOWN = 4
 _LONGEST_SIDE = 320
 _SMALLEST_IMAGE = 16
 _HEADLESS = {
@@ -22,27 +20,6 @@ _HEADLESS = {
     "SDL_AUDIODRIVER": "dummy",
     "PYGAME_HIDE_SUPPORT_PROMPT": "1",
 }
-
-
-def hardest_cells(model: PooledModel, horizon: int) -> dict[int, int]:
-    """Cells that take the most steps to reach, with those steps. An ending is among them."""
-    found = [(steps, cells) for steps, cells in enumerate(model.found(horizon + 1)) if len(cells)]
-    ending = [(s, cells[model.ended[cells]]) for s, cells in found if model.ended[cells].any()]
-    hardest = {int(cells[-1]): steps for steps, cells in [*ending[-1:], *found[:0:-1]]}
-    return dict(list(hardest.items())[:SHOWN])
-
-
-def latest_arrivals(cells: Array, experience: Experience, horizon: int) -> dict[int, int]:
-    """For a smoothed model, whose paths are too short: steps by which no episode was there sooner.
-
-    `cells` has each step's next cell. The values are the steps' layers.
-    """
-    order = np.argsort(experience.layers, kind="stable")
-    soonest = order[np.unique(cells[order], return_index=True)[1]]
-    soonest = soonest[experience.layers[soonest] <= horizon]
-    soonest = soonest[np.argsort(-experience.layers[soonest], kind="stable")]
-    steps = [*soonest[experience.ends[soonest]][:1], *soonest[:: max(len(soonest) // 30, 1)]]
-    return {int(step): int(experience.layers[step]) for step in steps[:SHOWN]}
 
 
 def pictures(environment: Environment, recording: Recording, steps: list[int]) -> dict[int, Array]:

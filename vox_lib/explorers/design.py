@@ -11,7 +11,7 @@ from vox_lib.algorithms.oracles import Oracles
 from vox_lib.algorithms.rewards import quadratic_reward
 from vox_lib.arrays import Array
 from vox_lib.explorers.selection import Selection
-from vox_lib.policies import Rules
+from vox_lib.policies.per_layer import Rules
 from vox_lib.settings.schema import Spanner
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from vox_lib.algorithms.oracles import Oracles
 from vox_lib.algorithms.rewards import quadratic_reward
 from vox_lib.explorers.selection import Selection
-from vox_lib.policies import Rules
+from vox_lib.policies.per_layer import Rules
 from vox_lib.settings.schema import Spanner
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vox_lib.arrays import Array
-from vox_lib.policies import Rules
+from vox_lib.policies.per_layer import Rules
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from vox_lib.algorithms.rewards import LinearReward
 from vox_lib.algorithms.spanner import robust_spanner
 from vox_lib.arrays import Array
 from vox_lib.explorers.selection import Selection
-from vox_lib.policies import Rules
+from vox_lib.policies.per_layer import Rules
 from vox_lib.settings.schema import Spanner
 
 Index = tuple[Rules, Array]  # (pi, theta)

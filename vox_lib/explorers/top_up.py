@@ -6,7 +6,7 @@ from vox_lib.algorithms.cover import design_weights
 from vox_lib.algorithms.oracles import Oracles
 from vox_lib.algorithms.rewards import LinearReward
 from vox_lib.arrays import Array
-from vox_lib.policies import Rules
+from vox_lib.policies.per_layer import Rules
 
 _GOOD_ENOUGH = 0.9
 _MOST_SPREADERS = 12

@@ -4,12 +4,11 @@ import numpy as np
 
 from vox_lib.artifacts.episode_format import encode_transitions
 from vox_lib.artifacts.names import Name
-from vox_lib.collecting.layered import collect_layer
-from vox_lib.collecting.pooled import FIRST_LOOKAHEAD, PooledCollector
-from vox_lib.collecting.session import Brief, Session
-from vox_lib.experience import Experience
-from vox_lib.workspace.circumstances import Circumstances
-from vox_lib.workspace.precedent import precedent_for
+from vox_lib.models.collection import FIRST_LOOKAHEAD, Collection, CollectionConfig
+from vox_lib.models.evidence import GrowingEvidence, states_recur
+from vox_lib.models.interface import part
+from vox_lib.models.select import select_model
+from vox_lib.models.stored import read_cover
 from vox_lib.workspace.workspace import Workspace
 
 _FIRST_EPISODES = 8  # Played before anything is known, to see what kind of task it is.
@@ -17,57 +16,57 @@ _FIRST_EPISODES = 8  # Played before anything is known, to see what kind of task
 
 def run(workspace: Workspace, layer: int) -> str:
     store, name, rng = workspace.store, Name("transitions", layer), workspace.rng("collect", layer)
-    provenance, given = workspace.provenance(name), workspace.circumstances(name)
-    player, spaces = workspace.player(rng, given.allowance), store.description.environment.spaces
-    session = Session(player, store.cover(layer), _brief(workspace, layer), spaces, rng)
-    _play(workspace, session, given)
-    _notice_truncation(workspace, session)
+    provenance, context = workspace.provenance(name), workspace.context(name)
+    collector = workspace.collector(rng, context.allowance)
+    cover, spaces = read_cover(store, layer), store.description.environment.spaces
+    collection = Collection(collector, cover, _config(workspace, layer), spaces, context, rng)
+    _play(workspace, collection)
+    _notice_truncation(workspace, collection)
 
-    recording, (data, rewards) = session.recording(), session.rows()
-    repeats = layer > 1 and store.shares_cells(layer - 1)
-    known = store.experience(layer - 1).keys if repeats else np.zeros(0, dtype="<u8")
-    attrs = {"spaces": spaces.to_dict(), **given.record(player)}
-    store.write(
-        provenance, encode_transitions(data, rewards, session.roll_in, recording, known, attrs)
-    )
-    return f"{player.episodes:,} episodes, {player.steps:,} steps" + ", cut by the cap" * player.cut
+    recording, (data, rewards) = collection.recording(), collection.rows()
+    known = np.zeros(0, dtype="<u8")
+    if states_recur(store, layer):  # An observation that an earlier file has is not stored again.
+        known = store.experience(layer - 1).keys
+    attrs = {"spaces": spaces.to_dict(), **context.record(collector)}
+    content = encode_transitions(data, rewards, collection.roll_in, recording, known, attrs)
+    store.write(provenance, content)
+    summary = f"{collector.episodes:,} episodes, {collector.steps:,} steps"
+    return f"{summary}, cut by the cap" if collector.cut else summary
 
 
-def _brief(workspace: Workspace, layer: int) -> Brief:
+def _config(workspace: Workspace, layer: int) -> CollectionConfig:
     settings = workspace.settings.collect
     episodes = None if settings.episodes == "auto" else settings.episodes
-    lookahead = settings.lookahead if settings.lookahead != "auto" else 0 if episodes else None
+    auto_lookahead = 0 if episodes else None
+    lookahead = auto_lookahead if settings.lookahead == "auto" else settings.lookahead
     last, horizon = layer + settings.stride - 1, workspace.store.description.horizon
-    return Brief(layer, last, horizon, episodes, lookahead, settings.balance)
+    return CollectionConfig(layer, last, horizon, episodes, lookahead, settings.balance)
 
 
-def _play(workspace: Workspace, session: Session, given: Circumstances) -> None:
-    store, brief, layer = workspace.store, session.brief, session.brief.first
-    if not session.player.affordable(1, brief.last):
+def _play(workspace: Workspace, collection: Collection) -> None:
+    config = collection.config
+    if not collection.collector.affordable(1, config.last):
         return
-    if brief.episodes and not brief.lookahead and brief.stride == 1:
-        session.play(session.player.allot(session.cover, brief.episodes))
+    if config.episodes and not config.lookahead and config.stride == 1:
+        # The paper's own sampling, which leaves a model nothing to decide.
+        collection.play(collection.collector.allot(collection.cover, config.episodes))
         return
-    earlier: Experience | None = None
-    if layer == 1:
-        ahead = FIRST_LOOKAHEAD if brief.lookahead is None else brief.lookahead
-        session.play(session.allot(_FIRST_EPISODES), min(ahead, FIRST_LOOKAHEAD))
-        earlier = session.recording().experience
-    elif store.shares_cells(layer - 1):
-        earlier = store.experience(layer - 1)
-    if earlier is None or not PooledCollector(session, earlier, given).run():
-        last = store.attrs(Name("transitions", layer - 1))["episodes"] if layer > 1 else 0
-        lent, precedent = store.lent_rows(layer)[0], precedent_for(store, layer)
-        collect_layer(session, lent, precedent, last, given["steered"])
+    if config.first == 1:
+        ahead = FIRST_LOOKAHEAD if config.lookahead is None else config.lookahead
+        collection.play(collection.allot(_FIRST_EPISODES), min(ahead, FIRST_LOOKAHEAD))
+    evidence, done = GrowingEvidence(workspace.store, collection), False
+    while collection.is_open and not done:
+        model = select_model(evidence.current())
+        done = part(model, "collect").collect(workspace, collection, evidence)
 
 
-def _notice_truncation(workspace: Workspace, session: Session) -> None:
-    brief, cuts = session.brief, [part.truncations for part in session.batches]
+def _notice_truncation(workspace: Workspace, collection: Collection) -> None:
+    config, cuts = collection.config, [batch.truncations for batch in collection.batches]
     steps = np.concatenate([np.zeros(0, dtype=int), *cuts])
     if any("truncates" in notice for notice in workspace.store.description.notices):
         return
-    if len(early := steps[(steps >= brief.first) & (steps < brief.horizon)]):
+    if len(early := steps[(steps >= config.first) & (steps < config.horizon)]):
         workspace.say(
             f"Notice: the environment truncates episodes after {early.min()} steps, but horizon is "
-            f"{brief.horizon}. They count as ended. Raise its time limit, or lower horizon."
+            f"{config.horizon}. They count as ended. Raise its time limit, or lower horizon."
         )

@@ -13,15 +13,15 @@ from vox_lib.artifacts.names import COVERAGE, METRICS, Name
 from vox_lib.artifacts.store import Store
 from vox_lib.envs.making import has_native_vector
 from vox_lib.evaluation import audit, pictures
-from vox_lib.evaluation.coverage import CarriedReach, Measure, coverage, sampled_reach
+from vox_lib.evaluation.coverage import CarriedReach, Measure, can_carry, coverage, sampled_reach
 from vox_lib.evaluation.overview import COUNTS, verdict_of
 from vox_lib.evaluation.truth import Dynamics, known_dynamics
-from vox_lib.features.partitions import names_in
-from vox_lib.pipeline.plan import objective
-from vox_lib.policies import AnyRules
+from vox_lib.models.interface import part
+from vox_lib.models.rewards import Reward, objective
+from vox_lib.models.stored import last_model, read_cover, read_policy
+from vox_lib.policies.protocol import PolicySet
 from vox_lib.report.page import number
-from vox_lib.rollouts.chunks import Script
-from vox_lib.workspace.payments import Reward
+from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.workspace import Workspace
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
@@ -36,7 +36,9 @@ def run(workspace: Workspace, layer: int) -> str:
     arrays: dict[str, Array] = {}
     doubt = ""
     if workspace.settings.evaluate.episodes:
-        metrics["return"], metrics["return_error"] = mean_return(workspace, store.policy(), None)
+        metrics["return"], metrics["return_error"] = mean_return(
+            workspace, read_policy(store), None
+        )
         dynamics, doubt = _trusted_dynamics(workspace)
         arrays = (_coverage(workspace, dynamics) if dynamics else {}) | _pictures(workspace)
     if "alpha" in arrays:
@@ -63,14 +65,14 @@ def _learned(store: Store) -> list[dict[str, Any]]:
 
 
 def mean_return(
-    workspace: Workspace, policy: AnyRules, reward: Reward | None
+    workspace: Workspace, policy: PolicySet, reward: Reward | None
 ) -> tuple[float, float]:
     """The mean over `evaluate.episodes` episodes, and its standard error."""
     count, goal = workspace.settings.evaluate.episodes, objective(workspace.store, reward)
-    script = Script(workspace.store.description.horizon, record=tuple(goal.needs))
-    player = workspace.player(workspace.rng("evaluate"))
+    config = RolloutConfig(workspace.store.description.horizon, record=tuple(goal.needs))
+    collector = workspace.collector(workspace.rng("evaluate"))
     batches = np.array_split(np.zeros(count, dtype=int), -(-count // 4096))
-    returns = np.concatenate([goal.returns(player.play([policy], b, script), 1) for b in batches])
+    returns = np.concatenate([goal.returns(collector.play(policy, b, config), 1) for b in batches])
     return float(returns.mean()), float(returns.std() / np.sqrt(count))
 
 
@@ -81,8 +83,8 @@ def _trusted_dynamics(workspace: Workspace) -> tuple[Dynamics | None, str]:
     if dynamics is None or not dynamics.is_claimed:
         return dynamics, ""
     steps = audit.Steps.stored(dynamics, store.experience(about.horizon)) or audit.Steps.played(
-        workspace.player(workspace.rng("evaluate", 2)),
-        store.cover(about.horizon + 1),
+        workspace.collector(workspace.rng("evaluate", 2)),
+        read_cover(store, about.horizon + 1),
         about.horizon,
     )
     if found := audit.contradiction(dynamics, steps):
@@ -95,7 +97,7 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
     environment, horizon = store.description.environment, store.description.horizon
     measure: Measure
     count = np.inf if dynamics.plain else settings.episodes
-    if dynamics.look:
+    if can_carry(dynamics, read_cover(store, horizon + 1).policies):
         measure = CarriedReach(dynamics, settings.episodes, partial(workspace.rng, "look"))
     else:
         sizes = [
@@ -108,9 +110,9 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
                 "Lower evaluate.episodes to have it."
             )
             return {}
-        player = workspace.player(workspace.rng("evaluate", 1))
-        measure = partial(sampled_reach, player, len(dynamics.initial), settings.episodes)
-    found = coverage(dynamics, store.cover_with_origins, measure, count, settings.floor)
+        collector = workspace.collector(workspace.rng("evaluate", 1))
+        measure = partial(sampled_reach, collector, len(dynamics.initial), settings.episodes)
+    found = coverage(dynamics, partial(read_cover, store), measure, count, settings.floor)
     dims = [max(attrs["dim"], 1) for attrs in _learned(store)]
     theorem = [guaranteed_alpha(environment.spaces.actions.count, dim) for dim in (dims[0], *dims)]
     return vars(found) | {
@@ -120,24 +122,9 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
 
 
 def _pictures(workspace: Workspace) -> dict[str, Array]:
-    """Of the cells that take the most steps to reach; or of the last layer's rarest."""
-    store, horizon = workspace.store, workspace.store.description.horizon
-    pooled = store.is_pooled(horizon)
-    recording = store.recording(horizon, only=not pooled)
-    experience = recording.experience
-    if pooled and (model := store.model(horizon)).smoothed:
-        cells = names_in(model.cells.partition, experience)[experience.after]
-        depths = pictures.latest_arrivals(cells, experience, horizon)
-    elif pooled:
-        hardest = pictures.hardest_cells(model, horizon)
-        arrivals = (np.argmax(experience.after == model.examples[cell]) for cell in hardest)
-        depths = dict(zip(map(int, arrivals), hardest.values(), strict=True))
-    else:
-        steps = np.flatnonzero(experience.layers == horizon)
-        labels = store.next_cells(horizon).labels[experience.episodes[steps]]
-        _, first, counts = np.unique(labels, return_index=True, return_counts=True)
-        rarest = steps[first[np.argsort(counts, kind="stable")]][: pictures.SHOWN]
-        depths = dict.fromkeys(rarest.tolist(), horizon)
+    """Of the states that were the hardest to reach."""
+    store = workspace.store
+    recording, depths = part(last_model(store), "summary").hardest_steps(store)
     if not depths:
         return {}
     drawn = pictures.pictures(store.description.environment, recording, list(depths))

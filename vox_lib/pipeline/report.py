@@ -5,6 +5,8 @@ from typing import Any
 from vox_lib.artifacts.files import sha256, write_whole
 from vox_lib.artifacts.names import LAYER_KINDS, REPORT, Name
 from vox_lib.evaluation.overview import overview
+from vox_lib.models.interface import part
+from vox_lib.models.stored import last_model
 from vox_lib.report import page
 from vox_lib.settings.editing import dump_yaml
 from vox_lib.workspace.workspace import Workspace
@@ -25,7 +27,7 @@ def run(workspace: Workspace, layer: int) -> str:
         run=summary,
         settings=settings,
         settings_text=dump_yaml(settings),
-        pooled=summary["layers"][-1]["pooled"],
+        discovery_caption=part(last_model(store), "summary").DISCOVERY_CAPTION,
         true_grid=len(measured.get("grid", ())) > 0,
     )
     write_whole(workspace.root / REPORT, text.encode() + _seal(workspace, text.encode()))

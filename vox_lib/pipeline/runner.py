@@ -88,7 +88,7 @@ def is_current(workspace: Workspace, name: Name) -> bool:
 
 
 def _make(workspace: Workspace, name: Name, force: bool, copy: bool) -> str:
-    recipe, given = workspace.provenance(name).recipe, workspace.circumstances(name)
+    recipe, given = workspace.provenance(name).recipe, workspace.context(name)
     if not force and workspace.cache.recall(recipe, given.match):
         workspace.store.forget(name)
         if is_current(workspace, name):

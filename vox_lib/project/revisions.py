@@ -18,6 +18,17 @@ from vox_lib.user_code import LIBRARY
 PINS = Path(__file__).with_name("revisions.json")
 BUILT_IN = "environments"
 PARTS = (BUILT_IN, "describe", *STAGES)
+# A stage finds a model's parts by name, which no reading of its source can follow. These are the
+# ones that each stage calls, of every model: a whole module, or one function of it.
+MODEL_PARTS = {
+    "collect": ("collect", "format.read_cover"),
+    "learn": ("fit",),
+    "spanner": ("spanner", "format.read_cover"),
+    "cover": ("cover",),
+    "plan": ("plan", "format.read_cover", "format.encode_policy"),
+    "evaluate": ("summary", "format.read_cover", "format.decode_policy"),
+    "report": ("summary",),
+}
 
 
 @cache
@@ -44,6 +55,10 @@ def code_digest(part: str) -> str:
             reach.add(f"vox_lib.envs.builtin.{path.stem}", ALL)
     else:
         reach.add(f"vox_lib.pipeline.{part}", "run")
+    for model in sorted(path.parent.name for path in LIBRARY.glob("models/*/__init__.py")):
+        for name in MODEL_PARTS.get(part, ()):
+            module, _, function = name.partition(".")
+            reach.add(f"vox_lib.models.{model}.{module}", function or ALL)
     for explorer in EXPLORERS if part == "spanner" else ():
         reach.add(f"vox_lib.explorers.{explorer}", "explore")
     templates = sorted(LIBRARY.rglob("*.j2")) if part == "report" else []

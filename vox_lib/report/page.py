@@ -4,6 +4,8 @@ import base64
 from pathlib import Path
 from typing import Any
 
+from vox_lib.models.interface import part
+
 LAYER_COLUMNS = {
     "layer": "layer",
     "episodes": "episodes",
@@ -24,12 +26,13 @@ LAYER_COLUMNS = {
 
 
 def columns_for(rows: list[dict[str, Any]]) -> dict[str, str]:
-    """Those that say something: a pooled model has no search, and most tasks have no alpha."""
-    searched = {"gap", "swaps", "rank"} if all(row["pooled"] for row in rows) else set()
+    """Those that say something: a model may not use one, and most tasks have no alpha."""
+    models = {row["model"] for row in rows}
+    unused = set.intersection(*(part(m, "summary").UNUSED_COLUMNS if m else set() for m in models))
     return {
         key: title
         for key, title in LAYER_COLUMNS.items()
-        if key not in searched and any(row[key] is not None for row in rows)
+        if key not in unused and any(row[key] is not None for row in rows)
     }
 
 

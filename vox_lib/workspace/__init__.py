@@ -1,1 +1,1 @@
-"""What a stage works with: settings, store and players, and stored rows as algorithms take them."""
+"""What a stage works with: the settings, the store, random streams and rollouts."""

@@ -23,12 +23,12 @@ from vox_lib.project.dvc_cache import Cache
 from vox_lib.project.dvc_file import Added, added_by_hand
 from vox_lib.project.revisions import revision
 from vox_lib.project.stages import STAGES
-from vox_lib.rollouts.player import Backend, Inline, Player
+from vox_lib.rollouts.collector import Backend, Inline, RolloutCollector
 from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
 from vox_lib.settings.together import used_by
 from vox_lib.user_code import add_to_import_path
-from vox_lib.workspace.circumstances import Circumstances
+from vox_lib.workspace.context import StageContext
 
 Notify = Callable[[str], None]
 # Each use of randomness has its own stream of the seed. New ones go at the end.
@@ -101,21 +101,21 @@ class Workspace:
     def rng(self, use: str, layer: int = 0) -> Rng:
         return stream(self.settings.seed, use, layer)
 
-    def player(self, rng: Rng, allowance: float = np.inf) -> Player:
+    def collector(self, rng: Rng, allowance: float = np.inf) -> RolloutCollector:
         def advance(episodes: int, steps: int) -> None:
             self.show(f"{episodes:,} episodes and {steps:,} steps played")
 
         environment = self.store.description.environment
-        return Player(environment, lambda: self._backend, rng, advance, allowance)
+        return RolloutCollector(environment, lambda: self._backend, rng, advance, allowance)
 
-    def circumstances(self, name: Name) -> Circumstances:
-        return Circumstances(self.settings, self.store.before(name))
+    def context(self, name: Name) -> StageContext:
+        return StageContext(self.settings, self.store.before(name))
 
     def would_write(self, name: Name) -> bool:
         """Whether the stored artifact is what its stage would write now."""
         attrs = self.store.attrs(name)
         same = attrs["recipe"] == self.provenance(name).recipe
-        return bool(same and self.circumstances(name).match(attrs))
+        return bool(same and self.context(name).match(attrs))
 
     def manifest(self, stage: str) -> str:
         if stage not in self._manifests:

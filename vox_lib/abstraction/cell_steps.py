@@ -1,0 +1,140 @@
+"""Every step as (cell, action, next cell), and whether the layers agree on where steps lead."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from vox_lib.abstraction.dependence import depends
+from vox_lib.abstraction.partitions import Centres, Exact, marked, names_in
+from vox_lib.arrays import Array, any_by, first_seen, renumber
+from vox_lib.experience import Ending, Experience
+
+
+@dataclass(frozen=True, eq=False)
+class CellSteps:
+    names: Array  # (K,) Cells, in order of first appearance.
+    ended: Array  # (K,)
+    examples: Array  # (K,) Each cell's first observation.
+    firsts: Array  # (K,) The steps that had been played when each was found.
+    starts: Array  # (E,)
+    before: Array  # (N,)
+    actions: Array
+    after: Array
+    layers: Array
+    action_count: int
+    limit: int  # The step at which the environment ends every episode, or 0.
+    masks: "Masks | None" = None
+
+    @classmethod
+    def of(cls, experience: Experience, names: Array, action_count: int) -> Self:
+        """`names` has the cell of each distinct observation."""
+        ends, limit = _ends_by_state(experience, renumber(names), action_count)
+        arrivals = np.arange(len(experience)) + experience.episodes + 1
+        over = np.zeros(len(experience.visits), dtype=bool)
+        over[arrivals] = ends
+        visited = marked(names[experience.visits], over)
+        first, cells = first_seen(visited)
+        return cls(
+            visited[first],
+            over[first],
+            experience.visits[first],
+            np.searchsorted(arrivals, first, side="right"),
+            cells[experience.first_steps + np.arange(len(experience.lengths))],
+            cells[arrivals - 1],
+            experience.actions,
+            cells[arrivals],
+            experience.layers,
+            action_count,
+            limit,
+            Masks.of(experience, cells),
+        )
+
+    @cached_property
+    def pairs(self) -> Array:
+        return np.asarray(self.before * self.action_count + self.actions)
+
+    @cached_property
+    def outcomes(self) -> Array:
+        """(N,) The same number for the same (cell, action, next cell)."""
+        return renumber(self.pairs * len(self.names) + self.after)
+
+    def first_change(self) -> int:
+        """0 if the layers agree. If not, the first that shows anything unlike an earlier one."""
+        changes = [_first_change(self.pairs, self.after, self.layers)]
+        if masks := self.masks:
+            changes.append(_first_change(masks.cells, masks.kinds, masks.layers))
+        return min(filter(None, changes), default=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Masks:
+    """The action mask at each visit of a running episode."""
+
+    cells: Array
+    layers: Array
+    allowed: Array
+
+    @classmethod
+    def of(cls, experience: Experience, cells: Array) -> Self | None:
+        """`cells` has the cell of every visit."""
+        if experience.allowed is None:
+            return None
+        arrivals = np.arange(len(experience)) + experience.episodes + 1
+        layers, running = np.ones(len(cells), dtype=int), np.ones(len(cells), dtype=bool)
+        layers[arrivals], running[arrivals] = experience.layers + 1, ~experience.ends
+        return cls(cells[running], layers[running], experience.allowed[running])
+
+    @property
+    def kinds(self) -> Array:
+        """The same number for the same mask."""
+        packed = np.packbits(self.allowed, axis=1)
+        return renumber(packed.view(f"V{packed.shape[1]}")[:, 0])
+
+    def never(self, groups: Array) -> tuple[Array, Array]:
+        """(group, action) for each action that no visit of its group was allowed."""
+        present, labels = np.unique(groups, return_inverse=True)
+        rows, actions = np.nonzero(~any_by(labels, self.allowed, len(present)))
+        return present[rows], actions
+
+
+def cell_steps_in(
+    experience: Experience, partition: Exact | Centres, action_count: int
+) -> CellSteps:
+    return CellSteps.of(experience, names_in(partition, experience), action_count)
+
+
+def eras(layers: Array | int, change: int) -> Array:
+    """Layers of one era share their rows: those before `change`, or all if that is 0."""
+    return np.where((change > 0) & (layers >= np.array(change)), layers, 0)
+
+
+def _first_change(given: Array, outcomes: Array, layers: Array) -> int:
+    if not depends(outcomes, layers, given):
+        return 0
+    order = np.lexsort((layers, given))
+    first = order[np.searchsorted(given[order], given)]
+    unlike = outcomes != outcomes[first]
+    return int(np.maximum(layers[unlike], layers[first][unlike] + 1).min())
+
+
+def _ends_by_state(experience: Experience, cells: Array, action_count: int) -> tuple[Array, int]:
+    """Which steps ended their episode for where they led, and the time limit that ended others.
+
+    If no episode has outlived step T, an ending at T may be the clock's doing. It is taken from
+    the same step at other layers; failing that, it is the clock's if it is a truncation or if the
+    state also occurs earlier.
+    """
+    ends, layers = experience.ends, experience.layers
+    last = layers == layers.max(initial=0)
+    if not last.any() or not ends[last].all():
+        return ends, 0
+    before, after = cells[experience.before], cells[experience.after]
+    steps = renumber((before * action_count + experience.actions) * len(cells) + after)
+    went_on, stopped = (np.isin(steps[last], steps[~last & (ends == flag)]) for flag in (0, 1))
+    truncated = experience.endings[experience.episodes[last]] == Ending.TRUNCATED
+    by_state = ends.copy()
+    by_state[last] = ~went_on & (stopped | ~(truncated | np.isin(before[last], before[~last])))
+    timed_out = (went_on & ~stopped) | truncated
+    return by_state, int(layers.max()) * bool(timed_out.any())

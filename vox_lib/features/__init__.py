@@ -1,1 +1,0 @@
-"""What a feature map is. How one is found is in `learners`."""

@@ -1,1 +1,0 @@
-"""Ways to get features from episodes."""

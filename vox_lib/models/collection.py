@@ -1,0 +1,113 @@
+"""One stage's episodes, played batch by batch. Every one rolls in by a policy of the cover."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vox_lib.arrays import Array, Observations, Rng, Transitions
+from vox_lib.envs.description import Spaces
+from vox_lib.experience import Recording
+from vox_lib.models.balance import BalancedPolicy
+from vox_lib.policies.protocol import Mixture, Policy, UniformPolicy
+from vox_lib.policies.roll_in import RollIns
+from vox_lib.rollouts.chunks import Episodes, RolloutConfig
+from vox_lib.rollouts.collector import RolloutCollector
+
+# Steps of look-ahead before anything is known: enough to see whether layers share their states.
+FIRST_LOOKAHEAD = 16
+
+
+@dataclass(frozen=True)
+class CollectionConfig:
+    """The layers `first` to `last` are the stage's own. None stands for `auto`."""
+
+    first: int
+    last: int
+    horizon: int
+    episodes: int | None
+    lookahead: int | None
+    balance: bool
+
+    @property
+    def stride(self) -> int:
+        return self.last - self.first + 1
+
+
+@dataclass
+class Collection:
+    collector: RolloutCollector
+    cover: Mixture
+    config: CollectionConfig
+    spaces: Spaces
+    facts: Mapping[str, bool]  # `Settings.facts`. The stage's file notes those that are read.
+    rng: Rng
+    batches: list[Episodes] = field(default_factory=list)
+    roll_in: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
+    useful: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))  # Per episode.
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the cap and `collect.episodes` allow more episodes."""
+        return not self.collector.cut and len(self.roll_in) != self.config.episodes
+
+    def play(
+        self, owners: Array, lookahead: int = 0, onward: Policy | None = None
+    ) -> Episodes | None:
+        """As many of `owners` as the settings and the cap allow; None if that is none.
+
+        `onward` plays from the stage's first layer on, and by default at random.
+        """
+        config = self.config
+        left = (config.episodes or np.inf) - len(self.roll_in)
+        count = self.collector.affordable(int(min(len(owners), left)), config.last)
+        if not count:
+            return None
+        evenly_spaced = np.linspace(0, len(owners) - 1, count).round().astype(int)
+        owners = owners[evenly_spaced]
+        policies = RollIns(self.cover.policies, config.first, onward or self.random_policy())
+        rollout = RolloutConfig(
+            config.last,
+            record=(config.first, config.first + 1),
+            keep_episodes=True,
+            lookahead=lookahead,
+            horizon=config.horizon,
+        )
+        self.batches.append(self.collector.play(policies, owners, rollout))
+        self.roll_in = np.r_[self.roll_in, owners]
+        self.useful = np.r_[self.useful, np.ones(count, dtype=bool)]
+        return self.batches[-1]
+
+    def random_policy(self, tried: tuple[Observations, Array] | None = None) -> Policy:
+        """Uniform actions, balanced against the (x, a) `tried` if `collect.balance` is on."""
+        count = self.spaces.actions.count
+        if not self.config.balance:
+            return UniformPolicy(count)
+        return BalancedPolicy(self.config.first, count, self.spaces.observations.categorical, tried)
+
+    def allot(self, count: int, steered: bool = False) -> Array:
+        """By the cover's weights; if `steered`, times each policy's share of useful episodes."""
+        weights = self.cover.weights
+        if steered:
+            played = np.bincount(self.roll_in, minlength=len(weights))
+            useful = np.bincount(self.roll_in, self.useful, len(weights))
+            useful_share = (useful + 0.5) / (played + 0.5)  # 1 for a policy not yet played.
+            weights = weights * useful_share**2
+        return self.collector.allot(Mixture(self.cover.policies, weights / weights.sum()), count)
+
+    def rows(self) -> tuple[Transitions, Array]:
+        """Each episode's step at the first layer, and its reward."""
+        first, layout = self.config.first, self.spaces.observations
+        none = Observations(np.zeros((0, layout.size), layout.dtype), np.zeros(0, dtype=bool))
+        parts = [
+            Transitions(part.observations[first], part.actions[first], part.observations[first + 1])
+            for part in self.batches
+        ]
+        rewards = [part.rewards[:, first - 1] for part in self.batches]
+        data = Transitions.join([Transitions(none, np.zeros(0, dtype=int), none), *parts])
+        return data, np.concatenate([np.zeros(0), *rewards])
+
+    def recording(self) -> Recording:
+        layout = self.spaces.observations
+        parts = [part.whole for part in self.batches if part.whole]
+        return Recording.join(parts or [Recording.empty(layout.size, layout.dtype)])

@@ -1,0 +1,142 @@
+"""The neural feature classes: a network with one head of d features for each action."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from vox_lib.abstraction.scaling import Scaler, network_scaler
+from vox_lib.algorithms.ridge import hold_out
+from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.models.layerwise.features.maps import Body, FeatureMap, Heads
+from vox_lib.nets.bodies import OUTPUTS, build_body, in_batches, tensor, weights_of
+from vox_lib.nets.training import descend, stop_early, training
+
+_RATE, _RIVAL_DECAY = 0.01, 0.5
+_BATCH = 512
+_PATIENCE, _RIVAL_PATIENCE = 6, 4
+_ROWS_PER_STEP, _FEWEST_STEPS = 10, 150  # That is 50 passes over the rows, or a short run.
+_ANNEALED = 2  # Steps at a rate that falls to zero, for each at the full rate.
+_RIDGE = 0.3  # In rows.
+_VALIDATED = 0.2  # The share of a rival's rows that tell when to stop.
+
+
+class _Heads(nn.Module):
+    """`width` numbers per action, linear in the observation and in a body's view of it."""
+
+    def __init__(self, spec: dict[str, Any], action_count: int, width: int) -> None:
+        super().__init__()
+        self.spec, self.shape = spec, (2, action_count, width)
+        self.body = build_body(self.spec)
+        self.head = nn.Linear(self.spec["inputs"] + OUTPUTS, 2 * action_count * width)
+        with torch.no_grad():
+            self.head.weight[:, : self.spec["inputs"]] = 0
+
+    def forward(self, inputs: Tensor, ended: Tensor) -> Tensor:
+        """Ended episodes have heads of their own."""
+        outputs: Tensor = self.head(torch.cat([inputs, self.body(inputs)], dim=1))
+        return outputs.view(-1, *self.shape)[torch.arange(len(inputs)), ended.long()]
+
+
+def _features(outputs: Tensor, signed: bool) -> Tensor:
+    """As `Heads` has them. Signed features keep one entry constant: backups rely on constants."""
+    if not signed:
+        return outputs.softmax(dim=-1)
+    free = outputs[..., 1:] / (1 + outputs[..., 1:].square().sum(-1, keepdim=True)).sqrt()
+    return torch.mul(nn.functional.pad(free, (1, 0), value=1.0), 0.5**0.5)
+
+
+def _ridge_loss(features: Tensor, targets: Tensor) -> Tensor:
+    """min_w of the mean squared error, for centred features and targets."""
+    features, targets = (part - part.mean(dim=0) for part in (features, targets))
+    ridge = _RIDGE * torch.eye(features.shape[1], device=features.device)
+    moments = features.T @ targets
+    explained = (moments * torch.linalg.solve(features.T @ features + ridge, moments)).sum()
+    loss: Tensor = (targets.square().sum() - explained) / len(targets)
+    return loss
+
+
+@dataclass(frozen=True)
+class NeuralClass:
+    spec: dict[str, Any]
+    categorical: Array
+    action_count: int
+    dim: int
+    signed: bool
+    steps: int
+    device: str
+
+    def arbitrary(self, observations: Observations, rng: Rng) -> FeatureMap:
+        with training(self.spec, "cpu", rng):
+            scaler = self._scaler(observations)
+            return self._export(self._fresh(scaler), scaler)
+
+    def fit(
+        self, observations: Observations, actions: Array, targets: Array, rng: Rng
+    ) -> FeatureMap:
+        """Held-out rows tell how long to train. It then trains so long on every row."""
+        scaler, (train, held) = self._scaler(observations), hold_out(len(actions), rng)
+        targets = targets / max(np.sqrt(targets.var(axis=0).sum()), 1e-12)
+        most = min(self.steps, max(len(actions) // _ROWS_PER_STEP, _FEWEST_STEPS))
+        with training(self.spec, self.device, rng) as device:
+            columns = scaler(observations.values), observations.ended, actions, targets
+            x, ended, a, y = (tensor(column, device) for column in columns)
+
+            def loss(model: _Heads, rows: Tensor) -> Tensor:
+                outputs = model(x[rows], ended[rows])[torch.arange(len(rows)), a[rows]]
+                return _ridge_loss(_features(outputs, self.signed), y[rows])
+
+            def descent(model: _Heads, rows: Array, steps: int, anneal: bool) -> Iterator[int]:
+                own, (rate, decay) = partial(loss, model), self._pace(x.shape[1])
+                return descend(model.parameters(), own, rows, steps, _BATCH, rate, decay, anneal)
+
+            trial, model = (self._fresh(scaler).to(device) for _ in range(2))
+            steps = descent(trial, train, most, False)
+            best = stop_early(trial, partial(loss, trial), held, steps, _PATIENCE)
+            deque(descent(model, np.arange(len(actions)), min(_ANNEALED * best, most), True), 0)
+            return self._export(model, scaler)
+
+    def _pace(self, inputs: int) -> tuple[float, float]:
+        """The rate and the weight decay. An MLP fits the noise of many inputs, which held-out
+        errors hardly show but greedy actions do: 0.1 served best on 6 inputs, and about 8 on 32.
+        """
+        if self.spec["kind"] != "mlp":
+            return _RATE / 3, 0.1
+        return _RATE, min(0.1 * (inputs / 6) ** 2.5, 8.0)
+
+    def _fresh(self, scaler: Scaler) -> _Heads:
+        return _Heads({**self.spec, "inputs": len(scaler.mean)}, self.action_count, self.dim)
+
+    def _scaler(self, observations: Observations) -> Scaler:
+        return network_scaler(observations.values, self.categorical, self.spec["kind"] == "conv")
+
+    def _export(self, model: _Heads, scaler: Scaler) -> FeatureMap:
+        head, body = weights_of(model.head), Body(model.spec, weights_of(model.body))
+        bias = head["bias"].reshape(model.shape)
+        size = self.action_count * self.dim
+        table = np.eye(size + 1, size, dtype=np.float32).reshape(-1, self.action_count, self.dim)
+        return FeatureMap(Heads(scaler, body, head["weight"].T, bias, self.signed), table)
+
+
+def rival_predictions(
+    inputs: Array, actions: Array, targets: Array, train: Array, steps: int, device: str, rng: Rng
+) -> Array:
+    """(n, A, t) An MLP's estimate of the targets' means, from the rows `train` alone."""
+    spec = {"kind": "mlp", "image": None, "inputs": inputs.shape[1]}
+    with training(spec, device, rng) as device:
+        model = _Heads(spec, int(actions.max()) + 1, targets.shape[1]).to(device)
+        x, a, y = (tensor(array, device) for array in (inputs, actions, targets))
+
+        def loss(rows: Tensor) -> Tensor:
+            outputs = model(x[rows], 0 * a[rows])[torch.arange(len(rows)), a[rows]]
+            return torch.square(outputs - y[rows]).mean()
+
+        judged, fitted = np.split(train, [int(_VALIDATED * len(train))])
+        descent = descend(model.parameters(), loss, fitted, steps, _BATCH, _RATE, _RIVAL_DECAY)
+        stop_early(model, loss, judged, descent, _RIVAL_PATIENCE)
+        return np.asarray(in_batches(model.eval(), x, 0 * a).cpu().double().numpy())

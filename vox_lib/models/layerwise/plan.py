@@ -1,0 +1,42 @@
+"""A policy for a reward, greedy in each layer's features."""
+
+from collections.abc import Callable, Sequence
+
+from vox_lib.algorithms.psdp import Objective, psdp
+from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.artifacts.store import Store
+from vox_lib.models.layerwise.features_format import stored_layers
+from vox_lib.models.layerwise.planning.fqi import fqi
+from vox_lib.models.layerwise.planning.oracles import regressor
+from vox_lib.models.layerwise.planning.penalties import tempered
+from vox_lib.models.layerwise.planning.row_rewards import by_row
+from vox_lib.models.layerwise.rules import GreedyRule
+from vox_lib.models.rewards import Reward
+from vox_lib.policies.per_layer import RuleList
+from vox_lib.policies.protocol import Mixture, PolicySet
+from vox_lib.rollouts.collector import RolloutCollector
+from vox_lib.workspace.workspace import Workspace
+
+
+def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> PolicySet:
+    about = store.description
+    # The cap may have left the last layers without a row.
+    layers = [layer for layer in stored_layers(store, about.horizon) if len(layer.actions)]
+    rules = fqi(layers, by_row(store, len(layers), reward))
+    return RuleList([rules], about.environment.spaces.actions.count)
+
+
+def by_psdp(
+    workspace: Workspace,
+    covers: Sequence[Mixture],
+    objective: Objective,
+    collector: RolloutCollector,
+    count: int,
+    rng: Rng,
+) -> PolicySet:
+    regress = regressor(workspace, workspace.settings.plan.regression, len(covers), 1, rng)
+
+    def rule(t: int, observations: Observations, actions: Array, returns: Array) -> GreedyRule:
+        return regress(t, observations, actions, tempered(returns, 1))
+
+    return RuleList([psdp(collector, covers, objective, rule, count)], collector.action_count)

@@ -1,0 +1,1 @@
+"""The oracles and the planner, on each layer's stored rows."""

@@ -1,0 +1,79 @@
+"""Fitting one layer's greedy rule to returns, for PSDP and fitted Q-iteration."""
+
+import numpy as np
+
+from vox_lib.algorithms.ridge import RIDGE, ridge_weights
+from vox_lib.arrays import Array, Observations, Rng, sum_by
+from vox_lib.models.layerwise.features.classes import FeatureClass
+from vox_lib.models.layerwise.features.maps import FeatureMap, mix
+from vox_lib.models.layerwise.rules import GreedyRule
+
+
+def linear_rule(
+    features: FeatureMap, basis: Array, actions: Array, parts: list[Array], offsets: bool
+) -> tuple[GreedyRule, float]:
+    """The rule for the sum of `parts`, each (n,), and the constant that its Q leaves out.
+
+    The constant is the least target. An untried (x, a) has zero features, so it gets that value.
+    With `offsets`, each part may also depend on the cell and action in ways that phi does not.
+    """
+    rows, floor = features.from_basis(basis, actions), sum(float(part.min()) for part in parts)
+    parts = [part - part.min() for part in parts]
+    if not offsets:
+        return GreedyRule(features, ridge_weights(rows, np.sum(parts, axis=0))), floor
+    weights, table = np.zeros(features.dim), np.zeros(features.table.shape[:2])
+    for part in parts:
+        own, by_cell = _with_cell_effects(rows, basis, len(table), part)
+        residuals = part - rows @ own - mix(basis, by_cell)
+        weights += own
+        table += by_cell[:, None] + _interactions(table.shape, basis, actions, residuals)
+    return GreedyRule(features, weights, table * features.tried), floor
+
+
+def _with_cell_effects(
+    rows: Array, basis: Array, cells: int, targets: Array
+) -> tuple[Array, Array]:
+    """Least squares on phi and psi together: the weights on each.
+
+    The cells' values are not shrunk. A small bias there would be paid at every layer, and over a
+    long horizon outweigh the goal.
+    """
+    means = _on_cells(basis, cells, np.c_[rows, targets], RIDGE)
+    centred = np.c_[rows, targets] - mix(basis, means)
+    weights = ridge_weights(centred[:, :-1], centred[:, -1])
+    return weights, means[:, -1] - means[:, :-1] @ weights
+
+
+def _interactions(shape: tuple[int, ...], basis: Array, actions: Array, residuals: Array) -> Array:
+    """Residuals per cell and action, shrunk as far as they look like noise (empirical Bayes)."""
+
+    def per_action(targets: Array, ridge: float) -> Array:
+        chosen = (actions == action for action in range(shape[1]))
+        return np.hstack([_on_cells(basis[i], shape[0], targets[i, None], ridge) for i in chosen])
+
+    fitted = mix(basis, per_action(residuals, RIDGE))[np.arange(len(actions)), actions]
+    used = np.count_nonzero(per_action(np.ones(len(actions)), 1.0) > 0.3)
+    within = np.sum((residuals - fitted) ** 2) / max(len(actions) - used, 1)
+    between = (np.sum(fitted**2) - used * within) / len(actions)
+    return per_action(residuals, np.clip(within / between, RIDGE, 1e3) if between > 0 else 1e3)
+
+
+def _on_cells(basis: Array, cells: int, targets: Array, ridge: float) -> Array:
+    """Ridge regression of targets (n, t) on psi: (K, t)."""
+    if basis.ndim == 1:
+        sizes = np.bincount(basis, minlength=cells)[:, None]
+        return np.asarray(sum_by(basis, targets, cells) / (sizes + ridge))
+    rows = basis.astype(float)
+    return np.linalg.solve(rows.T @ rows + ridge * np.eye(cells), rows.T @ targets)
+
+
+def class_rule(
+    feature_class: FeatureClass,
+    observations: Observations,
+    actions: Array,
+    returns: Array,
+    rng: Rng,
+) -> GreedyRule:
+    """Least squares over the paper's G = {phi . w}: a map of its own, and its weights."""
+    features = feature_class.fit(observations, actions, returns[:, None], rng)
+    return linear_rule(features, features.encoder(observations), actions, [returns], False)[0]

@@ -1,0 +1,61 @@
+"""A reward on stored steps or on new episodes: the user's function, or the environment's own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vox_lib.algorithms.psdp import Objective
+from vox_lib.arrays import Array, Transitions
+from vox_lib.artifacts.store import Store
+from vox_lib.envs.description import Spaces
+from vox_lib.errors import VoxError
+from vox_lib.rollouts.chunks import Episodes
+from vox_lib.user_code import users_code
+
+# reward(layer, observations, actions, next_observations) -> one number per row
+Reward = Callable[[int, Any, Any, Any], Any]
+
+
+def paid(reward: Reward, spaces: Spaces, layer: int, data: Transitions) -> Array:
+    """The user's reward on the rows of running episodes. An ended one earns nothing."""
+    amounts, running = np.zeros(len(data)), ~data.observations.ended
+    if not running.any():
+        return amounts
+    data, unpack = data[running], spaces.observations.unpack
+    batch = unpack(data.observations.values), spaces.actions.batch(data.actions)
+    with users_code(f"At layer {layer}, the reward function"):
+        values = np.asarray(
+            reward(layer, *batch, unpack(data.next_observations.values)), dtype=float
+        )
+    if values.shape not in ((len(data),), (len(data), 1)):
+        raise VoxError(
+            f"At layer {layer}, the reward function returned shape {values.shape} for "
+            f"{len(data)} rows. It gets batches, and must return one number per row."
+        )
+    amounts[running] = values.ravel()
+    return finite(amounts, layer)
+
+
+def finite(rewards: Array, layer: int) -> Array:
+    if not np.isfinite(rewards).all():
+        raise VoxError(f"At layer {layer}, a reward is NaN or infinite. Make it a finite number.")
+    return rewards
+
+
+def objective(store: Store, reward: Reward | None) -> Objective:
+    horizon, spaces = store.description.horizon, store.description.environment.spaces
+
+    def returns(episodes: Episodes, start: int) -> Array:
+        total = np.zeros(len(episodes.rewards))
+        for h in range(start, horizon + 1):
+            if reward is None:
+                total += finite(episodes.rewards[:, h - 1], h)
+            else:
+                seen = episodes.observations
+                total += paid(
+                    reward, spaces, h, Transitions(seen[h], episodes.actions[h], seen[h + 1])
+                )
+        return total
+
+    return Objective(returns, () if reward is None else range(1, horizon + 2))

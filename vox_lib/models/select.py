@@ -1,0 +1,33 @@
+"""The one place that picks a model, for `collect` and `learn` alike."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from vox_lib.models.evidence import Evidence
+
+
+class Model(NamedTuple):
+    package: str  # It has one module for each part in `interface`.
+    suits: Callable[[Evidence], bool]
+
+
+def _states_can_be_listed(evidence: Evidence) -> bool:
+    """Whether layers share their states, and the settings let one table hold them."""
+    if evidence.kind is None:
+        return False
+    # Noisy cells serve a single layer badly, so they need pooling. A stride leaves no choice.
+    needs_no_pooling = evidence.kind == "exact" or evidence.stride > 1
+    if evidence.stage == "collect" and needs_no_pooling:
+        return True  # Counts then steer the episodes, even if `learn` must write dense features.
+    return (needs_no_pooling or evidence.facts["borrow"]) and evidence.facts["sparse"]
+
+
+# The first that suits is taken.
+MODELS = {
+    "tabular": Model("vox_lib.models.tabular", _states_can_be_listed),
+    "layerwise": Model("vox_lib.models.layerwise", lambda evidence: True),
+}
+
+
+def select_model(evidence: Evidence) -> str:
+    return next(name for name, model in MODELS.items() if model.suits(evidence))

@@ -1,0 +1,77 @@
+"""Reading and writing covers and policies, whichever model made them."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from vox_lib.artifacts import hdf5
+from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
+from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.policy_format import PolicySpec, check_destination
+from vox_lib.artifacts.store import Store
+from vox_lib.errors import NewerFormatError
+from vox_lib.models import select
+from vox_lib.models.interface import Attrs, Cover, part
+from vox_lib.policies.per_layer import uniform_play
+from vox_lib.policies.protocol import PolicySet
+
+
+def model_of(attrs: Attrs) -> str:
+    """The model that wrote a features.h5 or a policy file with these attributes."""
+    if "model" not in attrs:  # The first two models are known by what their files hold.
+        has_counts = "change" in attrs or "policies/actions" in attrs.get("datasets", ())
+        return "tabular" if has_counts else "layerwise"
+    if attrs["model"] not in select.MODELS:
+        raise NewerFormatError(
+            f"This file holds the model {attrs['model']!r}, which this VoX lacks. Upgrade VoX."
+        )
+    return str(attrs["model"])
+
+
+def model_at(store: Store, layer: int) -> str:
+    """The model that the `learn` stage of this layer's group picked."""
+    return model_of(store.attrs(Name("features", store.group_of(layer))))
+
+
+def last_model(store: Store) -> str:
+    """It has seen every step, so it plans for the run and speaks for it."""
+    return model_at(store, store.description.horizon)
+
+
+def read_cover(store: Store, layer: int) -> Cover:
+    """The cover for `layer`, which the layer before it emits."""
+    if layer > 1:
+        return part(model_at(store, layer - 1), "format").read_cover(store, layer)
+    uniform = uniform_play(store.description.environment.spaces.actions.count)
+    return Cover(uniform.policies, uniform.weights, np.zeros((1, 2), dtype=int), serves_next=True)
+
+
+def encode_policy(policy: PolicySet, spec: PolicySpec) -> Content:
+    """The content of a file that stands alone."""
+    encodings = (part(model, "format").encode_policy(policy) for model in select.MODELS)
+    content = next(filter(None, encodings))
+    return Content(content.arrays, content.attrs | asdict(spec))
+
+
+def save_policy(path: Path, policy: PolicySet, spec: PolicySpec) -> None:
+    check_destination(path)
+    hdf5.write(path, Provenance("policy", 0), encode_policy(policy, spec))
+
+
+def read_policy(store: Store) -> PolicySet:
+    """The run's own planned policy."""
+    return _decode_policy(store.read(Name("policy")), store.allow_import)[0]
+
+
+def load_policy(path: Path, allow_import: bool) -> tuple[PolicySet, PolicySpec]:
+    content = hdf5.read(path, str(path))
+    if content.attrs["kind"] != "policy":
+        raise DamagedError(f"{path} holds {content.attrs['kind']}, not a policy.")
+    return _decode_policy(content, allow_import)
+
+
+def _decode_policy(content: Content, allow_import: bool) -> tuple[PolicySet, PolicySpec]:
+    spec = PolicySpec.from_attrs(content.attrs)
+    decode = part(model_of(content.attrs), "format").decode_policy
+    return decode(content, spec.spaces.actions.count, allow_import), spec

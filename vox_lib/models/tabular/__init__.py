@@ -1,0 +1,3 @@
+"""One sparse table of counts for all layers: for states that repeat and can be listed."""
+
+NAME = "tabular"

@@ -1,0 +1,76 @@
+"""One sparse model from every step of every layer.
+
+Over the class of all tables on its cells, the counted chances minimise RepLearn's loss for every
+discriminator at once, so its gap is zero with no search.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vox_lib.abstraction.cell_steps import CellSteps, cell_steps_in, eras
+from vox_lib.abstraction.diagnosis import Diagnosis, Kind
+from vox_lib.abstraction.partitions import Centres, Exact, Partition, SharedCells
+from vox_lib.experience import Experience
+from vox_lib.models.tabular.counts import CountModel
+from vox_lib.models.tabular.smoothing import fine_centres, grid, smoothed
+
+_BOXES = 800  # To steer by in a continuous state, which has no end of finer cells to try.
+_MOST_BINS = 50
+
+
+def coarse_partition(diagnosis: Diagnosis, kind: Kind) -> Partition:
+    """Cheap cells, to steer and to stop by."""
+    if kind == "continuous":
+        boxes = grid(diagnosis.experience.values(), _BOXES, _MOST_BINS)
+        boxes.widths[[*diagnosis.ignored]] = np.inf
+        return boxes
+    return Exact(diagnosis.ignored) if kind == "exact" else diagnosis.clusters
+
+
+def count_model(
+    experience: Experience, diagnosis: Diagnosis, kind: Kind, pooling: bool
+) -> tuple[CountModel, CellSteps]:
+    """Without `pooling`, or once layers contradict each other, each layer keeps to its own rows."""
+    partition: Exact | Centres = Exact(diagnosis.ignored)
+    if kind == "clusters":
+        partition = replace(diagnosis.clusters, radius=np.inf)
+    elif kind == "continuous":
+        partition = fine_centres(diagnosis.experience, diagnosis.spaces.actions.count)
+    cell_steps = cell_steps_in(experience, partition, diagnosis.spaces.actions.count)
+    model = _counted(cell_steps, partition, first_change(diagnosis, kind, cell_steps, pooling))
+    if kind == "continuous" and not model.change:
+        model = smoothed(model, cell_steps, experience)
+    return model, cell_steps
+
+
+def first_change(diagnosis: Diagnosis, kind: Kind, cell_steps: CellSteps, pooling: bool) -> int:
+    """A cell of a continuous state is entered at other places at other times, so it cannot tell."""
+    if not pooling:
+        return 1
+    if kind == "continuous":
+        return 0 if diagnosis.steady else 2
+    return cell_steps.first_change()
+
+
+def _counted(cell_steps: CellSteps, partition: Exact | Centres, change: int) -> CountModel:
+    size = len(cell_steps.names)
+    pairs = eras(cell_steps.layers, change) * size * cell_steps.action_count + cell_steps.pairs
+    entries, counts = np.unique(pairs * size + cell_steps.after, return_counts=True)
+    masked = np.zeros(0, dtype=int)
+    if masks := cell_steps.masks:
+        cells, actions = masks.never(eras(masks.layers, change) * size + masks.cells)
+        masked = cells * cell_steps.action_count + actions
+    return CountModel(
+        SharedCells(partition, cell_steps.names),
+        cell_steps.action_count,
+        cell_steps.ended,
+        cell_steps.examples,
+        np.bincount(cell_steps.starts, minlength=size),
+        entries // size,
+        entries % size,
+        counts,
+        change,
+        cell_steps.limit,
+        masked=masked,
+    )

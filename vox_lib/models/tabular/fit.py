@@ -1,0 +1,50 @@
+"""The counts of all steps so far, and what they leave untried."""
+
+from dataclasses import asdict
+
+from vox_lib.abstraction.cell_steps import cell_steps_in
+from vox_lib.abstraction.evidence import information
+from vox_lib.artifacts.checkpoint import State
+from vox_lib.artifacts.hdf5 import Content
+from vox_lib.models.evidence import Evidence
+from vox_lib.models.stored import model_at
+from vox_lib.models.tabular import NAME, untried
+from vox_lib.models.tabular.counting import count_model
+from vox_lib.models.tabular.format import encode_model, model_state, read_model
+from vox_lib.workspace.workspace import Workspace
+
+
+def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, State]:
+    diagnosis, kind = evidence.diagnosis, evidence.kind
+    assert diagnosis and kind
+    store, pooling = workspace.store, workspace.settings.replearn.borrow
+    last, data = layer + store.description.stride - 1, store.transitions(layer)
+    experience = store.experience(layer)
+    workspace.show(f"pooling {len(experience):,} steps")
+    has_earlier_counts = layer > 1 and model_at(store, layer - 1) == NAME
+    if has_earlier_counts and not len(data):  # The cap left nothing new.
+        model = read_model(store, layer - 1)
+        cell_steps = cell_steps_in(experience, model.cells.partition, model.action_count)
+    else:
+        model, cell_steps = count_model(experience, diagnosis, kind, pooling)
+    if kind == "continuous":
+        left = untried.of_continuum(diagnosis, last)
+    else:
+        left = untried.of_model(model, cell_steps, last)
+    content = encode_model(
+        model,
+        layer,
+        model.cells(data.observations),
+        data.actions,
+        cell_steps.firsts,
+        dim=int(model.reachable(last + 1).sum()),
+        cells=model.size,
+        information=float(
+            information(cell_steps.before, cell_steps.actions, cell_steps.after).mean()
+        ),
+        change=model.change,
+        ignored=[*diagnosis.ignored],
+        repeats=bool(not model.change and (kind == diagnosis.kind or diagnosis.recurs)),
+        **asdict(left),
+    )
+    return content, model_state(model)

@@ -1,0 +1,70 @@
+"""A reward's mean for each pair (cell, action)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vox_lib.abstraction.cell_steps import CellSteps, cell_steps_in, eras
+from vox_lib.abstraction.partitions import Exact
+from vox_lib.arrays import Array, rank_within, renumber
+from vox_lib.artifacts.store import Store
+from vox_lib.experience import Recording
+from vox_lib.models.reward_model import environment_rewards
+from vox_lib.models.rewards import Reward, paid
+from vox_lib.models.tabular.counts import CountModel
+from vox_lib.models.tabular.smoothing import borrowed_steps
+
+_NOISY_SAMPLES = 8  # Steps on which a reward is averaged, where a cell's observations differ.
+_NUMBERS_AT_ONCE = 20_000_000
+
+
+def by_pair(
+    store: Store, model: CountModel, reward: Reward | None, notify: Callable[[str], None]
+) -> Callable[[int], Array]:
+    """For each layer, the mean reward of each of the model's pairs: (K, A)."""
+    horizon, spaces = store.description.horizon, store.description.environment.spaces
+    recording = store.recording(horizon)
+    experience = recording.experience
+    cell_steps = cell_steps_in(experience, model.cells.partition, model.action_count)
+    pairs, steps, weights = _evidence(model, cell_steps, recording)
+    era = eras(cell_steps.layers[steps], model.change)
+    own = None if reward else environment_rewards(recording, cell_steps.outcomes, horizon)
+    if own and own.vary and not model.change:
+        notify(
+            "Notice: the reward depends on time. A step that a layer never took itself counts "
+            "there as the least that it ever paid."
+        )
+
+    def at(layer: int) -> Array:
+        rows = np.flatnonzero(era == eras(layer, model.change))
+        if own:
+            amounts = own.at(layer)[cell_steps.outcomes[steps[rows]]]
+        else:
+            assert reward
+            if len(rows) * spaces.observations.size > _NUMBERS_AT_ONCE:
+                rows = rows[model.reachable(layer)[pairs[rows] // model.action_count]]
+            pieces = len(rows) * spaces.observations.size // _NUMBERS_AT_ONCE + 1
+            batches = (experience.rows(part) for part in np.array_split(steps[rows], pieces))
+            amounts = np.concatenate([paid(reward, spaces, layer, batch) for batch in batches])
+        size = model.size * model.action_count
+        totals = np.bincount(pairs[rows], weights[rows] * amounts, size)
+        means = totals / np.maximum(np.bincount(pairs[rows], weights[rows], size), 1e-9)
+        return np.asarray(means).reshape(model.size, -1)
+
+    return at
+
+
+def _evidence(
+    model: CountModel, cell_steps: CellSteps, recording: Recording
+) -> tuple[Array, Array, Array]:
+    """Pairs, each beside steps that stand for it, and how many steps each of those stands for."""
+    if model.smoothed:
+        pairs, steps = borrowed_steps(model, recording.experience)
+        return pairs, steps, np.ones(len(steps))
+    entries = renumber(
+        eras(cell_steps.layers, model.change) * len(cell_steps.layers) + cell_steps.outcomes
+    )
+    most = 1 if model.cells.partition == Exact() else _NOISY_SAMPLES
+    steps = np.flatnonzero(rank_within(entries) < most)
+    counts = np.bincount(entries)[entries[steps]]
+    return cell_steps.pairs[steps], steps, counts / np.minimum(counts, most)

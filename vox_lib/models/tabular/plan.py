@@ -1,0 +1,47 @@
+"""A policy for a reward: a table of actions for each layer."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from vox_lib.algorithms.psdp import Objective, psdp
+from vox_lib.arrays import Array, Observations, Rng, narrowed
+from vox_lib.artifacts.store import Store
+from vox_lib.models.rewards import Reward
+from vox_lib.models.tabular.format import read_model
+from vox_lib.models.tabular.pair_rewards import by_pair
+from vox_lib.models.tabular.rules import ActionTable, TableRule
+from vox_lib.models.tabular.value_iteration import value_iteration
+from vox_lib.policies.per_layer import RuleList
+from vox_lib.policies.protocol import Mixture, PolicySet
+from vox_lib.rollouts.collector import RolloutCollector
+from vox_lib.workspace.workspace import Workspace
+
+
+def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> PolicySet:
+    horizon = store.description.horizon
+    model = read_model(store, horizon)
+    rules = value_iteration(model, horizon, by_pair(store, model, reward, notify))
+    return RuleList([rules], model.action_count)
+
+
+def by_psdp(
+    workspace: Workspace,
+    covers: Sequence[Mixture],
+    objective: Objective,
+    collector: RolloutCollector,
+    count: int,
+    rng: Rng,
+) -> PolicySet:
+    cells, action_count = read_model(workspace.store, len(covers)).cells, collector.action_count
+    size = (len(cells) + 1) * action_count  # The last cell is for unknown observations.
+
+    def rule(t: int, observations: Observations, actions: Array, returns: Array) -> TableRule:
+        """Regression on one-hot features: the best mean return in each cell."""
+        pairs = cells(observations) * action_count + actions
+        tries, totals = np.bincount(pairs, minlength=size), np.bincount(pairs, returns, size)
+        means = np.where(tries > 0, totals / np.maximum(tries, 1), -np.inf)
+        best = means.reshape(-1, action_count).argmax(axis=1)
+        return TableRule(ActionTable(cells, narrowed(best)))
+
+    return RuleList([psdp(collector, covers, objective, rule, count)], action_count)

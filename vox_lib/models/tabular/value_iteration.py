@@ -1,0 +1,38 @@
+"""Planning in the pooled model, where an untried pair counts as the worst."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vox_lib.arrays import Array, narrowed
+from vox_lib.models.tabular.counts import CountModel
+from vox_lib.models.tabular.rules import ActionTable, TableRule
+from vox_lib.policies.per_layer import Rules
+
+_HURRY = 1e-9  # A discount that only breaks ties, in favour of the sooner reward.
+_UNTRIED = -1e300  # Worse than any return, but better than an action that is masked.
+
+
+def value_iteration(model: CountModel, horizon: int, rewards: Callable[[int], Array]) -> Rules:
+    """`rewards(h)` gives the mean reward of each pair, (K, A). An ended episode earns nothing."""
+    values, worst, rules = np.zeros(model.size), 0.0, []
+    for layer in range(horizon, 0, -1):
+        kernel, tries = model.kernel(layer), model.tries(layer)
+        paid = np.where(np.isfinite(tries), rewards(layer), 0.0)
+        # In single precision a row's chances need not sum to 1, which would outweigh `_HURRY`.
+        future = kernel @ values / np.maximum(kernel @ np.ones(model.size), 1e-9)
+        scores = np.where(tries > 0, paid + (1 - _HURRY) * future.reshape(tries.shape), -np.inf)
+        scores = np.where(model.closed(layer), -np.inf, np.maximum(scores, _UNTRIED))
+        worst += paid[tries > 0].min(initial=0.0)
+        values = np.maximum(scores.max(axis=1), worst)
+        rules.append(TableRule(ActionTable(model.cells, narrowed(np.r_[scores.argmax(axis=1), 0]))))
+    return tuple(reversed(rules))
+
+
+def chance_of_meeting(model: CountModel, horizon: int, wanted: Callable[[int], Array]) -> float:
+    """The best chance of any policy to take a pair in `wanted(h)`, (K, A), within the horizon."""
+    values = np.zeros(model.size)
+    for layer in range(horizon, 0, -1):
+        scores = (model.kernel(layer) @ values).reshape(model.size, -1)
+        values = np.where(wanted(layer), 1.0, scores).max(axis=1)
+    return float(model.start @ values)

@@ -1,0 +1,86 @@
+"""Training a network the same way on every run."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.optim.adamw import adamw
+
+from vox_lib.arrays import Array, Rng
+from vox_lib.errors import VoxError
+from vox_lib.nets.bodies import threads
+
+_CHECK_EVERY = 15
+_JUDGED_AT_ONCE, _MOST_JUDGED = 256, 1024
+
+
+@contextmanager
+def training(spec: dict[str, Any], device: str, rng: Rng) -> Iterator[str]:
+    """Seed torch from `rng`, and give the device. Only wide networks gain from a second thread."""
+    if device == "cuda" and not torch.cuda.is_available():
+        raise VoxError("device is cuda, but torch finds no GPU. Set device=auto or device=cpu.")
+    wide = spec["kind"] != "mlp" or spec["inputs"] > 512
+    with torch.random.fork_rng(devices=[]), threads(torch.get_num_threads() if wide else 1):
+        torch.default_generator.manual_seed(int(rng.integers(2**63)))
+        yield ("cuda" if torch.cuda.is_available() else "cpu") if device == "auto" else device
+
+
+def descend(
+    parameters: Iterable[Tensor],
+    loss: Callable[[Tensor], Tensor],
+    rows: Array,
+    steps: int,
+    batch: int,
+    rate: float,
+    decay: float,
+    anneal: bool = False,
+) -> Iterator[int]:
+    """AdamW on `loss` of random batches of `rows`, yielding after each step.
+
+    It calls torch's functional form, since building a torch.optim.AdamW imports the compiler,
+    which takes seconds in every stage.
+    """
+    params = [item for item in parameters if item.requires_grad and item.numel()]
+    means, squares = ([torch.zeros_like(item) for item in params] for _ in range(2))
+    counts = [torch.zeros((), device=item.device) for item in params]
+    pool = torch.tensor(rows)
+    for step in range(1, steps + 1):
+        picked = pool if len(pool) <= batch else pool[torch.randint(len(pool), (batch,))]
+        found = torch.autograd.grad(loss(picked), params, materialize_grads=True)
+        grads = [
+            torch.empty_like(item).copy_(grad) for item, grad in zip(params, found, strict=True)
+        ]
+        now = rate * (1 + math.cos(math.pi * (step - 1) / steps)) / 2 if anneal else rate
+        with torch.no_grad():
+            adamw(
+                params, grads, means, squares, [], counts, fused=True, amsgrad=False, beta1=0.9,
+                beta2=0.99, lr=now, weight_decay=decay, eps=1e-10, maximize=False,
+            )  # fmt: skip
+        yield step
+
+
+def stop_early(
+    module: nn.Module,
+    loss: Callable[[Tensor], Tensor],
+    held: Array,
+    steps: Iterator[int],
+    patience: int,
+) -> int:
+    """Run `steps` while the loss on `held` falls. Ends at its lowest, and gives that step."""
+    judged = torch.split(torch.tensor(held[:_MOST_JUDGED]), _JUDGED_AT_ONCE)
+    lowest, best, waited, kept = math.inf, 0, 0, module.state_dict()
+    while waited < patience and (done := list(islice(steps, _CHECK_EVERY))):
+        with torch.no_grad():
+            module.eval()
+            score = sum(float(loss(rows)) * len(rows) for rows in judged)
+            module.train()
+        waited += 1
+        if score < lowest:
+            lowest, best, waited = score, done[-1], 0
+            kept = {name: value.clone() for name, value in module.state_dict().items()}
+    module.load_state_dict(kept)
+    return best

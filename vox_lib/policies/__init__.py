@@ -1,0 +1,1 @@
+"""What every policy is, and the ways of building one that several models use."""

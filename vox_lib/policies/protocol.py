@@ -1,0 +1,65 @@
+"""The one protocol by which every policy is played."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from vox_lib.arrays import Array, Observations, Rng, uniform_actions
+
+# What a policy carries from step to step. For a policy that can be saved it is a tuple of arrays
+# with one row per episode, which is empty if the policy looks at the present observation alone.
+Memory = Any
+# In place of an action: the policy has nothing left to try. A look-ahead then stops, and an
+# episode that must go on takes a uniform action.
+STOP = -1
+
+
+class Policy(Protocol):
+    """Acts in a batch of episodes. It is plain data, so that it can be sent to a worker."""
+
+    def reset(self, count: int, memory: Memory = None) -> Memory:
+        """The memory for `count` new episodes. `memory` is what the episodes before them left."""
+
+    def act(
+        self, observations: Observations, layers: Array, memory: Memory, rng: Rng
+    ) -> tuple[Array, Memory]:
+        """An action for each episode, within the masks `observations.allowed`."""
+
+
+class PolicySet(Protocol):
+    """Numbered policies, such as a cover's, which are cheaper to play together than one by one."""
+
+    def __len__(self) -> int: ...
+
+    def subset(self, places: Array, length: int | None = None) -> "PolicySet":
+        """Those policies alone, ready to play. Only their first `length` steps will be played."""
+
+    def assign(self, members: Array) -> Policy:
+        """The policy that plays episode i by number `members[i]`, or all episodes by one number."""
+
+
+def sole(policies: PolicySet) -> Policy:
+    """The policy of a set that holds just one."""
+    return policies.assign(np.array(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A distribution over policies: the paper's P."""
+
+    policies: PolicySet
+    weights: Array
+
+
+@dataclass(frozen=True)
+class UniformPolicy:
+    action_count: int
+
+    def reset(self, count: int, memory: Memory = None) -> Memory:
+        return ()
+
+    def act(
+        self, observations: Observations, layers: Array, memory: Memory, rng: Rng
+    ) -> tuple[Array, Memory]:
+        return uniform_actions(observations, self.action_count, rng), memory
