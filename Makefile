@@ -2,21 +2,31 @@ PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export DVC_NO_ANALYTICS := 1
 LOWEST ?= .venv-lowest
-INSTALL = .venv/bin/python -m pip install --constraint constraints.txt --editable
+INSTALL = .venv/bin/python -m pip install --quiet --constraint constraints.txt --editable
+# Three processes for two cores, since some tests wait for Ray or for DVC's queue.
+PYTEST = OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 3 --dist worksteal
+QUICK = algorithms api artifacts explorers settings envs/test_builtin.py project/test_reach.py \
+	models/test_every_model.py models/test_auto.py models/test_cap.py models/tabular
 
-.PHONY: run test lowest revisions benchmarks
+.PHONY: run lint quick test lowest revisions benchmarks
 
 run: .venv/.run
 	.venv/bin/vox set
 	.venv/bin/dvc repro
 
-test: .venv/.test
+lint: .venv/.test
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 	.venv/bin/python -m compileall -q vox_lib  # The tests start hundreds of processes.
-	OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist worksteal
+
+# While editing: the tests that need no DVC, workers or browser, and no long run.
+quick: lint
+	$(PYTEST) $(addprefix tests/,$(QUICK))
+
+test: lint
+	$(PYTEST)
 
 # The main job by each kind of learner, on the lowest dependencies that pyproject.toml allows.
 lowest:

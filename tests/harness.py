@@ -12,6 +12,7 @@ from unittest import mock
 import gymnasium as gym
 import h5py
 import numpy as np
+import warm
 
 from vox_lib.artifacts.store import Store
 from vox_lib.evaluation.overview import verdict_of
@@ -64,7 +65,10 @@ def undrawn():
     return mock.patch("vox_lib.report.figures.png", lambda figure: b"")
 
 
-def command(root, *words, ok=True, **environ):
+def command(root, *words, ok=True, cold=False, **environ):
+    """Unless it is `cold`, it starts with the large packages imported: see `warm`."""
+    if not cold:
+        environ["PATH"] = f"{warm.commands()}{os.pathsep}{ENVIRON['PATH']}"
     done = subprocess.run(
         words, cwd=root, env=ENVIRON | environ, capture_output=True, text=True, timeout=400
     )

@@ -3,7 +3,6 @@ import json
 import math
 import re
 import shlex
-import sys
 
 import pytest
 from harness import change, command, dataset, finished, metrics, play, project, run
@@ -17,10 +16,20 @@ def vox_json(root, *words):
     return json.loads(command(root, "vox", *words, "--json"))
 
 
-def test_help_loads_nothing_heavy(tmp_path):
-    code = "import sys, vox_lib.cli.main\n"
-    code += "print({'torch', 'h5py', 'scipy', 'dvc', 'pydantic'} & set(sys.modules))"
-    assert command(tmp_path, sys.executable, "-c", code) == "set()\n"
+def test_help_lists_every_command_and_loads_nothing_heavy(tmp_path):
+    def shown(*words):
+        """What the command printed, and the packages that Python says it imported."""
+        output = command(tmp_path, "vox", *words, cold=True, PYTHONPROFILEIMPORTTIME="1")
+        return output, set(re.findall(r"^import time:.*\| +(\w+)$", output, re.MULTILINE))
+
+    heavy = {"torch", "h5py", "scipy", "dvc", "pydantic"}
+    output, imported = shown("--help")
+    commands = re.findall(r"^  (\w+)  +\w", output.partition("Commands:")[2], re.MULTILINE)
+    assert commands == ["init", "set", "check", "run", "inspect", "plan", "export", "budget"]
+    assert not heavy & imported
+    assert heavy & shown("init", "new")[1]
+    for name in commands:
+        assert f"Usage: vox {name} [OPTIONS]" in command(tmp_path, "vox", name, "--help")
 
 
 def test_budget_gives_the_theorems_numbers(tmp_path):

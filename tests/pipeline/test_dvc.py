@@ -1,8 +1,10 @@
 """The real `dvc`, on small projects."""
 
+import json
 import re
 import shutil
 
+import pytest
 from harness import (
     CHECKOUT,
     TESTS,
@@ -27,8 +29,8 @@ def test_repro_writes_the_bytes_of_vox_run_and_then_rests(tmp_path):
     params = root / "params.yaml"
     typed = params.read_text().replace("episodes: 120", "episodes: 1.2e2").replace("\n", "\r\n")
     params.write_bytes(typed.encode("utf-8-sig"))
-    assert repro(root, "learn@2") == [*layer_stages(1), "collect@2", "learn@2"]
-    assert repro(root) == ["spanner@2", "cover@2", *ENDING]
+    assert repro(root, "learn@2", cold=True) == [*layer_stages(1), "collect@2", "learn@2"]
+    assert repro(root, cold=True) == ["spanner@2", "cover@2", *ENDING]
     assert repro(root) == run(root) == []
     assert fingerprint(root) == fingerprint(finished(tmp_path / "plain", changes={"horizon": 2}))
     assert "alpha" in command(root, "dvc", "metrics", "show")
@@ -68,13 +70,37 @@ def test_a_higher_cap_replays_only_the_layer_that_it_cut(tmp_path):
     assert "episodes, " in command(root, "dvc", "repro", "--force", "--single-item", "collect@1")
 
 
-def test_an_edit_to_voxs_learner_reaches_dvc_and_plays_nothing(tmp_path):
+@pytest.mark.parametrize(
+    ("path", "old", "new", "stages"),
+    [
+        ("algorithms/replearn.py", "16 * ", "17 * ", ["learn@1", "spanner@1"]),
+        ("models/tabular/value_iteration.py", "_HURRY = 1e-9", "_HURRY = 1e-8", ["plan"]),
+        ("models/layerwise/plan.py", "tempered(returns, 1)", "returns", ["plan"]),
+    ],
+)
+def test_an_edit_to_voxs_learner_or_planner_reaches_dvc_and_plays_nothing(
+    tmp_path, path, old, new, stages
+):
     root = project(tmp_path, "Corridor", {"horizon": 1})
     shutil.copytree(CHECKOUT / "vox_lib", root / "vox_lib")
     local = {"PYTHONPATH": f"{root}:{TESTS}"}
     command(root, "vox", "run", **local)
-    edit(root / "vox_lib/algorithms/replearn.py", "16 * best.dim", "17 * best.dim")
-    assert repro(root, "cover@1", **local) == layer_stages(1)[1:3]
+    edit(root / "vox_lib" / path, old, new)
+    assert repro(root, "plan", **local) == stages
+
+
+def test_after_a_run_in_a_clone_of_this_repository_only_describe_is_listed(tmp_path):
+    for name in command(CHECKOUT, "git", "ls-files").splitlines():
+        if not (CHECKOUT / name).exists():  # It was deleted since the last commit.
+            continue
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(CHECKOUT / name, tmp_path / name)
+    command(tmp_path, "git", "init")
+    command(tmp_path, "vox", "set", "horizon=1")
+    command(tmp_path, "dvc", "repro")
+    assert list(json.loads(command(tmp_path, "dvc", "status", "--json"))) == ["describe"]
+    edit(tmp_path / ".dvcignore", "/tests/", "")
+    assert "format_1_project" in command(tmp_path, "dvc", "status", "--json")
 
 
 def test_an_experiment_changes_a_setting_and_no_text_reaches_the_shell(tmp_path):

@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 
+import gymnasium as gym
 import pytest
 from harness import CHECKOUT, GIT, TESTS, change, command, edit, fingerprint, metrics, project
 
@@ -190,6 +191,15 @@ def test_what_the_user_adds_to_the_pipeline_is_kept_and_counts(root):
     assert played(root, *REPRO, "collect@1") == EPISODES
 
 
+def crossing(policy):
+    """The exact chance that the policy crosses the fixture's lake."""
+    table, values = gym.make("FrozenLake-v1", desc=["SF", "HG"]).unwrapped.P, [0] * 4
+    for layer in (3, 2, 1):
+        outcomes = [table[state][policy.act(state, layer)] for state in range(4)]
+        values = [sum(p * (r + values[y]) for p, y, r, _ in rows) for rows in outcomes]
+    return values[0]
+
+
 def test_a_project_of_format_1_opens_plans_and_keeps_its_files(tmp_path):
     root = shutil.copytree(TESTS / "released/format-1/table", tmp_path / "run")
     shutil.copytree(TESTS / "pipeline/format_1_project", root, dirs_exist_ok=True)
@@ -197,14 +207,18 @@ def test_a_project_of_format_1_opens_plans_and_keeps_its_files(tmp_path):
     command(root, "dvc", "init", "--force")
     before = fingerprint(root)
     assert "format 1" in command(root, "vox", "inspect")
-    assert json.loads(command(root, "vox", "plan", "--json").partition("Notice")[0])["return"] >= 0
+    found = json.loads(command(root, "vox", "plan", "--json").partition("Notice")[0])
+    best = 7 / 27  # The chance to cross this lake of 2 x 2 in three slippery steps.
+    assert found["return"] == pytest.approx(best, abs=2 * found["return_error"])
+    assert crossing(vox_lib.load_policy(root / "policies/environment.h5")) == pytest.approx(best)
+    assert crossing(vox_lib.load(root).plan(lambda h, x, a, y: y == 2)) < best - 0.1
     assert fingerprint(root) == before
     command(root, "vox", "set")
     assert ".py\n" not in re.sub("cmd:.*", "", (root / "dvc.yaml").read_text())
     command(root, "vox", "run")
     [kept] = (root / "data/.format_1").iterdir()
     assert fingerprint(kept) == before != fingerprint(root)
-    assert vox_lib.load(kept).plan()
+    assert crossing(vox_lib.load(kept).plan()) == pytest.approx(best)
 
 
 def test_queued_experiments_say_what_to_commit_and_then_run(tmp_path):

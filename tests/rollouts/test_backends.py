@@ -29,7 +29,7 @@ def test_the_same_bytes_though_a_worker_dies(tmp_path, inline, backend, workers)
     root = own_project(tmp_path / "run", marker)
     change(root, {"rollouts.backend": backend, "rollouts.workers": workers})
     marker.touch()
-    command(tmp_path, "vox", "run", "-C", str(root))
+    command(tmp_path, "vox", "run", "-C", str(root), cold=True)
     assert not marker.exists()
     assert fingerprint(root) == expected
 
@@ -40,7 +40,7 @@ def test_a_failure_in_a_worker_is_reported(tmp_path, backend, how, message):
     root = project(
         tmp_path, "Breaks", {"rollouts.backend": backend, "rollouts.workers": 1}, how=how
     )
-    output = command(root, "vox", "run", ok=False)
+    output = command(root, "vox", "run", ok=False, cold=True)
     assert message in output
     assert "Traceback" not in output
 

@@ -86,7 +86,7 @@ def test_a_cluster_gets_the_files_and_writes_a_local_runs_bytes(tmp_path, addres
         (root / "maps").mkdir()
         (root / "maps/secret.txt").write_text("21")
         (root / "mine.py").write_text(ENV)
-        command(root, "vox", "run")
+        command(root, "vox", "run", cold=root == remote)
         assert (tmp_path / "played elsewhere").exists() == (root == remote)
     assert not (tmp_path / "die").exists()
     assert fingerprint(remote) == fingerprint(local)

@@ -21,4 +21,5 @@ def run(workspace: Workspace, layer: int) -> str:
     attrs["handed_on"] = handed_on(Content(content.arrays, attrs), state, users_code)
     companions = {checkpoint_name(layer): checkpoint.encode(*state, provenance)}
     workspace.store.write(provenance, Content(content.arrays, attrs), companions)
-    return f"d = {attrs['dim']:,}, gap {attrs['gap']:.2g}"
+    summary = f"d = {attrs['dim']:,}"
+    return f"{summary}, gap {attrs['gap']:.2g}" if "gap" in attrs else summary

@@ -1,0 +1,25 @@
+import numpy as np
+
+from vox_lib.models.interface import Findings
+
+POOLS_LAYERS, UNUSED_COLUMNS, DISCOVERY_CAPTION = True, {"swaps"}, "What random play came across."
+
+
+def findings(learned, stride):
+    return Findings(learned[-1:], "in reach", ["The toy model explores at random."])
+
+
+def first_lost(rows):
+    return None
+
+
+def discoveries(store, rows):
+    return np.cumsum([row["steps"] for row in rows]), np.array([row["cells"] for row in rows])
+
+
+def hardest_steps(store):
+    return store.recording(store.description.horizon), {}
+
+
+def charts(store, rows):
+    return {}
