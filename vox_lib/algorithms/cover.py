@@ -6,6 +6,7 @@ from vox_lib.arrays import Array
 
 _EVEN_SHARE = 0.03  # Spread evenly, since the estimated reach may be wrong.
 _EM_ROUNDS = 200  # The weights need not be exact, and each round only improves them.
+_MIN_REACH = 1e-9  # Less is rounding. A cell that no policy reaches would make the objective -inf.
 
 
 def design_weights(reach: Array, need: Array) -> Array:
@@ -14,18 +15,25 @@ def design_weights(reach: Array, need: Array) -> Array:
     With equal needs this is the D-optimal design for the indicators of the next cells.
     """
     reach, even = np.maximum(reach, 0), np.full(len(reach), 1 / len(reach))
-    reached = reach.max(axis=0) > 1e-9
+    reached = reach.max(axis=0) > _MIN_REACH
     if not reached.any():
         return even
-    reach, need, weights = reach[:, reached], need[reached] / need[reached].sum(), even
+    reach = reach[:, reached]
+    need = need[reached] / need[reached].sum()
+    weights = even
     for _ in range(_EM_ROUNDS):
-        weights = weights * (reach @ (need / (weights @ reach)))
+        coverage = weights @ reach
+        weights = weights * (reach @ (need / coverage))
     mixed: Array = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE * even
     return mixed
 
 
 def cell_needs(idle: Array, ended: Array, idle_need: float) -> Array:
-    """1 for each next cell; `idle_need` where no action matters, and its square past the end."""
+    """Each next cell's weight in the design.
+
+    It is 1, or `idle_need` for a cell that some state reaches whatever the action, or the square
+    of that for a cell in which episodes have ended.
+    """
     return np.asarray(idle_need ** np.maximum(idle * 1.0, ended * 2.0))
 
 

@@ -19,10 +19,13 @@ class Features(Protocol):
 
 
 class Challenge(NamedTuple):
-    """Discriminators f(x') on every row, the widest first, and two maps to predict that one by."""
+    """What a search found: discriminators f(x') on every row, the one with the largest gap first.
+
+    The gap is how much better `rival` predicts that first discriminator than `own` does.
+    """
 
     values: Array  # (n, k)
-    own: Array  # The current features, with anything that they are excused from predicting.
+    own: Array  # The current features, and columns for any effects that they need not predict.
     rival: Array
     fitted: Array  # The rows on which to fit each map's weights.
 
@@ -32,7 +35,7 @@ Map = TypeVar("Map", bound=Features)
 Search = Callable[[Array, Transitions, Array, Rng], Challenge]
 # (x, actions, the discriminators' values, rng) -> `eq:phipayer`
 Fit = Callable[[Observations, Array, Array, Rng], Map]
-_ONE_ROW = 1.0  # The squared error of a discriminator that is mispredicted outright.
+_ONE_ROW_ERROR = 1.0  # The squared error of a discriminator that is mispredicted outright.
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,10 @@ def rep_learn(
     gaps, thresholds = [], []
     for t in range(1, iterations + 1):
         values, own, rival, fitted = search(features, data, train, rng)
-        losses = [ridge_loss(rows, values[:, 0], fitted, held) for rows in (own, rival)]
-        gaps.append(losses[0] - losses[1])
+        own_loss = ridge_loss(own, values[:, 0], fitted, held)
+        rival_loss = ridge_loss(rival, values[:, 0], fitted, held)
+        gaps.append(own_loss - rival_loss)
+        # The factor is the paper's; `tolerance` is the part to tune.
         thresholds.append(16 * best.dim * t * tolerance / len(data))
         if gaps[-1] <= thresholds[-1] or t == iterations:
             break
@@ -77,8 +82,9 @@ def rep_learn(
         # The search may be inexact, and the current map is in the class too.
         rows = found.at(data.observations, data.actions)
         new, old = (ridge_errors(item, discriminators, train, held) for item in (rows, features))
-        # On few rows a worse map can win by luck, so a warm start yields to no less than a row.
-        margin = _ONE_ROW if anchors.size and best is first else 0.0
+        # On few rows a worse map can win by luck, so it must beat a warm start by one row's error.
+        is_warm_start = anchors.size and best is first
+        margin = _ONE_ROW_ERROR if is_warm_start else 0.0
         if new.sum() < old.sum() - margin:
             best, features, chosen_for = found, rows, discriminators
     if best is not first:

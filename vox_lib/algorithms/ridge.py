@@ -5,6 +5,7 @@ import numpy as np
 from vox_lib.arrays import Array
 
 RIDGE = 1e-3  # In samples. Small enough that a pair seen once keeps its value.
+_HOLD_OUT_ONE_IN = 4  # A usual split: holding out more judges better, and leaves less to train on.
 
 
 def inverse_gram(features: Array) -> Array:
@@ -18,7 +19,7 @@ def ridge_weights(features: Array, targets: Array) -> Array:
 
 
 def ridge_errors(features: Array, targets: Array, fit: Array, judge: Array) -> Array:
-    """The squared error on each of the rows `judge` of the fit to the rows `fit`, summed over t."""
+    """Fit on the rows `fit`, and give each row of `judge` its squared error over all targets."""
     errors = features[judge] @ ridge_weights(features[fit], targets[fit]) - targets[judge]
     return np.asarray(np.sum(errors.reshape(len(judge), -1) ** 2, axis=1))
 
@@ -30,4 +31,5 @@ def ridge_loss(features: Array, targets: Array, fit: Array, judge: Array) -> flo
 def hold_out(count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Training rows, and a quarter held out. Too few rows to split serve as both."""
     order = rng.permutation(count)
-    return (order[count // 4 :], order[: count // 4]) if count >= 4 else (order, order)
+    held = count // _HOLD_OUT_ONE_IN
+    return (order[held:], order[:held]) if held else (order, order)

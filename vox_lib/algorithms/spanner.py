@@ -10,6 +10,10 @@ import numpy as np
 from vox_lib.arrays import Array
 
 Z = TypeVar("Z")
+# Columns probed in one batch. Batches grow up to this, since answers after a swap are wasted.
+_MAX_COLUMNS_PER_BATCH = 32
+# Rounding builds up in the rank-one updates of W^-1, but inverting afresh costs d times as much.
+_SWAPS_PER_INVERSION = 16
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ def robust_spanner(
         return [(z, np.asarray(w), theta) for (z, w), theta in zip(answers, thetas, strict=True)]
 
     def replace(i: int, z: Z, w: Array, theta: Array) -> None:
+        """Set column i of W, and update its inverse by Sherman-Morrison."""
         nonlocal sign
         chosen[i], columns[:, i] = (z, w, theta), w + eps * theta
         change = inverse @ columns[:, i]
@@ -77,10 +82,12 @@ def robust_spanner(
         """Replacements that multiply |det W| by C or more, in one pass from column `first`."""
         order, done = np.roll(np.arange(dim), -first).tolist(), 0
         while done < dim:
-            rows = order[done : done + (min(done + 2, 32) if batch else 1)]
+            width = min(done + 2, _MAX_COLUMNS_PER_BATCH) if batch else 1
+            rows = order[done : done + width]
             for place, (z, w, theta) in enumerate(probe(rows)):
                 i = rows[place // 2]
-                if (theta @ w + eps) * np.linalg.norm(inverse[i]) >= C:
+                volume_ratio = (theta @ w + eps) * np.linalg.norm(inverse[i])
+                if volume_ratio >= C:
                     yield i, z, w, theta
             done += len(rows)
 
@@ -88,13 +95,14 @@ def robust_spanner(
         replace(i, *max(probe([i]), key=lambda answer: answer[1] @ answer[2]))
     swaps = first = 0
     while True:
-        if swaps % 16 == 0:  # Rounding builds up in the rank-one updates.
+        if swaps % _SWAPS_PER_INVERSION == 0:
             inverse[:] = np.linalg.inv(columns)
         swap = next(improvements(first), None)
         if swap is None or swaps == swap_bound(dim, C, eps):
             break
         replace(*swap)
-        swaps, first = swaps + 1, 0 if restart else swap[0] + 1
+        swaps += 1
+        first = 0 if restart else swap[0] + 1
     indices, vectors, directions = zip(*chosen.values(), strict=True)
     capped = swap is not None
     return Spanner(

@@ -14,6 +14,11 @@ from vox_lib.explorers.selection import Selection
 from vox_lib.policies.per_layer import Rules
 from vox_lib.settings.schema import Spanner
 
+# A generous cap on Frank-Wolfe steps, which grow with d. Noisy oracles may never pass the test.
+_BASE_STEPS, _STEPS_PER_DIM = 50, 20
+# The line search's grid: log-spaced, as late steps are small, and short of 1, which drops the rest.
+_MIN_STEP_SIZE, _MAX_STEP_SIZE, _GRID_POINTS = 1e-4, 0.99, 200
+
 
 def explore(oracles: Oracles, settings: Spanner) -> Selection:
     """Stops when no policy's value exceeds (1 + C) d."""
@@ -21,11 +26,12 @@ def explore(oracles: Oracles, settings: Spanner) -> Selection:
     policies: list[Rules] = []
     growth: list[float] = []
     weights = np.zeros(0)
-    for _ in range(50 + 20 * oracles.dim):
+    for _ in range(_BASE_STEPS + _STEPS_PER_DIM * oracles.dim):
         inverse = np.linalg.inv(matrix)
         [policy] = oracles.maximise([quadratic_reward(inverse)])
         moment = oracles.estimate([policy])[0].second_moment()
-        if policies and np.sum(inverse * moment) <= (1 + settings.c) * oracles.dim:
+        best_value = np.sum(inverse * moment)  # E[phi^T M^-1 phi]
+        if policies and best_value <= (1 + settings.c) * oracles.dim:
             return Selection(policies, weights, growth=growth)
         step = _best_step(matrix, ridge + moment) if policies else 1.0
         matrix = (1 - step) * matrix + step * (ridge + moment)
@@ -37,5 +43,7 @@ def explore(oracles: Oracles, settings: Spanner) -> Selection:
 def _best_step(matrix: Array, vertex: Array) -> float:
     """The s that maximises log det((1 - s) matrix + s vertex)."""
     root = np.linalg.inv(np.linalg.cholesky(matrix))
-    ratios, steps = np.linalg.eigvalsh(root @ vertex @ root.T), np.geomspace(1e-4, 0.99, 200)
-    return float(steps[np.log1p(np.outer(steps, ratios - 1)).sum(axis=1).argmax()])
+    ratios = np.linalg.eigvalsh(root @ vertex @ root.T)
+    steps = np.geomspace(_MIN_STEP_SIZE, _MAX_STEP_SIZE, _GRID_POINTS)
+    log_det_gains = np.log1p(np.outer(steps, ratios - 1)).sum(axis=1)
+    return float(steps[log_det_gains.argmax()])

@@ -13,12 +13,23 @@ from vox_lib.arrays import Array
 from vox_lib.errors import VoxError
 from vox_lib.user_code import import_object, users_code
 
-OUTPUTS = 32
-_BATCH = 512
+# The sizes are rough choices, kept small because networks are trained anew at every layer, often
+# on a CPU. Stored weights depend on them: after a change, earlier runs' networks do not load.
+OUTPUTS = 32  # The width of every body's output.
+_HIDDEN = 64  # The MLP's one hidden layer.
+_FIRST_CHANNELS, _SECOND_CHANNELS = 16, 32
+_MIN_KERNEL = 5  # Of the first convolution. It widens with the stride, so that windows overlap.
+_STRIDED_SIDE = 20  # Large images are strided down to about this side, which bounds the cost.
+_GRID_SIDE = 4  # Position is read on a grid this coarse. A finer one has more weights to overfit.
+_POSITION_SCALE = 0.1  # So that training starts from what the image shows more than from where.
+_BATCH = 512  # Rows in one forward pass without gradients, which bounds its memory.
 
 
 class _Conv(nn.Module):
-    """Two convolutions, read both anywhere (what is there) and on a coarse grid (where it is)."""
+    """Two convolutions, then global max pooling (what is there) and a coarse grid (where it is).
+
+    Inputs outside the image add linearly to the output.
+    """
 
     def __init__(self, inputs: int, start: int, shape: list[int]) -> None:
         super().__init__()
@@ -26,30 +37,31 @@ class _Conv(nn.Module):
         self.shape = shape if len(shape) == 3 else [*shape, 1]
         self.channels_last = self.shape[2] <= self.shape[0]
         channels, *sides = np.roll(self.shape, 1 if self.channels_last else 0).tolist()
-        stride = max(min(sides) // 20, 1)
+        stride = max(min(sides) // _STRIDED_SIDE, 1)
+        kernel = max(_MIN_KERNEL, 2 * stride - 1)
         self.layers = nn.Sequential(
-            nn.Conv2d(channels, 16, max(5, 2 * stride - 1), stride, padding=2),
+            nn.Conv2d(channels, _FIRST_CHANNELS, kernel, stride, padding=2),
             nn.MaxPool2d(2, ceil_mode=True),
             nn.ReLU(),
-            nn.Conv2d(16, 32, 3, padding=1),
+            nn.Conv2d(_FIRST_CHANNELS, _SECOND_CHANNELS, 3, padding=1),
             nn.ReLU(),
         )
-        self.what = nn.Linear(32, OUTPUTS)
-        self.where = nn.Linear(32 * 16, OUTPUTS, bias=False)
+        self.what = nn.Linear(_SECOND_CHANNELS, OUTPUTS)
+        self.where = nn.Linear(_SECOND_CHANNELS * _GRID_SIDE**2, OUTPUTS, bias=False)
         self.rest = nn.Parameter(torch.zeros(inputs - prod(shape), OUTPUTS))
 
     def forward(self, inputs: Tensor) -> Tensor:
         images = inputs[:, self.start : self.stop].reshape(-1, *self.shape)
         images = images.permute(0, 3, 1, 2) if self.channels_last else images
         maps = self.layers(images.contiguous(memory_format=torch.channels_last))
-        grid = nn.functional.adaptive_avg_pool2d(maps, 4).flatten(1)
+        grid = nn.functional.adaptive_avg_pool2d(maps, _GRID_SIDE).flatten(1)
         rest = torch.cat([inputs[:, : self.start], inputs[:, self.stop :]], dim=1)
         anywhere = nn.functional.adaptive_max_pool2d(maps, 1).flatten(1)
-        outputs: Tensor = self.what(anywhere) + 0.1 * self.where(grid)
+        outputs: Tensor = self.what(anywhere) + _POSITION_SCALE * self.where(grid)
         return outputs + rest @ self.rest
 
 
-class _Users(nn.Module):
+class _UserModule(nn.Module):
     def __init__(self, path: str, shape: list[int]) -> None:
         super().__init__()
         self.path, self.shape = path, shape
@@ -71,10 +83,13 @@ def build_body(spec: dict[str, Any]) -> nn.Module:
     """A module from scaled observations (n, inputs) to (n, OUTPUTS)."""
     inputs, image = spec["inputs"], spec["image"]
     if spec["kind"] == "mlp":
-        return nn.Sequential(nn.Linear(inputs, 64), nn.ReLU(), nn.Linear(64, OUTPUTS), nn.Tanh())
+        return nn.Sequential(
+            nn.Linear(inputs, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, OUTPUTS), nn.Tanh()
+        )
     if spec["kind"] == "conv":
         return _Conv(inputs, *image)
-    return _Users(spec["kind"], image[1] if image and prod(image[1]) == inputs else [inputs])
+    is_one_image = image and prod(image[1]) == inputs
+    return _UserModule(spec["kind"], image[1] if is_one_image else [inputs])
 
 
 def weights_of(module: nn.Module) -> dict[str, Array]:

@@ -14,8 +14,13 @@ from vox_lib.arrays import Array, Rng
 from vox_lib.errors import VoxError
 from vox_lib.nets.bodies import threads
 
-_CHECK_EVERY = 15
-_JUDGED_AT_ONCE, _MOST_JUDGED = 256, 1024
+_CHECK_EVERY = 15  # Steps between validations. Fewer stop nearer the best step, but take longer.
+_VALIDATION_BATCH = 256  # Bounds memory: the contrastive loss is quadratic in a batch's rows.
+_MAX_VALIDATION_ROWS = 1024  # More would steady the loss, but make validating outweigh training.
+_WIDE_INPUTS = 512  # Roughly, an MLP with fewer has products too small to gain from more threads.
+# Adam's usual first moment. The second has a memory of 100 steps, not 1,000, as runs are short.
+_BETA1, _BETA2 = 0.9, 0.99
+_EPSILON = 1e-10  # Only guards the division. A larger one would damp steps on tiny gradients.
 
 
 @contextmanager
@@ -23,10 +28,12 @@ def training(spec: dict[str, Any], device: str, rng: Rng) -> Iterator[str]:
     """Seed torch from `rng`, and give the device. Only wide networks gain from a second thread."""
     if device == "cuda" and not torch.cuda.is_available():
         raise VoxError("device is cuda, but torch finds no GPU. Set device=auto or device=cpu.")
-    wide = spec["kind"] != "mlp" or spec["inputs"] > 512
+    wide = spec["kind"] != "mlp" or spec["inputs"] > _WIDE_INPUTS
     with torch.random.fork_rng(devices=[]), threads(torch.get_num_threads() if wide else 1):
         torch.default_generator.manual_seed(int(rng.integers(2**63)))
-        yield ("cuda" if torch.cuda.is_available() else "cpu") if device == "auto" else device
+        if device == "auto":
+            device = "cuda" if torch.cuda.is_available() else "cpu"
+        yield device
 
 
 def descend(
@@ -54,11 +61,11 @@ def descend(
         grads = [
             torch.empty_like(item).copy_(grad) for item, grad in zip(params, found, strict=True)
         ]
-        now = rate * (1 + math.cos(math.pi * (step - 1) / steps)) / 2 if anneal else rate
+        step_rate = rate * (1 + math.cos(math.pi * (step - 1) / steps)) / 2 if anneal else rate
         with torch.no_grad():
             adamw(
-                params, grads, means, squares, [], counts, fused=True, amsgrad=False, beta1=0.9,
-                beta2=0.99, lr=now, weight_decay=decay, eps=1e-10, maximize=False,
+                params, grads, means, squares, [], counts, fused=True, amsgrad=False, beta1=_BETA1,
+                beta2=_BETA2, lr=step_rate, weight_decay=decay, eps=_EPSILON, maximize=False,
             )  # fmt: skip
         yield step
 
@@ -70,17 +77,21 @@ def stop_early(
     steps: Iterator[int],
     patience: int,
 ) -> int:
-    """Run `steps` while the loss on `held` falls. Ends at its lowest, and gives that step."""
-    judged = torch.split(torch.tensor(held[:_MOST_JUDGED]), _JUDGED_AT_ONCE)
-    lowest, best, waited, kept = math.inf, 0, 0, module.state_dict()
+    """Train until the loss on `held` has not improved for `patience` validations.
+
+    `module` is left with its best weights. Returns the step at which it had them.
+    """
+    batches = torch.split(torch.tensor(held[:_MAX_VALIDATION_ROWS]), _VALIDATION_BATCH)
+    lowest, best, waited = math.inf, 0, 0
+    best_state = module.state_dict()
     while waited < patience and (done := list(islice(steps, _CHECK_EVERY))):
         with torch.no_grad():
             module.eval()
-            score = sum(float(loss(rows)) * len(rows) for rows in judged)
+            score = sum(float(loss(rows)) * len(rows) for rows in batches)
             module.train()
         waited += 1
         if score < lowest:
             lowest, best, waited = score, done[-1], 0
-            kept = {name: value.clone() for name, value in module.state_dict().items()}
-    module.load_state_dict(kept)
+            best_state = {name: value.clone() for name, value in module.state_dict().items()}
+    module.load_state_dict(best_state)
     return best
