@@ -17,7 +17,8 @@ from vox_lib.errors import VoxError
 
 Kept = TypeVar("Kept")
 _RECENT_FILES = 6  # A layer's stages read its files and the last layer's again and again.
-_SMALL = 1_000_000  # Bytes, up to which a dataset is kept as written and not read back.
+# Bytes up to which a dataset stays in memory once written. That spares a read, and costs memory.
+_SMALL = 1_000_000
 
 
 class Chain:

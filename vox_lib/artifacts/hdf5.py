@@ -28,7 +28,9 @@ _JSON = (
     "earlier",
     "datasets",
 )
-_COMPRESS_FROM = 20_000  # Bytes.
+_COMPRESS_FROM = 20_000  # Bytes. On less, the index of compressed chunks eats much of the saving.
+_SAMPLED_VALUES = 1000  # Roughly enough to see whether values repeat, and quick to sort.
+_MAX_DISTINCT_SHARE = 0.5  # Of that sample. A rough line between repeating values and noise.
 
 
 class DamagedError(VoxError):
@@ -139,8 +141,10 @@ def _encoded(attrs: dict[str, Any]) -> dict[str, Any]:
 
 def _shrinks(array: Array) -> bool:
     """Noisy floats do not compress, and trying is slow."""
-    sample = array.ravel()[:: max(array.size // 1000, 1) | 1]
-    return array.nbytes >= _COMPRESS_FROM and len(np.unique(sample)) < len(sample) / 2
+    stride = max(array.size // _SAMPLED_VALUES, 1) | 1  # Odd, to fall out of step with the columns.
+    sample = array.ravel()[::stride]
+    is_large = array.nbytes >= _COMPRESS_FROM
+    return is_large and len(np.unique(sample)) < _MAX_DISTINCT_SHARE * len(sample)
 
 
 def _array_digest(array: Array) -> str:

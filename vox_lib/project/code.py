@@ -18,7 +18,8 @@ from vox_lib.settings.schema import Env, Settings
 from vox_lib.user_code import LIBRARY, experiment_hint, module_of
 
 _INSTALLED = {"site-packages", "dist-packages"}
-_LONGEST_TEXT = 64_000_000  # Bytes. A larger file is hashed as it is, piece by piece.
+# Bytes. Normalising line ends reads a file whole, so a larger one is hashed as it is, in pieces.
+_LONGEST_TEXT = 64_000_000
 
 
 def environment_code(env: Env, root: Path, added: Added) -> dict[str, str]:

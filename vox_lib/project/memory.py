@@ -10,6 +10,10 @@ from vox_lib.settings.schema import Settings
 
 _WORKING_COPIES = 12  # Of a layer's observations, in double precision, while features are learned.
 _AUTO_EPISODES, _AUTO_NUMBERS = 4000, 20_000_000  # About the most that `auto` gives a network.
+# Rough allowances. Too high, they refuse a run that would fit; too low, they let one run out.
+_AUTO_DIM = 16  # Stands in for d, which `auto` chooses only once it has data.
+_EVALUATION_DISCOUNT = 8  # Evaluation learns nothing, so its episodes need fewer working copies.
+_BASE_BYTES = 400_000_000  # For the interpreter and the libraries.
 
 
 def rows_per_layer(settings: Settings, spaces: Spaces) -> int:
@@ -21,17 +25,17 @@ def rows_per_layer(settings: Settings, spaces: Spaces) -> int:
 def estimate(settings: Settings, spaces: Spaces) -> int:
     """Peak bytes, roughly: one layer's working copies, and what is kept of every layer."""
     episodes = rows_per_layer(settings, spaces)
-    played = [episodes, settings.evaluate.episodes // 8]
+    played = [episodes, settings.evaluate.episodes // _EVALUATION_DISCOUNT]
     played += [settings.spanner.psdp_episodes] * (settings.spanner.lin_opt == "psdp")
     played += [settings.spanner.estvec_episodes] * (settings.spanner.lin_est == "estvec")
     played += [settings.plan.episodes] * (settings.plan.method == "psdp")
-    dim = 16 if settings.features.dim == "auto" else settings.features.dim
+    dim = _AUTO_DIM if settings.features.dim == "auto" else settings.features.dim
     actions, horizon = spaces.actions.count, settings.horizon
-    working = max(played) * (
-        _WORKING_COPIES * spaces.observations.size + 4 * dim + 2 * horizon + 200
-    )
-    kept = horizon * (8 * episodes + 2 * dim * (16 * actions + 2 * dim))
-    return 8 * (working + kept) + 400_000_000
+    # These count float64 numbers, and their small factors are rough allowances too.
+    per_episode = _WORKING_COPIES * spaces.observations.size + 4 * dim + 2 * horizon + 200
+    per_layer = 8 * episodes + 2 * dim * (16 * actions + 2 * dim)
+    working, kept = max(played) * per_episode, horizon * per_layer
+    return 8 * (working + kept) + _BASE_BYTES
 
 
 def available() -> int:

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 _ENTRY_POINT = re.compile(r"([\w.]*)[:.](\w+)")  # As in "envs.safe:Safe".
+_CACHED_MODULES = 1024  # More than a project is likely to reach, so that each is parsed once.
 _Function = ast.FunctionDef | ast.AsyncFunctionDef
 
 
@@ -32,7 +33,7 @@ class Statement:
     names_itself: bool = False  # It builds an entry point in its own module from a variable.
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=_CACHED_MODULES)
 def statements(source: bytes) -> list[Statement] | None:
     """None if the source is no valid Python."""
     try:

@@ -14,8 +14,9 @@ from vox_lib.errors import VoxError
 from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.rollouts.chunks import Chunk, Episodes, RolloutConfig, play_chunk
 
-_CHUNK = 256
-_VECTOR_CHUNK = 1024
+# Each chunk has a seed of its own, so a change to these sizes changes every run's episodes.
+_CHUNK = 256  # Episodes. Smaller chunks spread over more workers, and each has a cost to send.
+_VECTOR_CHUNK = 1024  # A vector environment steps a whole chunk at once, so larger ones pay.
 _SMALLEST_SPLIT = 160  # Balancing works within a chunk, so a small request stays whole.
 
 

@@ -19,7 +19,7 @@ from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
 
 Result = TypeVar("Result")
-ATTEMPTS = 3
+ATTEMPTS = 3  # A worker may die once by accident. Repeated deaths point to the environment.
 KEEPS_DYING = (
     f"A worker died {ATTEMPTS} times on the same episodes: the environment crashes its process or "
     "runs out of memory. Set rollouts.backend=inline to watch it happen."
