@@ -12,8 +12,9 @@ from vox_lib.abstraction.views import View
 from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.models.layerwise.features.maps import Body, layer_inputs
 
-_ROWS_PER_PAIR = 4  # The fewest for which a finer cell is offered.
-_DECISIVE = 4.0  # Standard errors.
+_ROWS_PER_PAIR = 4  # Finer cells are offered only with this many: fewer give counts that are noise.
+_DECISIVE = 4.0  # Standard errors. Strict, because a decisive candidate spares training a network.
+_MAX_SIZE_RATIO = 2  # A candidate over this many times the size of the best is not simpler.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +30,15 @@ class Rows:
     def __len__(self) -> int:
         return len(self.data)
 
-    def look(self, scaler: Scaler, body: Body | None = None) -> "Look":
+    def embed(self, scaler: Scaler, body: Body | None = None) -> "Embedding":
         before, after = self.seen, self.data.next_observations
         sides = Side(layer_inputs(scaler, body, before)), Side(layer_inputs(scaler, body, after))
-        return Look(self, scaler, body, sides)
+        return Embedding(self, scaler, body, sides)
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
-    """The rows as a scaler, and perhaps a body, show them."""
+class Embedding:
+    """The rows' x and x' (the two `sides`), scaled, with a body's outputs appended if any."""
 
     rows: Rows
     scaler: Scaler
@@ -45,20 +46,22 @@ class Look:
     sides: tuple[Side, Side]
 
     def candidate(
-        self, starts: Sequence[tuple[View, Array]], judges: Array | slice, refine: bool = True
+        self, starts: Sequence[tuple[View, Array]], scored_rows: Array | slice, refine: bool = True
     ) -> "Candidate":
         """The best pair of clusterings of two views, each starting from some centres."""
         rows = self.rows
-        most = len(rows) // (_ROWS_PER_PAIR * (rows.data.actions.max() + 1)) if refine else 0
-        ladders = []
-        for side, (view, centres) in zip(self.sides, starts, strict=True):
+        action_count = rows.data.actions.max() + 1
+        max_cells = len(rows) // (_ROWS_PER_PAIR * action_count) if refine else 0
+        by_side = []  # For x and for x': clusterings from coarse to fine.
+        for side, (view, start) in zip(self.sides, starts, strict=True):
             points = view(side.inputs)
-            rungs = [centres, *finer_centres(points, centres, most)]
-            ladders.append(
-                [Clustering(view, r, nearest(points[: len(rows)], r), r is centres) for r in rungs]
-            )
-        pairs = [Candidate(self, before, after) for before in ladders[0] for after in ladders[1]]
-        return simplest_within_one_error(pairs, judges)
+            clusterings = []
+            for centres in [start, *finer_centres(points, start, max_cells)]:
+                labels = nearest(points[: len(rows)], centres)
+                clusterings.append(Clustering(view, centres, labels, apart=centres is start))
+            by_side.append(clusterings)
+        pairs = [Candidate(self, before, after) for before in by_side[0] for after in by_side[1]]
+        return simplest_within_one_error(pairs, scored_rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +69,12 @@ class Clustering:
     view: View
     centres: Array
     labels: Array
-    apart: bool  # Gaps part its clusters.
+    apart: bool  # Its clusters are separated by gaps, and were not made by splitting others.
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    look: Look
+    embedding: Embedding
     before: Clustering
     after: Clustering
 
@@ -80,14 +83,14 @@ class Candidate:
         return len(self.before.centres) * len(self.after.centres)
 
     def is_decisive(self, deviations: float = _DECISIVE) -> bool:
-        """Whether gaps part its cells on both sides, and the action clearly matters among them."""
+        """Whether x and x' both have well separated cells, and the action clearly matters."""
         plain = all(side.apart and len(side.centres) > 1 for side in (self.before, self.after))
-        scores = self.scores[self.look.rows.held]
+        scores = self.scores[self.embedding.rows.held]
         return plain and clearly_better(scores, 0 * scores, deviations)
 
     @cached_property
     def scores(self) -> Array:
-        rows = self.look.rows
+        rows = self.embedding.rows
         nexts = 2 * self.after.labels + rows.data.next_observations.ended
         return control(self.before.labels, rows.data.actions, nexts, rows.roll_in)
 
@@ -103,18 +106,20 @@ class Scored(Protocol):
 Item = TypeVar("Item", bound=Scored)
 
 
-def simplest_within_one_error(candidates: Sequence[Item], judges: Array | slice) -> Item:
-    """The first that scores within a standard error of the best on the rows `judges`.
+def simplest_within_one_error(candidates: Sequence[Item], scored_rows: Array | slice) -> Item:
+    """The first that scores within a standard error of the best on the rows `scored_rows`.
 
-    The list runs from the fewest assumptions to the most. The first stands unless the best has
-    clearly found something, and then none of over twice the best's size counts as simpler.
+    This is the one-standard-error rule, on a list that runs from the fewest assumptions to the
+    most. If even the best score is not clearly above zero, the first candidate is returned.
+    Candidates far larger than the best are passed over.
     """
-    best = max(candidates, key=lambda item: item.scores[judges].sum())
-    top = best.scores[judges]
+    best = max(candidates, key=lambda item: item.scores[scored_rows].sum())
+    top = best.scores[scored_rows]
     if not clearly_better(top, 0 * top):
         return candidates[0]
+    small_enough = (item for item in candidates if item.size <= _MAX_SIZE_RATIO * best.size)
     return next(
         item
-        for item in candidates
-        if item.size <= 2 * best.size and not clearly_better(top, item.scores[judges], deviations=1)
+        for item in small_enough
+        if not clearly_better(top, item.scores[scored_rows], deviations=1)
     )

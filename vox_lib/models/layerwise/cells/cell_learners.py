@@ -16,19 +16,26 @@ from vox_lib.abstraction.views import (
     separating_directions,
 )
 from vox_lib.arrays import Array, renumber
-from vox_lib.models.layerwise.cells.candidates import Candidate, Look, Rows
+from vox_lib.models.layerwise.cells.candidates import Candidate, Embedding, Rows
 from vox_lib.models.layerwise.features.maps import Body
 
 # (scaled x, actions, scaled x', training rows, held-out rows) -> a trained network
 BodyTrainer = Callable[[Array, Array, Array, Array, Array], Body]
 FEWEST_FOR_A_NETWORK = 400  # Rows. On fewer, the held-out quarter cannot tell when to stop.
-_AMPLE = 10  # Rows per pair, with which clusters that leave only noise need no rival.
-_FEW_CLUSTERS = 4  # So few need none on any number of rows: no rival could be told better.
-_UNEVEN = 3.0  # Between the columns' deviations, from where each is also tried in its own scale.
-_ROWS_PER_DIRECTION = 10  # For a supervised view.
-_LOW_DIMENSIONAL = 16  # Up to here k-means finds its way without being shown a view.
-_NOISE_FLOOR = 4.5  # Median deviations from the background: three of Gaussian noise.
-_SHARPENINGS = 2
+# With this many rows per pair, clusters that leave only noise are taken without trying other
+# learners. Lower saves time, but trusts clusters that few rows support.
+_AMPLE_ROWS_PER_PAIR = 10
+_FEW_CLUSTERS = 4  # So few are taken on any number of rows: no other could be shown to be better.
+# If the columns' deviations differ by this ratio, a loud one may hide the state, so per-column
+# scaling is tried too. That doubles the work.
+_UNEVEN_SCALE_RATIO = 3.0
+_ROWS_PER_DIRECTION = 10  # For a supervised view: regression's rule of thumb against overfitting.
+# Up to here plain k-means is tried. In more dimensions, noise swamps distances.
+_LOW_DIMENSIONAL = 16
+_NOISE_FLOOR = 4.5  # Median absolute deviations: three standard deviations of Gaussian noise.
+_REFINEMENTS = 2  # Rounds of refitting a view to its clusters. Each costs another clustering.
+# Standard errors at which an image's plain clusters stand. Lenient, as supervised views blur them.
+_DECISIVE_FOR_IMAGES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,47 +50,48 @@ class Task:
         return np.concatenate([self.rows.seen.values, self.rows.data.next_observations.values])
 
     @cached_property
-    def plain(self) -> Look:
-        return self.rows.look(Scaler.fit(self.values, self.categorical))
+    def plain(self) -> Embedding:
+        return self.rows.embed(Scaler.fit(self.values, self.categorical))
 
     @cached_property
-    def looks(self) -> list[Look]:
+    def embeddings(self) -> list[Embedding]:
         own = Scaler.fit(self.values, self.categorical, per_column=True)
-        uneven = own.scale.max() > _UNEVEN * own.scale.min() and not self.image
-        return [self.plain, *([self.rows.look(own)] if uneven else [])]
+        uneven = own.scale.max() > _UNEVEN_SCALE_RATIO * own.scale.min() and not self.image
+        return [self.plain, *([self.rows.embed(own)] if uneven else [])]
 
 
-def is_settled(look: Look) -> bool:
-    """Whether clusters that stand apart are all that there is to see, and have rows enough."""
-    clusters, rows = len(look.sides[0].natural[1]), look.rows
+def is_settled(embedding: Embedding) -> bool:
+    """Whether the natural clusters leave only noise, and have enough rows to be trusted."""
+    clusters, rows = len(embedding.sides[0].natural[1]), embedding.rows
     pairs = clusters * (rows.data.actions.max() + 1)
-    ample = clusters <= _FEW_CLUSTERS or len(rows) >= _AMPLE * pairs
-    return bool(ample and all(side.is_clean() for side in look.sides))
+    ample = clusters <= _FEW_CLUSTERS or len(rows) >= _AMPLE_ROWS_PER_PAIR * pairs
+    return bool(ample and all(side.is_clean() for side in embedding.sides))
 
 
 def natural(task: Task) -> Iterator[Candidate]:
     """Clusters that stand apart by themselves, and finer ones."""
-    for look in [task.plain] if is_settled(task.plain) else task.looks:
-        starts = [side.natural for side in look.sides]
-        yield look.candidate(starts, slice(None), refine=not is_settled(look))
+    for embedding in [task.plain] if is_settled(task.plain) else task.embeddings:
+        starts = [side.natural for side in embedding.sides]
+        yield embedding.candidate(starts, slice(None), refine=not is_settled(embedding))
 
 
 def leading(task: Task) -> Iterator[Candidate]:
     """k-means in every direction, where there are few."""
-    for look in task.looks:
-        if max(len(side.components.deviations) for side in look.sides) <= _LOW_DIMENSIONAL:
-            views = [side.components.leading(_LOW_DIMENSIONAL) for side in look.sides]
-            yield look.candidate(_clustered(look, views), slice(None))
+    for embedding in task.embeddings:
+        if max(len(side.components.deviations) for side in embedding.sides) <= _LOW_DIMENSIONAL:
+            views = [side.components.leading(_LOW_DIMENSIONAL) for side in embedding.sides]
+            yield embedding.candidate(_clustered(embedding, views), slice(None))
 
 
 def controlled(task: Task) -> Iterator[Candidate]:
     """Linear views of what the actions affect, and of what changes their effect."""
-    widest = max(len(task.rows.train) // _ROWS_PER_DIRECTION, 1)
-    for look in task.looks:
-        parts = [side.components for side in look.sides]
-        if all(1 < part.strong < min(widest, len(part.deviations)) for part in parts):
-            yield from _supervised(look, [part.whitened(part.strong) for part in parts])
-        yield from _supervised(look, [part.whitened(widest) for part in parts])
+    max_directions = max(len(task.rows.train) // _ROWS_PER_DIRECTION, 1)
+    for embedding in task.embeddings:
+        parts = [side.components for side in embedding.sides]
+        # Where a few components stand above the noise, those alone are tried first.
+        if all(1 < part.strong < min(max_directions, len(part.deviations)) for part in parts):
+            yield from _supervised(embedding, [part.whitened(part.strong) for part in parts])
+        yield from _supervised(embedding, [part.whitened(max_directions) for part in parts])
 
 
 def anywhere(task: Task) -> Iterator[Candidate]:
@@ -94,9 +102,9 @@ def anywhere(task: Task) -> Iterator[Candidate]:
         floor = _NOISE_FLOOR * np.median(np.abs(inputs - background))
         weights = {"background": background, "floor": np.array([floor])}
         body = Body({"kind": "shifts", "image": task.image}, weights)
-        found = _through(task.rows.look(task.plain.scaler, body))
+        found = _from_body_outputs(task.rows.embed(task.plain.scaler, body))
         yield (plain := next(found))
-        if not plain.is_decisive(deviations=2):  # Supervised views of it would only blur it.
+        if not plain.is_decisive(_DECISIVE_FOR_IMAGES):
             yield from found
 
 
@@ -106,46 +114,49 @@ def contrastive(task: Task) -> Iterator[Candidate]:
     scaler = network_scaler(task.values, task.categorical, is_image=bool(task.image))
     before, after = scaler(data.observations.values), scaler(data.next_observations.values)
     body = task.trainer(before, data.actions, after, rows.train, rows.held)
-    yield from _through(rows.look(scaler, body))
+    yield from _from_body_outputs(rows.embed(scaler, body))
 
 
-def _through(look: Look) -> Iterator[Candidate]:
+def _from_body_outputs(embedding: Embedding) -> Iterator[Candidate]:
     """Views of a body's outputs, which follow the observation in each side's inputs."""
-    skipped = len(look.scaler.mean)
-    outputs = [Side(side.inputs[:, skipped:]) for side in look.sides]
-    yield look.candidate(
-        [(o.natural[0].after(skipped), o.natural[1]) for o in outputs], look.rows.held
-    )
-    widest = min(WIDEST_VIEW, max(len(look.rows.train) // _ROWS_PER_DIRECTION, 1))
+    skipped = len(embedding.scaler.mean)
+    outputs = [Side(side.inputs[:, skipped:]) for side in embedding.sides]
+    natural_clusterings = (side.natural for side in outputs)
+    starts = [(view.after(skipped), centres) for view, centres in natural_clusterings]
+    yield embedding.candidate(starts, embedding.rows.held)
+    max_directions = min(WIDEST_VIEW, max(len(embedding.rows.train) // _ROWS_PER_DIRECTION, 1))
     parts = [side.components for side in outputs]
-    for counts in ([min(max(part.strong, 1), widest) for part in parts], [widest] * 2):
+    above_noise = [min(max(part.strong, 1), max_directions) for part in parts]
+    for counts in (above_noise, [max_directions] * 2):
         views = [p.whitened(count).after(skipped) for p, count in zip(parts, counts, strict=True)]
-        yield from _supervised(look, views)
+        yield from _supervised(embedding, views)
 
 
-def _supervised(look: Look, whitened: list[View]) -> Iterator[Candidate]:
-    """Controlled directions within whitened views; then those that best part their clusters."""
-    rows = look.rows
-    points = [view(side.inputs) for side, view in zip(look.sides, whitened, strict=True)]
+def _supervised(embedding: Embedding, whitened: list[View]) -> Iterator[Candidate]:
+    """Cluster along the directions that actions control, then along those that best separate the
+    clusters just found.
+    """
+    rows = embedding.rows
+    points = [view(side.inputs) for side, view in zip(embedding.sides, whitened, strict=True)]
     before, after = (part[rows.train] for part in points)
     directions: list[Array] = [
         *controlled_directions(
             before, rows.data.actions[rows.train], after, rows.roll_in[rows.train]
         )
     ]
-    for _ in range(1 + _SHARPENINGS):
+    for _ in range(1 + _REFINEMENTS):
         views = [view.then(matrix) for view, matrix in zip(whitened, directions, strict=True)]
-        yield (found := look.candidate(_clustered(look, views), rows.held))
+        yield (found := embedding.candidate(_clustered(embedding, views), rows.held))
         directions = [
             separating_directions(part, renumber(nearest(cells.view(side.inputs), cells.centres)))
             for part, side, cells in zip(
-                points, look.sides, (found.before, found.after), strict=True
+                points, embedding.sides, (found.before, found.after), strict=True
             )
         ]
 
 
-def _clustered(look: Look, views: list[View]) -> list[tuple[View, Array]]:
+def _clustered(embedding: Embedding, views: list[View]) -> list[tuple[View, Array]]:
     return [
         (view, natural_centres(view(side.inputs), 0.0))
-        for side, view in zip(look.sides, views, strict=True)
+        for side, view in zip(embedding.sides, views, strict=True)
     ]

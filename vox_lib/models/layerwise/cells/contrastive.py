@@ -10,8 +10,12 @@ from vox_lib.models.layerwise.features.maps import Body
 from vox_lib.nets.bodies import OUTPUTS, build_body, tensor, weights_of
 from vox_lib.nets.training import descend, stop_early, training
 
-_BATCH = 256
-_PATIENCE = 8
+# These are rough choices.
+_BATCH = 256  # A row's negatives are the rest of its batch, so the cost grows with the square.
+_PATIENCE = 8  # Validations without a gain. More ride out a slow start, and take longer.
+_RATE = 0.005  # High for Adam, since the network gets few steps.
+_WEIGHT_DECAY = 0.5  # With less it tells rows apart by their noise; with more it misses weak signs.
+_HEAD_INIT_SCALE = 0.03  # Small, so that the first softmax over a batch is nearly uniform.
 
 
 def train_body(
@@ -30,17 +34,19 @@ def train_body(
     with training(spec, device, rng) as device:
         body = build_body(spec).to(device)
         count = int(actions.max()) + 1
-        heads = nn.Parameter((0.03 * torch.randn(OUTPUTS + 1, count, OUTPUTS)).to(device))
+        initial_heads = _HEAD_INIT_SCALE * torch.randn(OUTPUTS + 1, count, OUTPUTS)
+        heads = nn.Parameter(initial_heads.to(device))
         x, a, y = (tensor(array, device) for array in (before, actions, after))
 
         def loss(rows: Tensor) -> Tensor:
             own, following = body(torch.cat([x[rows], y[rows]])).chunk(2)
-            every = (nn.functional.pad(own, (0, 1), value=1.0) @ heads.flatten(1)).view(
-                -1, count, OUTPUTS
-            )
+            with_bias = nn.functional.pad(own, (0, 1), value=1.0)
+            by_action = (with_bias @ heads.flatten(1)).view(-1, count, OUTPUTS)
             places = torch.arange(len(rows), device=device)
-            return nn.functional.cross_entropy(every[places, a[rows]] @ following.T, places)
+            logits = by_action[places, a[rows]] @ following.T
+            return nn.functional.cross_entropy(logits, places)
 
-        descent = descend([*body.parameters(), heads], loss, train, steps, _BATCH, 0.005, 0.5)
+        parameters = [*body.parameters(), heads]
+        descent = descend(parameters, loss, train, steps, _BATCH, _RATE, _WEIGHT_DECAY)
         stop_early(body, loss, held, descent, _PATIENCE)
     return Body(spec, weights_of(body))

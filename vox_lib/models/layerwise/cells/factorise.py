@@ -5,7 +5,19 @@ import numpy as np
 from vox_lib.abstraction.evidence import clearly_better
 from vox_lib.arrays import Array, Rng, renumber, sum_by
 
-_FOLDS = 4
+_FOLDS = 4  # Holds out a quarter, as elsewhere. Each fold more costs an eigendecomposition.
+# A lower rank replaces the groups only at this share of their number or less: a small saving in d
+# is not worth the risk of dropping a direction.
+_MAX_RANK_SHARE = 0.75
+# Simplex features are preferred to signed ones if they explain this share as much: all but rounding
+# and a little noise.
+_MIN_EXPLAINED_SHARE = 0.99
+# The cosine between two next cells' origins, above which a merge is tested. On few rows the G-test
+# alone would fail to tell even disjoint origins apart.
+_MIN_OVERLAP = 0.5
+_TESTS_PER_CELL = 20  # The best overlaps go first, and this keeps the tests linear in the cells.
+_G_TEST_DEVIATIONS = 3  # Of chi-squared. Fewer leave like cells apart, and more merge unlike ones.
+_MIN_CELLS_TO_REDUCE = 4  # The least rank offered is 2, which halves d only from here on.
 
 
 def factorise(counts: Array, dim: int | None, output: str, rng: Rng) -> tuple[Array, Array]:
@@ -22,18 +34,21 @@ def factorise(counts: Array, dim: int | None, output: str, rng: Rng) -> tuple[Ar
         rank = min(dim, size)
     elif output != "simplex":
         supported = _held_out_rank(counts, rng)
-        rank = supported if supported <= 0.75 * size else size
+        rank = supported if supported <= _MAX_RANK_SHARE * size else size
     features = grouped / grouped.sum(axis=1, keepdims=True)
     if output == "signed" or rank < size:
         source = counts if rank < size else grouped
-        signed = source / source.sum(axis=1, keepdims=True) @ _singular_directions(source)[:, :rank]
-        coarse = _merge(grouped, _forced_groups(grouped, rank))
-        kept = _explained(coarse) >= 0.99 * np.sum(grouped.sum(axis=1) @ signed**2) / grouped.sum()
-        if output == "simplex" or (output == "auto" and kept):
+        probabilities = source / source.sum(axis=1, keepdims=True)
+        signed = probabilities @ _singular_directions(source)[:, :rank]
+        coarse = _merge(grouped, _agglomerate(grouped, rank))
+        signed_energy = np.sum(grouped.sum(axis=1) @ signed**2)
+        enough = _MIN_EXPLAINED_SHARE * signed_energy / grouped.sum()
+        if output == "simplex" or (output == "auto" and _explained(coarse) >= enough):
             features = coarse / coarse.sum(axis=1, keepdims=True)
         else:
             features = signed / np.linalg.norm(signed, axis=1).max()
-    return np.pad(features, ((0, 0), (0, (dim or rank) - features.shape[1]))), groups
+    padding = (dim or rank) - features.shape[1]
+    return np.pad(features, ((0, 0), (0, padding))), groups
 
 
 def _merge(counts: Array, groups: Array) -> Array:
@@ -45,9 +60,10 @@ def _reached_alike(counts: Array) -> Array:
     weighted = counts / np.sqrt(counts.sum(axis=1, keepdims=True))
     weighted /= np.linalg.norm(weighted, axis=0)
     overlap = np.triu(weighted.T @ weighted, 1)
-    first, second = np.nonzero(overlap > 0.5)
+    first, second = np.nonzero(overlap > _MIN_OVERLAP)
     groups, columns = np.arange(counts.shape[1]), counts.T.copy()
-    for pair in np.argsort(-overlap[first, second], kind="stable")[: 20 * len(groups)]:
+    by_overlap = np.argsort(-overlap[first, second], kind="stable")
+    for pair in by_overlap[: _TESTS_PER_CELL * len(groups)]:
         one, other = groups[first[pair]], groups[second[pair]]
         if one != other and _same_origins(columns[[one, other]]):
             columns[one] += columns[other]
@@ -60,7 +76,7 @@ def _same_origins(table: Array) -> bool:
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
     statistic = 2 * np.sum(table * np.log(np.maximum(table, 1) / expected))
     freedom = table.shape[1] - 1
-    return bool(statistic <= freedom + 3 * np.sqrt(2 * freedom) + 1e-9)
+    return bool(statistic <= freedom + _G_TEST_DEVIATIONS * np.sqrt(2 * freedom) + 1e-9)
 
 
 def _singular_directions(counts: Array) -> Array:
@@ -74,6 +90,7 @@ def _singular_directions(counts: Array) -> Array:
 
 
 def _explained(counts: Array) -> float:
+    """How well rows predict columns: 1 plus the table's chi-squared per count."""
     return float(np.sum(counts**2 / np.outer(counts.sum(axis=1), counts.sum(axis=0))))
 
 
@@ -84,7 +101,8 @@ def _held_out_rank(counts: Array, rng: Rng) -> int:
     best one while the loss stays within a standard error.
     """
     size: int = counts.shape[1]
-    if size < 4 or np.count_nonzero(counts) == len(counts):
+    is_deterministic = np.count_nonzero(counts) == len(counts)
+    if size < _MIN_CELLS_TO_REDUCE or is_deterministic:
         return size
     rows, columns = np.nonzero(counts)
     folds = rng.multinomial(counts[rows, columns].astype(int), np.full(_FOLDS, 1 / _FOLDS))
@@ -98,7 +116,8 @@ def _held_out_rank(counts: Array, rng: Rng) -> int:
         gains += predicted * (2 * held @ directions - held.sum(axis=1, keepdims=True) * predicted)
     gains = gains.cumsum(axis=1)
     best = int(np.argmax(gains.sum(axis=0)))
-    if not (0 < best < size // 2 and clearly_better(gains[:, best], gains[:, -1])):
+    halves_dim = 0 < best < size // 2
+    if not (halves_dim and clearly_better(gains[:, best], gains[:, -1])):
         return size
     rank = best + 1
     while rank < size // 2 and not clearly_better(gains[:, best], gains[:, rank], deviations=1):
@@ -106,7 +125,7 @@ def _held_out_rank(counts: Array, rng: Rng) -> int:
     return rank
 
 
-def _forced_groups(counts: Array, count: int) -> Array:
+def _agglomerate(counts: Array, count: int) -> Array:
     """Exactly `count` groups, merging at each step the two that lose the least information.
 
     That is about the entropy of their split, times the share of it that the origins explain.
@@ -116,7 +135,8 @@ def _forced_groups(counts: Array, count: int) -> Array:
     products, groups = origins.T @ origins, np.arange(len(mass))
     for _ in range(len(mass) - count):
         norms = np.diag(products)
-        apart = (norms[:, None] + norms - 2 * products) / (1 / mass[:, None] + 1 / mass)
+        squared_distances = norms[:, None] + norms - 2 * products
+        apart = squared_distances / (1 / mass[:, None] + 1 / mass)  # Ward's criterion.
         total = mass[:, None] + mass
         entropy = total * np.log(total) - (mass * np.log(mass))[:, None] - mass * np.log(mass)
         cost = apart * entropy

@@ -10,6 +10,11 @@ from vox_lib.models.layerwise.cells.cells import Cells
 from vox_lib.models.layerwise.cells.factorise import factorise
 from vox_lib.models.layerwise.features.maps import FeatureMap, with_unknown_cell
 
+# In a cell where the action does not matter, this share of steps goes to one group of next cells.
+# It is under 1 to allow for a few misclustered rows.
+_IDLE_SHARE = 0.97
+_MIN_ACTIONS_TRIED = 4  # Or all, if there are fewer. A couple of actions can agree by chance.
+
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
@@ -30,10 +35,13 @@ def warm_start(
     table[pairs] = features
     table = with_unknown_cell(table.reshape(cells.count, action_count, -1))
 
-    flows = sum_by(groups, sum_by(pairs // action_count, counts, cells.count).T, groups.max() + 1)
-    tried = np.bincount(pairs // action_count, minlength=cells.count)
-    forced = (flows.max(axis=0) >= 0.97 * flows.sum(axis=0)) & (tried >= min(action_count, 4))
-    idle = np.isin(groups, flows.argmax(axis=0)[forced])
+    cell_of_pair = pairs // action_count
+    counts_by_cell = sum_by(cell_of_pair, counts, cells.count)
+    flows = sum_by(groups, counts_by_cell.T, groups.max() + 1)  # (groups, cells)
+    has_one_outcome = flows.max(axis=0) >= _IDLE_SHARE * flows.sum(axis=0)
+    actions_tried = np.bincount(cell_of_pair, minlength=cells.count)
+    well_tried = actions_tried >= min(action_count, _MIN_ACTIONS_TRIED)
+    idle = np.isin(groups, flows.argmax(axis=0)[has_one_outcome & well_tried])
     held_out = information(cells.labels, data.actions, cells.next_labels).mean()
     return WarmStart(
         FeatureMap(cells.encoder, table), groups[cells.next_labels], idle, float(held_out)

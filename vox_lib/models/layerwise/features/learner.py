@@ -15,7 +15,12 @@ from vox_lib.models.layerwise.cells import cell_learners
 from vox_lib.models.layerwise.cells.candidates import Candidate, Rows, simplest_within_one_error
 from vox_lib.models.layerwise.cells.cell_learners import FEWEST_FOR_A_NETWORK, Task
 from vox_lib.models.layerwise.cells.cells import Cells, assemble, exact_cells
-from vox_lib.models.layerwise.features.classes import FiniteClass, TabularClass
+from vox_lib.models.layerwise.features.classes import (
+    FeatureClass,
+    FiniteClass,
+    SearchableClass,
+    TabularClass,
+)
 from vox_lib.models.layerwise.features.maps import Body, FeatureMap, Listed, Lookup
 from vox_lib.settings.schema import MAX_DIM, Features
 from vox_lib.user_code import import_object
@@ -24,7 +29,7 @@ if TYPE_CHECKING:
     from vox_lib.models.layerwise.features.neural import NeuralClass
 
 CellLearner = Callable[[Task], Iterator[Candidate]]
-_SMALLEST_IMAGE = 8
+_SMALLEST_IMAGE = 8  # Pixels a side. In less, a 5 x 5 convolution and pooling leave almost no map.
 _FEWEST_PER_ACTION = 15  # Rows. With fewer, the held-out quarter may show no action's effect.
 
 
@@ -37,7 +42,11 @@ class Learner:
     def cells(
         self, data: Transitions, roll_in: Array, seen: Observations, repeats: bool, rng: Rng
     ) -> Cells:
-        """`seen` is the data's x and then other observations of the layer. They may `repeat`."""
+        """The layer's cells: exact ones if they fit, or else the best that the cell learners find.
+
+        `seen` is the data's x and then other observations of the layer. `repeats` says that a
+        state always gives the same observation.
+        """
         if exact := self.exact_cells(data, seen, repeats):
             return exact
         running, categorical = ~data.observations.ended, self.spaces.observations.categorical
@@ -48,17 +57,20 @@ class Learner:
         task = Task(rows, categorical, self._image, partial(self.train_body, rng))
         candidates: list[Candidate] = []
         best: Candidate | None = None
-        for learner in self._suited(task):
+        for learner in self._cell_learners(task):
             if learner is cell_learners.contrastive and best and best.is_decisive():
                 break  # A network takes seconds, and could only find the same cells.
-            for found in learner(task):  # With one next cell, a rival would score by roll-in alone.
-                candidates += [found] * (len(found.after.centres) > 1 or not candidates)
+            for found in learner(task):
+                # With one next cell it would score by roll-in alone, so it is only a fallback.
+                if len(found.after.centres) > 1 or not candidates:
+                    candidates.append(found)
             best = simplest_within_one_error(candidates, rows.held)
         return assemble(data, seen, categorical, best)
 
     def exact_cells(self, data: Transitions, seen: Observations, repeats: bool) -> Cells | None:
         kind = self.settings.kind
-        if kind != "tabular" and not (repeats and (kind == "auto" or self.is_listed)):
+        wants_exact = kind == "tabular" or (repeats and (kind == "auto" or self.is_listed))
+        if not wants_exact:
             return None
         exact = exact_cells(data, seen)
         states = max(exact.count, exact.next_labels.max() + 1)
@@ -69,32 +81,38 @@ class Learner:
             )
         return exact if states <= MAX_DIM else None
 
-    def _suited(self, task: Task) -> list[CellLearner]:
-        """From the fewest assumptions to the most."""
+    def _cell_learners(self, task: Task) -> list[CellLearner]:
+        """The learners worth running, in order from the fewest assumptions to the most."""
         if self.settings.kind not in ("auto", "mlp") and not self.is_listed:
             return [cell_learners.contrastive]
         few = len(task.rows) < _FEWEST_PER_ACTION * self.spaces.actions.count
         if few or cell_learners.is_settled(task.plain):
             return [cell_learners.natural]
-        cheap = [
+        cheap: list[CellLearner] = [
             cell_learners.natural,
             cell_learners.leading,
             cell_learners.controlled,
             cell_learners.anywhere,
         ]
-        return [*cheap, *[cell_learners.contrastive] * (len(task.rows) >= FEWEST_FOR_A_NETWORK)]
+        if len(task.rows) < FEWEST_FOR_A_NETWORK:
+            return cheap
+        return [*cheap, cell_learners.contrastive]
 
-    def feature_class(
-        self, like: FeatureMap, sample: Observations
-    ) -> "FiniteClass | TabularClass | NeuralClass":
+    def feature_class(self, like: FeatureMap, sample: Observations) -> FeatureClass:
         """The class that holds `like`, or the user's list. `sample` has a few observations."""
+        if self.is_listed or isinstance(like.encoder, Lookup):
+            return self.searchable_class(like, sample)
+        return self.network(like.dim, self._is_signed(like), self.settings.steps)
+
+    def searchable_class(self, like: FeatureMap, sample: Observations) -> SearchableClass:
+        """The user's list if there is one, and otherwise the tables of `like`'s dimension."""
         if self.is_listed:
             count = len(import_object(self.settings.kind, "features.kind"))
             return FiniteClass([self._member(index, sample) for index in range(count)])
-        signed = self.settings.output == "signed" or like.is_signed
-        if isinstance(like.encoder, Lookup):
-            return TabularClass(self.spaces.actions.count, like.dim, signed)
-        return self.network(like.dim, signed, self.settings.steps)
+        return TabularClass(self.spaces.actions.count, like.dim, self._is_signed(like))
+
+    def _is_signed(self, like: FeatureMap) -> bool:
+        return self.settings.output == "signed" or like.is_signed
 
     def network(self, dim: int, signed: bool, steps: int) -> "NeuralClass":
         from vox_lib.models.layerwise.features.neural import NeuralClass
@@ -127,6 +145,7 @@ class Learner:
     @property
     def _image(self) -> tuple[int, list[int]] | None:
         image = self.spaces.observations.image
+        # The second largest axis is the shorter side, wherever the channels are.
         large = image and sorted(image[1])[-2] >= _SMALLEST_IMAGE
         return image if self.settings.kind == "conv" or large else None
 

@@ -21,6 +21,10 @@ from vox_lib.user_code import import_object, users_code
 
 BUILT_IN_BODIES = ("mlp", "conv", "shifts")
 Spec = dict[str, Any]
+_ONE_HOT_TOLERANCE = 1e-6  # A weight this near 1 is 1, to about the single precision it is kept in.
+_MIN_LOGIT = -30  # Below the top one. A weight under e^-30, about 1e-13, becomes exactly 0.
+# The unknown cell wins only if every other is masked with -inf, so its logit is low but finite.
+_UNKNOWN_LOGIT = -1e300
 
 
 def is_network(body: Spec | None) -> bool:
@@ -38,14 +42,13 @@ def mix(basis: Array, table: Array) -> Array:
 
 def compact(basis: Array) -> Array:
     """Labels in place of a basis that puts every row in one cell."""
-    if (
-        basis.ndim == 2
-        and np.all(basis.max(axis=1) > 1 - 1e-6)
-        and np.allclose(abs(basis).sum(1), 1)
-    ):
+    if basis.ndim == 1:
+        return basis
+    has_full_weight = np.all(basis.max(axis=1) > 1 - _ONE_HOT_TOLERANCE)
+    if has_full_weight and np.allclose(abs(basis).sum(1), 1):
         labels: Array = basis.argmax(axis=1)
         return labels
-    return basis if basis.ndim == 1 else basis.astype(np.float32)
+    return basis.astype(np.float32)
 
 
 class Encoder(Protocol):
@@ -109,11 +112,11 @@ class Softmax:
     ended: Array
 
     def __call__(self, observations: Observations) -> Array:
-        logits = np.full((len(observations), len(self.bias) + 1), -1e300)
+        logits = np.full((len(observations), len(self.bias) + 1), _UNKNOWN_LOGIT)
         scores = layer_inputs(self.scaler, self.body, observations) @ self.weight + self.bias
         logits[:, :-1] = np.where(observations.ended[:, None] == self.ended, scores, -np.inf)
         logits -= logits.max(axis=1, keepdims=True)
-        weights: Array = np.exp(np.maximum(logits, -30)) * (logits > -30)
+        weights: Array = np.exp(np.maximum(logits, _MIN_LOGIT)) * (logits > _MIN_LOGIT)
         weights /= weights.sum(axis=1, keepdims=True)
         return weights
 
@@ -144,7 +147,7 @@ class Heads:
         if self.signed:
             outputs /= np.sqrt(1 + np.sum(outputs[..., 1:] ** 2, axis=2, keepdims=True))
             outputs[..., 0] = 1
-            outputs *= 0.5**0.5
+            outputs *= 0.5**0.5  # The constant and the rest each have norm at most 1.
         else:
             outputs = np.exp(outputs - outputs.max(axis=2, keepdims=True))
             outputs /= outputs.sum(axis=2, keepdims=True)

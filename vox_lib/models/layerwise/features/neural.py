@@ -1,6 +1,5 @@
 """The neural feature classes: a network with one head of d features for each action."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -17,13 +16,21 @@ from vox_lib.models.layerwise.features.maps import Body, FeatureMap, Heads
 from vox_lib.nets.bodies import OUTPUTS, build_body, in_batches, tensor, weights_of
 from vox_lib.nets.training import descend, stop_early, training
 
-_RATE, _RIVAL_DECAY = 0.01, 0.5
-_BATCH = 512
+# Rough choices, except where a measurement is given.
+_RATE = 0.01  # High for Adam, since a network gets few steps.
+_NON_MLP_SLOWDOWN = 3  # Convolutions and users' modules may be deeper, so they get a safer rate.
+# An MLP fits the noise of many inputs, which held-out errors hardly show but greedy actions do.
+# A weight decay of 0.1 served best on 6 inputs, and about 8 on 32. A power law joins the two.
+_BASE_DECAY, _BASE_INPUTS, _DECAY_EXPONENT, _MAX_DECAY = 0.1, 6, 2.5, 8.0
+_RIVAL_DECAY = 0.5  # With less a rival fits noise, and with more it misses weak effects.
+_BATCH = 512  # The ridge weights are solved within each batch, so it needs far more than d rows.
+# Validations without a gain before training stops. More ride out plateaus, and take longer.
 _PATIENCE, _RIVAL_PATIENCE = 6, 4
-_ROWS_PER_STEP, _FEWEST_STEPS = 10, 150  # That is 50 passes over the rows, or a short run.
-_ANNEALED = 2  # Steps at a rate that falls to zero, for each at the full rate.
-_RIDGE = 0.3  # In rows.
-_VALIDATED = 0.2  # The share of a rival's rows that tell when to stop.
+_ROWS_PER_STEP = 10  # Caps training at about 50 passes over the rows,
+_FEWEST_STEPS = 150  # unless that leaves a small dataset too few steps to get anywhere.
+_ANNEALED = 2  # A cosine schedule averages half the rate, so it takes twice the steps.
+_RIDGE = 0.3  # In rows. It keeps the solve stable while features are nearly collinear.
+_VALIDATION_SHARE = 0.2  # Of a rival's rows. More tell better when to stop, and leave fewer to fit.
 
 
 class _Heads(nn.Module):
@@ -44,7 +51,10 @@ class _Heads(nn.Module):
 
 
 def _features(outputs: Tensor, signed: bool) -> Tensor:
-    """As `Heads` has them. Signed features keep one entry constant: backups rely on constants."""
+    """The same normalisation as in `Heads`.
+
+    Signed features keep one entry constant, since Bellman backups must represent constants.
+    """
     if not signed:
         return outputs.softmax(dim=-1)
     free = outputs[..., 1:] / (1 + outputs[..., 1:].square().sum(-1, keepdim=True)).sqrt()
@@ -74,15 +84,15 @@ class NeuralClass:
     def arbitrary(self, observations: Observations, rng: Rng) -> FeatureMap:
         with training(self.spec, "cpu", rng):
             scaler = self._scaler(observations)
-            return self._export(self._fresh(scaler), scaler)
+            return self._export(self._new_model(scaler), scaler)
 
     def fit(
         self, observations: Observations, actions: Array, targets: Array, rng: Rng
     ) -> FeatureMap:
-        """Held-out rows tell how long to train. It then trains so long on every row."""
+        """A trial with early stopping finds how long to train. A new model then uses every row."""
         scaler, (train, held) = self._scaler(observations), hold_out(len(actions), rng)
         targets = targets / max(np.sqrt(targets.var(axis=0).sum()), 1e-12)
-        most = min(self.steps, max(len(actions) // _ROWS_PER_STEP, _FEWEST_STEPS))
+        max_steps = min(self.steps, max(len(actions) // _ROWS_PER_STEP, _FEWEST_STEPS))
         with training(self.spec, self.device, rng) as device:
             columns = scaler(observations.values), observations.ended, actions, targets
             x, ended, a, y = (tensor(column, device) for column in columns)
@@ -92,24 +102,25 @@ class NeuralClass:
                 return _ridge_loss(_features(outputs, self.signed), y[rows])
 
             def descent(model: _Heads, rows: Array, steps: int, anneal: bool) -> Iterator[int]:
-                own, (rate, decay) = partial(loss, model), self._pace(x.shape[1])
+                rate, decay = self._rate_and_decay(x.shape[1])
+                own = partial(loss, model)
                 return descend(model.parameters(), own, rows, steps, _BATCH, rate, decay, anneal)
 
-            trial, model = (self._fresh(scaler).to(device) for _ in range(2))
-            steps = descent(trial, train, most, False)
+            trial, model = (self._new_model(scaler).to(device) for _ in range(2))
+            steps = descent(trial, train, max_steps, False)
             best = stop_early(trial, partial(loss, trial), held, steps, _PATIENCE)
-            deque(descent(model, np.arange(len(actions)), min(_ANNEALED * best, most), True), 0)
+            final_steps = min(_ANNEALED * best, max_steps)
+            for _ in descent(model, np.arange(len(actions)), final_steps, True):
+                pass
             return self._export(model, scaler)
 
-    def _pace(self, inputs: int) -> tuple[float, float]:
-        """The rate and the weight decay. An MLP fits the noise of many inputs, which held-out
-        errors hardly show but greedy actions do: 0.1 served best on 6 inputs, and about 8 on 32.
-        """
+    def _rate_and_decay(self, inputs: int) -> tuple[float, float]:
         if self.spec["kind"] != "mlp":
-            return _RATE / 3, 0.1
-        return _RATE, min(0.1 * (inputs / 6) ** 2.5, 8.0)
+            return _RATE / _NON_MLP_SLOWDOWN, _BASE_DECAY
+        decay = _BASE_DECAY * (inputs / _BASE_INPUTS) ** _DECAY_EXPONENT
+        return _RATE, min(decay, _MAX_DECAY)
 
-    def _fresh(self, scaler: Scaler) -> _Heads:
+    def _new_model(self, scaler: Scaler) -> _Heads:
         return _Heads({**self.spec, "inputs": len(scaler.mean)}, self.action_count, self.dim)
 
     def _scaler(self, observations: Observations) -> Scaler:
@@ -136,7 +147,7 @@ def rival_predictions(
             outputs = model(x[rows], 0 * a[rows])[torch.arange(len(rows)), a[rows]]
             return torch.square(outputs - y[rows]).mean()
 
-        judged, fitted = np.split(train, [int(_VALIDATED * len(train))])
+        validation, fitted = np.split(train, [int(_VALIDATION_SHARE * len(train))])
         descent = descend(model.parameters(), loss, fitted, steps, _BATCH, _RATE, _RIVAL_DECAY)
-        stop_early(model, loss, judged, descent, _RIVAL_PATIENCE)
+        stop_early(model, loss, validation, descent, _RIVAL_PATIENCE)
         return np.asarray(in_batches(model.eval(), x, 0 * a).cpu().double().numpy())

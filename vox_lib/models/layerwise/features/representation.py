@@ -16,9 +16,13 @@ from vox_lib.models.layerwise.features.maps import FeatureMap, layer_inputs
 from vox_lib.settings.schema import RepLearn
 
 _FEWEST_TO_REPLACE = 200  # Rows. On fewer, a network that beats the cells has been lucky.
-_WIDEST = 8  # The most features that `auto` gives a network, unless the warm start has more.
-_MOST_INPUTS = 64  # Of wider observations a rival sees the leading directions alone.
-_STEPS = 10  # Gradient steps of a rival, per unit of `replearn.search_steps`.
+# The most features that `auto` gives a network, unless the warm start has more. Each one more
+# costs the spanner a policy, and too few can miss a direction.
+_MAX_AUTO_DIM = 8
+# A rival sees only the leading directions of a wider input, whose noise it would otherwise fit.
+_MAX_RAW_INPUTS = 64
+# A rival's gradient steps per unit of `replearn.search_steps`. Early stopping may use fewer.
+_RIVAL_STEPS_PER_UNIT = 10
 
 
 def learn_features(
@@ -30,19 +34,21 @@ def learn_features(
     rng: Rng,
 ) -> Learned[FeatureMap]:
     warm = settings.warm_start and not learner.is_listed
-    anchors = start.next_groups[:, None] == np.unique(start.next_groups)
-    anchors = anchors[:, : anchors.shape[1] * warm].astype(float)
+    # The indicators of the warm start's groups of next cells. A cold start has none.
+    in_group = start.next_groups[:, None] == np.unique(start.next_groups)
+    anchor_count = in_group.shape[1] if warm else 0
+    anchors = in_group[:, :anchor_count].astype(float)
     iterations = settings.iterations
     search: Search
     fit: Fit[FeatureMap]
     if learner.is_listed or cells.is_exact:
         like = start.features if warm else replace(start.features, table=abs(start.features.table))
-        members = learner.feature_class(like, data.observations[:2])
-        assert hasattr(members, "challenge")
+        members = learner.searchable_class(like, data.observations[:2])
         search, fit = members.challenge, members.fit
         first = start.features if warm else members.arbitrary(data.observations, rng)
     else:
-        iterations = 1 if warm and len(data) < _FEWEST_TO_REPLACE else iterations
+        if warm and len(data) < _FEWEST_TO_REPLACE:
+            iterations = 1  # Test the cells, but keep them whatever the test finds.
         networks = _Networks(learner, start.features, warm)
         search, fit = networks.search(settings, data, cells, anchors, rng), networks.fit
         first = start.features if warm else networks.arbitrary(data.observations, rng)
@@ -65,22 +71,25 @@ class _Networks:
     ) -> FeatureMap:
         settings, dim = self.learner.settings, self.like.dim
         if settings.dim == "auto":  # A discriminator that refuted the cells may be a new direction.
-            dim = max(dim, min(targets.shape[1] + (not self.warm), _WIDEST))
+            # Anchors sum to 1, so only a cold start needs a further feature for the constant.
+            wanted = targets.shape[1] + (0 if self.warm else 1)
+            dim = max(dim, min(wanted, _MAX_AUTO_DIM))
         members = self.learner.network(dim, self._signed, settings.steps)
         return members.fit(observations, actions, targets, rng)
 
     def search(
         self, settings: RepLearn, data: Transitions, cells: Cells, anchors: Array, rng: Rng
     ) -> Search:
-        """Discriminators see x' plainly, through a body, and by the warm start's cells."""
-        learner, (scaler, body) = self.learner, cells.lens
+        """A search whose discriminators are linear in x', its embedding, and the anchors."""
+        learner = self.learner
+        scaler, body = cells.preprocessing
         sides = data.observations, data.next_observations
         if not self.warm:
             values = np.concatenate([side.values for side in sides])
             scaler = network_scaler(values, learner.spaces.observations.categorical, False)
             before, after = (scaler(side.values) for side in sides)
             body = learner.train_body(rng, before, data.actions, after, *hold_out(len(data), rng))
-        seen = []
+        seen = []  # For x and for x': the scaled observation, and the body's output if any.
         for side in sides:
             inputs = layer_inputs(scaler, body, side)
             seen.append(np.split(inputs, [len(scaler.mean)], axis=1) if body else [inputs])
@@ -88,9 +97,9 @@ class _Networks:
             np.column_stack([*map(discriminators.leading_directions, parts), side.ended])
             for parts, side in zip(seen, sides, strict=True)
         )
-        narrow = [part for part in seen[0] if part.shape[1] <= _MOST_INPUTS]
+        narrow = [part for part in seen[0] if part.shape[1] <= _MAX_RAW_INPUTS]
         inputs = np.hstack([before, *(part / max(part.std(), 1e-9) for part in narrow)])
-        steps = _STEPS * settings.search_steps
+        steps = _RIVAL_STEPS_PER_UNIT * settings.search_steps
         return discriminators.Search(
             inputs, before, anchors, after, steps, learner.device, self.warm
         )
