@@ -20,11 +20,22 @@ from vox_lib.models.layerwise.pair_counts import (
 from vox_lib.models.tries import CONFIRMED, TrySchedule
 from vox_lib.workspace.workspace import Workspace
 
-# Where no clusters stand apart, cheap cells can show nothing. A network then gets this many
-# episodes an action, at least _FOR_A_NETWORK in all, as far as _MOST_NUMBERS allows.
-_PER_ACTION, _FOR_A_NETWORK, _MOST_NUMBERS = 400, 4000, 20_000_000
-_DEVIATIONS = 4.0  # Of chi-squared, for a place within a cluster to count as deciding outcomes.
-_GROWTH = 0.5  # The largest batch, as a share of the episodes so far.
+# Where no clusters stand apart, there are no pairs to count, and a network gets a fixed budget.
+# The sizes are rough choices: more episodes give better features, and cost steps and memory.
+_NETWORK_EPISODES_PER_ACTION = 400  # Each action has a head of its own to train.
+_MIN_NETWORK_EPISODES = 4000  # The shared body needs data even where actions are few.
+_MAX_OBSERVED_NUMBERS = 20_000_000  # Episodes times observation size: 160 MB a copy in float64.
+_MIN_EPISODES_PER_ACTION = 10  # However large the observations, each action needs some rows.
+# Standard deviations of chi-squared. The test is repeated after every batch, and a false alarm
+# costs a network's budget, so it is strict.
+_SCORE_TEST_DEVIATIONS = 4.0
+# The largest batch, as a share of the episodes so far. Larger ones overshoot what is needed, and
+# smaller ones mean clustering more often.
+_MAX_BATCH_SHARE = 0.5
+# Some episodes arrive in cells that lack nothing, so a batch has this many Poisson deviations more.
+_SPARE_DEVIATIONS = 2
+# The first batch guesses at a lock: this many cells where the action matters, and one dead end.
+_GUESSED_LIVE_CELLS = 2
 
 
 def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvidence) -> bool:
@@ -32,12 +43,14 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
     action_count, steered = collection.spaces.actions.count, collection.facts["steered"]
     lent = store.lent_rows(config.first)[0]  # Earlier stages' steps at this layer.
     earlier_layers = earlier_layers_of(store, config.first)
-    most = _episodes_for_a_network(collection)
+    network_budget = _episodes_for_a_network(collection)
     # If the last layer took as many episodes as a network gets, this one is taken to need them too.
-    last = store.attrs(Name("transitions", config.first - 1))["episodes"] if config.first > 1 else 0
+    last_episodes = 0
+    if config.first > 1:
+        last_episodes = store.attrs(Name("transitions", config.first - 1))["episodes"]
     schedule = TrySchedule(CONFIRMED)
-    # The tries of each action in two live cells and a dead one, as a first guess.
-    batch = config.episodes or (2 * earlier_layers.tries + 1) * action_count
+    first_guess = (_GUESSED_LIVE_CELLS * earlier_layers.tries + 1) * action_count
+    batch = config.episodes or first_guess
     while batch and collection.is_open:
         rows = Transitions.join([lent, collection.rows()[0]])
         onward = collection.random_policy((rows.observations, rows.actions) if len(rows) else None)
@@ -48,84 +61,94 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
         if config.episodes or not running.any():
             continue
         pair_counts, clean = _pair_counts(rows[running], collection, earlier_layers)
-        counting_pays = last < most and (pair_counts.chance <= RARE_CHANCE or played < most)
-        largest_batch = max(int(_GROWTH * played), action_count)
+        nearly_deterministic = pair_counts.chance <= RARE_CHANCE
+        within_budget = played < network_budget
+        counting_pays = last_episodes < network_budget and (nearly_deterministic or within_budget)
+        largest_batch = max(int(_MAX_BATCH_SHARE * played), action_count)
         if clean and counting_pays:
-            batch = min(_wanted(collection, pair_counts, running, schedule, batch), largest_batch)
+            lacking = _episodes_lacking(collection, pair_counts, running, schedule, batch)
+            batch = min(lacking, largest_batch)
         else:
-            batch = max(min(largest_batch, most - played), 0)
+            batch = max(min(largest_batch, network_budget - played), 0)
     return True
 
 
 def _episodes_for_a_network(collection: Collection) -> int:
     action_count, size = collection.spaces.actions.count, collection.spaces.observations.size
-    wanted = max(_PER_ACTION * action_count, _FOR_A_NETWORK)
-    affordable = max(_MOST_NUMBERS // size, 10 * action_count)
+    wanted = max(_NETWORK_EPISODES_PER_ACTION * action_count, _MIN_NETWORK_EPISODES)
+    affordable = max(_MAX_OBSERVED_NUMBERS // size, _MIN_EPISODES_PER_ACTION * action_count)
     return min(wanted, affordable)
 
 
-def _wanted(
+def _episodes_lacking(
     collection: Collection,
     pair_counts: PairCounts,
     running: Array,
     schedule: TrySchedule,
-    last: int,
+    last_batch: int,
 ) -> int:
-    """The episodes that the layer lacks. It also notes which of those so far were of use."""
+    """How many more episodes the layer needs, raising the schedule's level as each is met.
+
+    It also marks in `collection.useful` the episodes that arrived in a cell that lacks tries.
+    """
     noted = False
     while True:
-        lack, useful = (
-            pair_counts.lack(schedule.level, wary=True),
-            np.zeros(len(running), dtype=bool),
-        )
+        lack = pair_counts.lack(schedule.level, wary=True)
+        useful = np.zeros(len(running), dtype=bool)
         useful[running] = lack[pair_counts.cells].any(axis=1)
-        collection.useful = useful[len(useful) - len(collection.roll_in) :]
+        lent_rows = len(useful) - len(collection.roll_in)
+        collection.useful = useful[lent_rows:]
         if not noted:
-            schedule.note(last, int(collection.useful[-last:].sum()))
+            schedule.note(last_batch, int(collection.useful[-last_batch:].sum()))
             noted = True
         if lack.any() and not schedule.is_futile():
-            return int(lack.sum() + 2 * np.sqrt(lack.sum()))  # Some will arrive elsewhere.
-        if schedule.level > TRIES_PER_IMPURITY or np.array_equal(
-            lack, pair_counts.lack(TRIES_PER_IMPURITY, wary=True)
-        ):
+            return int(lack.sum() + _SPARE_DEVIATIONS * np.sqrt(lack.sum()))
+        # Impurity is at most 1, so no pair needs more tries than this.
+        top_level = TRIES_PER_IMPURITY
+        if schedule.level > top_level:
             return 0
+        if np.array_equal(lack, pair_counts.lack(top_level, wary=True)):
+            return 0  # A higher level would ask for nothing more.
         schedule.raise_level()
 
 
 def _pair_counts(
     rows: Transitions, collection: Collection, earlier_layers: EarlierLayers
 ) -> tuple[PairCounts, bool]:
-    """By natural clusters, and whether those leave nothing but noise that decides nothing."""
+    """Counts by natural clusters, and whether those clusters can be trusted as the states.
+
+    They can if only noise is left within them, and that noise does not predict outcomes.
+    """
     both = Observations.join([rows.observations, rows.next_observations])
     scaler = Scaler.fit(both.values, collection.spaces.observations.categorical)
     sides = [Side(inputs) for inputs in np.split(scaler(both.values), 2)]
     cells, nexts = (side.labels for side in sides)
     nexts = 2 * nexts + rows.next_observations.ended
-    clean = all(side.leaves_noise() for side in sides) and np.ptp(np.r_[cells, nexts]) > 0
+    only_noise_left = all(side.leaves_noise() for side in sides)
+    clean = only_noise_left and np.ptp(np.r_[cells, nexts]) > 0  # One label for all shows nothing.
     pairs = cells * collection.spaces.actions.count + rows.actions
-    clean = clean and not _decides(sides[0], pairs, nexts)
+    clean = clean and not _position_predicts_outcome(sides[0], pairs, nexts)
     count, allowed = collection.spaces.actions.count, rows.observations.allowed
     return PairCounts(cells, rows.actions, nexts, count, earlier_layers, allowed), clean
 
 
-def _decides(side: Side, pairs: Array, nexts: Array) -> bool:
-    """Whether a pair's usual outcome goes with the place within its cluster: a score test."""
+def _position_predicts_outcome(side: Side, pairs: Array, nexts: Array) -> bool:
+    """A score test: does x's position in its cluster predict if a pair has its usual outcome?"""
     statistic = freedom = 0.0
     points: Array | None = None
     for pair in np.unique(pairs):
         rows = np.flatnonzero(pairs == pair)
         usual = nexts[rows] == np.bincount(nexts[rows]).argmax()
         if len(rows) >= DOUBTFUL_TRIES and not usual.all():
-            points = _within(side.inputs, pairs) if points is None else points
+            points = _whitened_residuals(side.inputs, pairs) if points is None else points
             scores = (usual - usual.mean()) @ points[rows]
-            statistic += np.sum(scores**2) / (
-                usual.var() * len(rows) * max(points[rows].var(), 1e-12)
-            )
+            null_variance = usual.var() * len(rows) * max(points[rows].var(), 1e-12)
+            statistic += np.sum(scores**2) / null_variance
             freedom += len(scores)
-    return bool(statistic > freedom + _DEVIATIONS * np.sqrt(2 * freedom))
+    return bool(statistic > freedom + _SCORE_TEST_DEVIATIONS * np.sqrt(2 * freedom))
 
 
-def _within(inputs: Array, labels: Array) -> Array:
+def _whitened_residuals(inputs: Array, labels: Array) -> Array:
     """Each row's offset from its label's mean, whitened."""
     rest = inputs - mean_by(labels, inputs, labels.max() + 1)[labels]
     return principal_components(rest).whitened(rest.shape[1])(rest)

@@ -18,8 +18,8 @@ def emit(workspace: Workspace, layer: int) -> Content:
     # Another model's policies cannot stand in this file, so this layer's take their share too.
     follows_another = layer > 1 and model_at(store, layer - 1) != NAME
     before = layer if follows_another else layer - 1
-    latest, latest_weights = _weighted(workspace, layer)
-    earlier, earlier_weights = _weighted(workspace, before)
+    latest, latest_weights = _weighted_policies(workspace, layer)
+    earlier, earlier_weights = _weighted_policies(workspace, before)
     shares = cover_weights(latest_weights, earlier_weights, workspace.settings.cover.latest)
     policies, weights = [*latest, *earlier], np.concatenate(shares)
     origins = [(layer, place) for place in range(len(latest))]
@@ -29,7 +29,8 @@ def emit(workspace: Workspace, layer: int) -> Content:
     return encode_cover(members, weights[kept], np.array(origins)[kept], feature_maps(store, layer))
 
 
-def _weighted(workspace: Workspace, layer: int) -> tuple[list[GreedyRules], Array]:
+def _weighted_policies(workspace: Workspace, layer: int) -> tuple[list[GreedyRules], Array]:
+    """A layer's spanner and its unnormalised weights. Layer 0 has the empty policy alone."""
     if layer == 0:
         return [()], np.ones(1)
     settings, chosen = workspace.settings.cover, read_spanner(workspace.store, layer)
@@ -39,6 +40,5 @@ def _weighted(workspace: Workspace, layer: int) -> tuple[list[GreedyRules], Arra
         return chosen.policies, np.ones(len(chosen.policies))
     cells = next_cells(workspace.store, layer)
     reach = chosen.means @ cells.targets.T
-    return chosen.policies, design_weights(
-        reach, cell_needs(cells.idle, cells.ended, settings.idle)
-    )
+    needs = cell_needs(cells.idle, cells.ended, settings.idle)
+    return chosen.policies, design_weights(reach, needs)

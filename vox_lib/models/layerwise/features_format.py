@@ -18,10 +18,12 @@ from vox_lib.models.stored import model_at
 
 @dataclass(frozen=True)
 class NextCells:
-    labels: Array
-    targets: Array
-    idle: Array
-    ended: Array
+    """The K' cells of a layer's next observations."""
+
+    labels: Array  # (n,) Each row's next cell.
+    targets: Array  # (K', d) Row z turns a mean feature into the chance of next cell z.
+    idle: Array  # (K',) The cells that some state leads to whatever the action.
+    ended: Array  # (K',) The cells in which episodes have ended.
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,9 @@ def encode_features(learned: LearnedLayer, with_network: bool = False) -> Conten
     layer, borrowed = learned.stored, learned.borrowed
     spec, state = layer.features.state()
     with_network |= not is_network(spec.get("body"))
+    own_features = layer.features.from_basis(layer.basis[layer.own], layer.actions[layer.own])
     arrays = {
-        "features": layer.features.from_basis(
-            layer.basis[layer.own], layer.actions[layer.own]
-        ).astype("f4"),
+        "features": own_features.astype("f4"),
         "basis": layer.basis,
         "actions": layer.actions,
         "arrivals": layer.arrivals,
@@ -60,9 +61,8 @@ def encode_features(learned: LearnedLayer, with_network: bool = False) -> Conten
         both = Observations.join([borrowed.observations, borrowed.next_observations])
         first, labels = both.distinct()
         arrays["borrowed/states"], arrays["borrowed/ended"] = both.values[first], both.ended[first]
-        arrays["borrowed/rows"] = np.c_[
-            labels[: len(borrowed)], borrowed.actions, labels[len(borrowed) :]
-        ]
+        before, after = labels[: len(borrowed)], labels[len(borrowed) :]
+        arrays["borrowed/rows"] = np.c_[before, borrowed.actions, after]
         arrays["borrowed/steps"] = learned.steps
     sizes = {"dim": layer.features.dim, "cells": len(layer.features.table) - 1}
     return Content(arrays, {"maps": spec, "gap": learned.gaps[-1], **sizes, **learned.attrs})
@@ -80,15 +80,16 @@ def with_earlier(content: Content, earlier: dict[int, LearnedLayer]) -> Content:
 
 def _decode_features(content: Content, features: FeatureMap) -> tuple[StoredLayer, NextCells]:
     arrays = content.arrays
+    mending = None
+    if "mending/basis" in arrays:
+        mending = arrays["mending/basis"], arrays["mending/actions"]
     layer = StoredLayer(
         features,
         arrays["basis"],
         arrays["actions"],
         arrays["arrivals"],
         borrowed=len(arrays.get("borrowed/rows", ())),
-        mending=(arrays["mending/basis"], arrays["mending/actions"])
-        if "mending/basis" in arrays
-        else None,
+        mending=mending,
     )
     return layer, NextCells(**below(arrays, "next_cells/"))
 
@@ -101,7 +102,7 @@ def stored_layers(store: Store, last: int) -> list[StoredLayer]:
     def chained() -> list[StoredLayer]:
         return [_read_layer(store, h)[0] for h in range(1, last + 1)]
 
-    return list(store.keep(_host(store, last), ("up to", last), chained))
+    return list(store.keep(_file_holding(store, last), ("up to", last), chained))
 
 
 def feature_maps(store: Store, last: int) -> list[FeatureMap]:
@@ -128,7 +129,7 @@ def borrowed_places(store: Store, layer: int) -> Array:
     return _read(store, layer, "borrowed/steps").arrays["borrowed/steps"]
 
 
-def _host(store: Store, layer: int) -> Name:
+def _file_holding(store: Store, layer: int) -> Name:
     """The file that has this layer's features: its own, unless that holds another model."""
     while model_at(store, layer) != NAME:
         layer += 1
@@ -136,7 +137,7 @@ def _host(store: Store, layer: int) -> Name:
 
 
 def _read(store: Store, layer: int, only: str = "") -> Content:
-    host = _host(store, layer)
+    host = _file_holding(store, layer)
     if host.layer == layer:
         return store.read(host, (only,))
     content = store.read(host, (f"earlier/{layer}/{only}",))
@@ -145,7 +146,7 @@ def _read(store: Store, layer: int, only: str = "") -> Content:
 
 
 def _read_layer(store: Store, layer: int) -> tuple[StoredLayer, NextCells]:
-    host = _host(store, layer)
+    host = _file_holding(store, layer)
 
     def decoded() -> tuple[StoredLayer, NextCells]:
         content = _read(store, layer)

@@ -31,6 +31,7 @@ from vox_lib.models.tries import Untried
 from vox_lib.workspace.workspace import Workspace
 
 Previous = tuple[FeatureMap, Observations]  # The last layer's map, and its rows' x'.
+_ROUNDING = 1e-9  # A smaller regression weight is rounding error, and is stored as an exact zero.
 
 
 def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, State]:
@@ -43,7 +44,7 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
 def _learn_up_to(
     workspace: Workspace, layer: int, repeats: bool
 ) -> tuple[LearnedLayer, dict[int, LearnedLayer]]:
-    """Also features for the layers just before it whose own files hold another model."""
+    """This layer's features, and those of the layers just before it that used another model."""
     store, rng, first = workspace.store, workspace.rng("learn", layer), layer
     while first > 1 and model_at(store, first - 1) != NAME:
         first -= 1
@@ -63,28 +64,32 @@ def _learn(
 ) -> tuple[LearnedLayer, Transitions]:
     settings, store = workspace.settings, workspace.store
     learner = Learner(settings.features, store.description.environment.spaces, settings.device)
-    own, (lent, steps) = store.transitions(layer), store.lent_rows(layer)
-    data, count = Transitions.join([own, lent]), learner.spaces.actions.count
+    action_count = learner.spaces.actions.count
+    own = store.transitions(layer)
+    lent, steps = store.lent_rows(layer)  # Earlier stages' look-ahead steps at this layer.
+    data = Transitions.join([own, lent])
     arrivals = previous[1] if previous else data.observations
     seen = Observations.join([data.observations, arrivals]) if previous else arrivals
     if not len(data):
-        return _blank(data, arrivals, count), data
+        return _empty_layer(data, arrivals, action_count), data
 
     workspace.show("finding cells")
+    # The cover's policies count from 1 here, and 0 stands for every lent row.
     roll_in = np.r_[store.roll_in(layer) + 1, np.zeros(len(lent), dtype=int)]
     cells = learner.cells(data, roll_in, seen, repeats, rng)
     if settings.replearn.borrow and cells.is_exact:
-        experience, absorbed = store.experience(layer), absorbed_rows(seen, count)
-        more = borrowed_steps(experience, layer, seen, len(own), count)
+        experience, absorbed = store.experience(layer), absorbed_rows(seen, action_count)
+        more = borrowed_steps(experience, layer, seen, len(own), action_count)
         data = Transitions.join([data, experience.rows(more), absorbed])
         steps = np.r_[steps, more, np.full(len(absorbed), -1)]
         cells = exact_cells(data, Observations.join([data.observations, arrivals]))
     dim = None if settings.features.dim == "auto" else settings.features.dim
-    start = warm_start(data, cells, count, dim, settings.features.output, rng)
+    start = warm_start(data, cells, action_count, dim, settings.features.output, rng)
     workspace.show("running RepLearn")
     found = learn_features(learner, settings.replearn, data, cells, start, rng)
     encoder, mending = found.features.encoder, None
     if previous and settings.replearn.borrow and len(own):
+        # This layer's roll-ins passed through the last layer, so they add to its regression rows.
         experience = store.experience(layer, only=True)
         rolled = experience.rows(np.flatnonzero(experience.layers == layer - 1))
         if len(rolled):
@@ -101,7 +106,10 @@ def _learn(
     running = ~data.observations.ended
     cell_steps = cells.labels[running], data.actions[running], cells.next_labels[running]
     pair_counts = PairCounts(
-        *cell_steps, count, earlier_layers_of(store, layer), data.observations[running].allowed
+        *cell_steps,
+        action_count,
+        earlier_layers_of(store, layer),
+        data.observations[running].allowed,
     )
     attrs = {"converged": found.converged, "information": start.information}
     attrs |= asdict(pair_counts.followed()) | asdict(untried_in(pair_counts))
@@ -110,7 +118,7 @@ def _learn(
     return LearnedLayer(stored, next_cells, extra, steps, found.gaps, found.thresholds, attrs), data
 
 
-def _blank(data: Transitions, arrivals: Observations, action_count: int) -> LearnedLayer:
+def _empty_layer(data: Transitions, arrivals: Observations, action_count: int) -> LearnedLayer:
     """A layer that the cap left without a row. Every observation is unknown to it."""
     features = FeatureMap(Lookup(data.observations), np.zeros((1, action_count, 1), np.float32))
     none, flags = np.zeros(0, dtype=int), np.zeros(0, dtype=bool)
@@ -121,7 +129,9 @@ def _blank(data: Transitions, arrivals: Observations, action_count: int) -> Lear
 
 
 def _next_cells(stored: StoredLayer, labels: Array, idle: Array, ended: Array) -> NextCells:
+    """Regress each next cell's indicator on the features."""
     rows = stored.data_features()
     targets = sum_by(labels, rows, len(idle)) @ inverse_gram(rows)
-    targets[np.abs(targets) < 1e-9] = 0
-    return NextCells(labels, targets.astype(np.float32), idle, sum_by(labels, ended, len(idle)) > 0)
+    targets[np.abs(targets) < _ROUNDING] = 0
+    cell_has_ended = sum_by(labels, ended, len(idle)) > 0
+    return NextCells(labels, targets.astype(np.float32), idle, cell_has_ended)

@@ -95,7 +95,8 @@ def _encode(
         for h, rule in enumerate(rules, start=1):
             if rule.offsets is not None:
                 arrays[f"policies/offsets/{index}_{h}"] = rule.offsets
-            if h > len(shared) or rule.features is not shared[h - 1]:
+            uses_shared_map = h <= len(shared) and rule.features is shared[h - 1]
+            if not uses_shared_map:
                 specs[f"{index}_{h}"], state = rule.features.state()
                 arrays |= {f"policies/maps/{index}_{h}/{k}": v for k, v in state.items()}
     return Content(arrays, {"maps": specs, "policy_count": len(policies)})

@@ -10,24 +10,33 @@ from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.models.tries import CONFIRMED, ESSENTIAL, Untried, impurity
 
-RARE_CHANCE = 0.1  # Mean impurity up to which chance is the exception, as in a lock.
-TRIES_PER_IMPURITY = 100  # Tries per unit of mean impurity, beyond that.
+# A pair's impurity is the chance that two of its tries end in different cells (Gini impurity).
+# Up to this mean impurity a layer counts as deterministic, as a lock does. Set higher, stochastic
+# layers get too few tries; set lower, a few misclustered rows make every pair pay for many.
+RARE_CHANCE = 0.1
+# Above RARE_CHANCE, a pair's tries per unit of mean impurity. Impurity is the variance of the
+# one-hot outcome, so this estimates the next cell's distribution to about 0.1 in Euclidean norm.
+TRIES_PER_IMPURITY = 100
+# Tries before a pair's usual outcome is believed. Eight miss an outcome of chance 1/2 once in 256.
 DOUBTFUL_TRIES = 8
-_TRUSTED = 100  # Retries that agreed, for each that did not.
+# Second tries are dropped once this many agreed for each that did not: a risk of about 1% a pair.
+_AGREEMENTS_PER_SURPRISE = 100
 
 
 @dataclass(frozen=True)
 class EarlierLayers:
     """What earlier layers showed."""
 
-    live: int | None = None  # The last one's cells in which the action mattered.
-    upheld: int = 0  # Pairs that led where most of their cell's did, and did so again when retried,
-    overturned: int = 0  # and those that then led elsewhere.
+    live: int | None = None  # How many of the last layer's cells had an action that mattered.
+    # Of the retried pairs that had led to their cell's most common next cell:
+    upheld: int = 0  # those that did so every time,
+    overturned: int = 0  # and those that also led elsewhere.
 
     @property
     def tries(self) -> int:
         """A second try is spared once it has long stopped telling anything new."""
-        return 1 if self.upheld >= _TRUSTED * (self.overturned + 1) else CONFIRMED
+        retries_agree = self.upheld >= _AGREEMENTS_PER_SURPRISE * (self.overturned + 1)
+        return 1 if retries_agree else CONFIRMED
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +58,14 @@ class PairCounts:
         return any_by(self.cells, self.allowed, len(self.tries))
 
     @cached_property
-    def _pairs(self) -> tuple[Array, Array]:
+    def _tries_and_impurity(self) -> tuple[Array, Array]:
         size = (self.cells.max(initial=-1) + 1) * self.action_count
         found = impurity(self.cells * self.action_count + self.actions, self.nexts, size)
         return found[0].reshape(-1, self.action_count), found[1].reshape(-1, self.action_count)
 
     @property
     def tries(self) -> Array:
-        return self._pairs[0]
+        return self._tries_and_impurity[0]
 
     @cached_property
     def live(self) -> Array:
@@ -66,37 +75,40 @@ class PairCounts:
     @property
     def chance(self) -> float:
         """The mean impurity of the pairs that were tried."""
-        return float(self._pairs[1][self.tries > 0].mean()) if self.tries.any() else 0.0
+        return (
+            float(self._tries_and_impurity[1][self.tries > 0].mean()) if self.tries.any() else 0.0
+        )
 
     def followed(self) -> EarlierLayers:
-        """What the next layer is told."""
-        (tries, impure), earlier = self._pairs, self.earlier_layers
+        """The earlier layers' summary with this layer added, for the next layer to use."""
+        tries, impurities = self._tries_and_impurity
+        earlier = self.earlier_layers
         counts = np.zeros((len(tries), self.nexts.max(initial=0) + 1))
         np.add.at(counts, (self.cells, self.nexts), 1)
-        steps, usual = self.nexts == counts.argmax(axis=1)[self.cells], np.zeros(tries.shape, bool)
-        usual[self.cells[steps], self.actions[steps]] = True
-        retried = impure[usual & (tries > 1) & self.live[:, None]]
+        usual_next = counts.argmax(axis=1)
+        usual_steps = self.nexts == usual_next[self.cells]
+        usual_pairs = np.zeros(tries.shape, bool)
+        usual_pairs[self.cells[usual_steps], self.actions[usual_steps]] = True
+        retried = impurities[usual_pairs & (tries > 1) & self.live[:, None]]
         upheld, overturned = int(np.sum(retried == 0)), int(np.sum(retried > 0))
         live = int(self.live.sum())
         return EarlierLayers(live, earlier.upheld + upheld, earlier.overturned + overturned)
 
     def lack(self, level: int, wary: bool = False) -> Array:
-        """(cells, A) Missing tries, of each pair's first `level`.
+        """(cells, A) The tries that each pair still lacks, asking for at most `level` of any.
 
-        Where every action has led to the same cell, trying each once confirms it. But if fewer
-        cells are live than before, the `wary` suspect one whose way on has not shown yet.
+        Where every action has led to the same cell, one try of each is enough. But if fewer cells
+        are live than in the last layer, such a cell may hide a way forward that has not shown
+        yet. With `wary`, its pairs then get more tries.
         """
-        tries, chance = self.tries, self.chance
-        needed = (
-            self.earlier_layers.tries if chance <= RARE_CHANCE else int(TRIES_PER_IMPURITY * chance)
-        )
-        doubtful = wary and (
-            self.earlier_layers.live is None or self.live.sum() < self.earlier_layers.live
-        )
-        idle = max(DOUBTFUL_TRIES, needed) if doubtful else 1
-        quotas = np.minimum(np.where(self.live, needed, idle), level)
-        met = tries.sum(axis=1) > 1  # One row alone may be a stray from another cell.
-        return np.asarray(np.maximum(quotas[:, None] - tries, 0) * met[:, None] * self.open)
+        tries, chance, earlier = self.tries, self.chance, self.earlier_layers
+        live_quota = earlier.tries if chance <= RARE_CHANCE else int(TRIES_PER_IMPURITY * chance)
+        may_hide_live_cell = earlier.live is None or self.live.sum() < earlier.live
+        idle_quota = max(DOUBTFUL_TRIES, live_quota) if wary and may_hide_live_cell else 1
+        quotas = np.minimum(np.where(self.live, live_quota, idle_quota), level)
+        missing = np.maximum(quotas[:, None] - tries, 0)
+        revisited = tries.sum(axis=1) > 1  # One row alone may be a stray from another cell.
+        return np.asarray(missing * revisited[:, None] * self.open)
 
 
 def earlier_layers_of(store: Store, layer: int) -> EarlierLayers:
@@ -106,8 +118,11 @@ def earlier_layers_of(store: Store, layer: int) -> EarlierLayers:
 
 
 def untried_in(pair_counts: PairCounts) -> Untried:
-    lack, seen = pair_counts.lack(ESSENTIAL), pair_counts.tries.any(axis=1, keepdims=True)
-    untried = (pair_counts.tries == 0) & seen & pair_counts.open
-    lacking = ((lack > 0) | untried).any(axis=1)[pair_counts.cells]
-    chance = float(lacking.mean()) if len(lacking) else 0.0
-    return Untried(int(untried.sum()), int(np.sum((lack > 0) & ~untried)), chance)
+    """What the layer has left to try, for the verdict."""
+    unconfirmed = pair_counts.lack(ESSENTIAL) > 0
+    visited = pair_counts.tries.any(axis=1, keepdims=True)
+    untried = (pair_counts.tries == 0) & visited & pair_counts.open
+    cell_lacks_tries = (unconfirmed | untried).any(axis=1)
+    step_lacks_tries = cell_lacks_tries[pair_counts.cells]
+    chance = float(step_lacks_tries.mean()) if len(step_lacks_tries) else 0.0
+    return Untried(int(untried.sum()), int(np.sum(unconfirmed & ~untried)), chance)

@@ -4,8 +4,11 @@ import math
 
 from vox_lib.models.interface import Row
 
-_NO_INFORMATION = 0.02  # Nats.
-_MOST_DRIFT = 0.3
+# Rough choices. Each trades false alarms on sound runs against lost runs that go unreported.
+_NO_INFORMATION = 0.02  # Nats. Just above 0, since a held-out estimate of no information is noisy.
+_MAX_DRIFT = 0.3  # Total variation beyond sampling noise. Sound forecasts are inexact too.
+_DRIFT_LAYERS = 4  # Layers that a drift must last: on few rows, one can be mispredicted by chance.
+_RANK_COLLAPSE = 4  # The factor by which the rank must fall. Sound layers differ in rank too.
 
 
 def first_lost(rows: list[Row]) -> Row | None:
@@ -17,13 +20,14 @@ def first_lost(rows: list[Row]) -> Row | None:
     for place, row in enumerate(rows):
         earlier, rest = rows[:place], rows[place:]
         top_rank = max((other["rank"] for other in earlier), default=0)
-        if all(map(_is_blind, rest)) and len(rows) > 1:
+        collapsed_rank = max(top_rank // _RANK_COLLAPSE, 1)
+        if all(map(_predicts_nothing, rest)) and len(rows) > 1:
             sign = "from here on, the features predict nothing about held-out next observations"
-        elif top_rank > 1 and all(other["rank"] <= max(top_rank // 4, 1) for other in rest):
+        elif top_rank > 1 and all(other["rank"] <= collapsed_rank for other in rest):
             sign = (
                 f"the policies' mean features fall from rank {top_rank} to {row['rank']} for good"
             )
-        elif len(rest) > 1 and all(_drifts(other) for other in rest[:4]):
+        elif len(rest) > 1 and all(_drifts(other) for other in rest[:_DRIFT_LAYERS]):
             sign = f"its episodes arrive far from where predicted (drift {row['drift']:.2f})"
         else:
             continue
@@ -34,10 +38,11 @@ def first_lost(rows: list[Row]) -> Row | None:
     return None
 
 
-def _is_blind(row: Row) -> bool:
-    """With one try of each pair nothing can be held out, though actions plainly matter."""
+def _predicts_nothing(row: Row) -> bool:
+    """A layer with live cells is exempt: with one try of each pair, it too would score 0."""
     return bool(row["information"] < _NO_INFORMATION and not row.get("live"))
 
 
 def _drifts(row: Row) -> bool:
-    return bool((row["drift"] or 0) > _MOST_DRIFT + math.sqrt(row["cells"] / row["rows"]))
+    sampling_noise = math.sqrt(row["cells"] / row["rows"])
+    return bool((row["drift"] or 0) > _MAX_DRIFT + sampling_noise)

@@ -19,7 +19,7 @@ from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
 from vox_lib.settings.schema import Spanner
 from vox_lib.workspace.workspace import Workspace
 
-# A direction of the mean features that is smaller is rounding: they are kept in single precision.
+# Features are kept in single precision, so a smaller singular value of their means is rounding.
 _RANK_TOLERANCE = 1e-4
 
 
@@ -34,10 +34,10 @@ def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: R
         attrs = {"swaps": 0, "capped": False, "oracle_calls": 0, "rank": 0}
         return encode_spanner(chosen, maps, {"growth": np.zeros(0)}, **attrs)
     try:
-        oracles, selection, means = _explored(workspace, settings, layer, collector, rng)
-    except OutOfStepsError:
+        oracles, selection, means = _run_with_oracles(workspace, settings, layer, collector, rng)
+    except OutOfStepsError:  # The step cap is spent, so use the oracles that play no episodes.
         offline = settings.model_copy(update={"lin_opt": "fqi", "lin_est": "offline"})
-        oracles, selection, means = _explored(workspace, offline, layer, collector, rng)
+        oracles, selection, means = _run_with_oracles(workspace, offline, layer, collector, rng)
     expected = forecast(layers, roll_ins, cover.weights) if roll_ins else None
     extras = {
         "directions": selection.directions,
@@ -58,7 +58,7 @@ def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: R
     )
 
 
-def _explored(
+def _run_with_oracles(
     workspace: Workspace, settings: Spanner, layer: int, collector: RolloutCollector, rng: Rng
 ) -> tuple[Oracles, Selection, Array]:
     """The oracles, what the explorer chose with them, and each policy's mean feature."""

@@ -38,11 +38,13 @@ def offline_estimates(
 
 
 def _action_probabilities(layer: StoredLayer, policies: Sequence[GreedyRules], h: int) -> Array:
+    """(points, A, B) Each policy's chance of each action at layer h."""
     rules, count = [rule_at(policy, h) for policy in policies], layer.features.action_count
     blank = np.zeros(layer.features.dim)
     scores = layer.scores(np.array([rule.weights if rule else blank for rule in rules]).T)
     for index, rule in enumerate(rules):
         if rule and rule.offsets is not None:
             scores[:, :, index] += mix(layer.points, rule.offsets)
-    chosen = scores.argmax(axis=1)[:, None] == np.arange(count)[:, None]
-    return np.where([rule is None for rule in rules], 1 / count, chosen)
+    is_greedy = scores.argmax(axis=1)[:, None] == np.arange(count)[:, None]
+    acts_uniformly = [rule is None for rule in rules]
+    return np.where(acts_uniformly, 1 / count, is_greedy)

@@ -27,9 +27,8 @@ def forecast(
     if len(last.actions) == last.borrowed:
         return None
     for policy in policies:
-        if any(
-            r and r.features is not own.features for r, own in zip(policy, layers, strict=False)
-        ):
+        by_layer = zip(policy, layers, strict=False)
+        if any(rule and rule.features is not layer.features for rule, layer in by_layer):
             return None
     cells, table = np.eye(len(last.features.table)), last.features.table.mean(axis=1)
     mass = offline_masses(layers, policies).sum(axis=1) @ weights
@@ -38,5 +37,7 @@ def forecast(
         observed = np.bincount(basis, minlength=len(cells)) / len(basis)
     else:
         observed = basis.mean(axis=0)
-    drift = float(np.abs(predicted - observed).sum() / 2 / max(np.abs(observed).sum(), 1))
+    total_variation = np.abs(predicted - observed).sum() / 2
+    # A network's basis is its features for every action, which can sum to more than 1.
+    drift = float(total_variation / max(np.abs(observed).sum(), 1))
     return Forecast(predicted @ table, observed @ table, drift)

@@ -34,7 +34,8 @@ def _rescaled(values: Array, known: Array) -> Array:
     Without it the gap between good and bad actions shrinks geometrically, to below rounding.
     Equal values all become 1, so that an untried action, which scores 0, does not win the tie.
     """
-    values = np.maximum(values - values[known].min(axis=0, initial=np.inf), 0) * known[:, None]
+    lowest = values[known].min(axis=0, initial=np.inf)
+    values = np.maximum(values - lowest, 0) * known[:, None]
     top = values.max(axis=0)
     return np.where(top > 0, values / np.maximum(top, 1e-300), known[:, None])
 
@@ -64,24 +65,26 @@ def fqi(
 ) -> GreedyRules:
     """The policy for a reward at every layer.
 
-    `outcomes(h)` gives each of layer h's mended rows its reward, and whether its episode ended.
-    Values keep their scale here, since rewards add to them; double precision and a constant
-    carried apart from the regression keep their gaps.
+    `outcomes(h)` gives the reward of each row of `StoredLayer.mended` at layer h, and whether its
+    episode ended. Values cannot be rescaled here, since rewards add to them. To keep small gaps
+    between actions, they are in double precision and their minimum is left out of the regression.
     """
     rules: list[GreedyRule] = []
     found = [outcomes(h) for h in range(1, len(layers) + 1)]
     paid, endings = [item[0] for item in found], [item[1] for item in found]
     edges = np.cumsum([0, *map(len, paid)])
-    every = tempered(np.concatenate([np.zeros(0), *paid]), len(layers))
+    all_rewards = tempered(np.concatenate([np.zeros(0), *paid]), len(layers))
     future: Array | float = 0.0
     for h in range(len(layers), 0, -1):
-        layer, rewards, ended = layers[h - 1], every[edges[h - 1] : edges[h]], endings[h - 1]
+        layer, ended = layers[h - 1], endings[h - 1]
+        rewards = all_rewards[edges[h - 1] : edges[h]]
         basis, actions = layer.mended(layers[h] if h < len(layers) else None)
         parts = [rewards, np.where(ended, 0.0, future)]
         rule, floor = linear_rule(layer.features, basis, actions, parts, offsets=True)
         assert rule.offsets is not None
         values = layer.scores(rule.weights[:, None])[:, :, 0] + mix(layer.points, rule.offsets)
         ceiling = sum(float(part.max()) for part in parts)
-        future = np.minimum(values.max(axis=1) + floor, ceiling)[layer.point_of_arrival]
+        state_values = np.minimum(values.max(axis=1) + floor, ceiling)
+        future = state_values[layer.point_of_arrival]
         rules.append(rule)
     return tuple(reversed(rules))

@@ -4,16 +4,22 @@ import numpy as np
 
 from vox_lib.arrays import Array
 
-_SEEN = 10  # A penalty still outweighs all else if it has a chance of one in this many.
-_LEAST_RATIO = 100
-_TOLERATED = 10  # Times that ratio. A regression copes with this much, so it is left exact.
+# A shrunk penalty is this many times a whole episode of the next largest reward, so it still
+# outweighs all else if it has a chance of one in this many.
+_EPISODES_OUTWEIGHED = 10
+_MIN_RATIO = 100  # At short horizons too, a risk of the penalty down to about 1% keeps its weight.
+# A regression copes with this many times that ratio, so up to here nothing shrinks.
+_TOLERATED = 10
 
 
 def tempered(rewards: Array, horizon: int) -> Array:
-    """Their order is kept. Only a penalty that dwarfs every prize and every lesser cost shrinks."""
-    sizes, places = np.unique(np.maximum(-rewards, 0), return_inverse=True)
-    ratio = max(_SEEN * horizon, _LEAST_RATIO)
-    lesser = np.maximum(np.r_[0, sizes[:-1]], rewards.max(initial=0))
-    jumps = np.divide(sizes, ratio * lesser, out=np.ones(len(sizes)), where=lesser > 0)
-    shrinkage = np.cumprod(np.where(jumps > _TOLERATED, jumps, 1))
-    return np.asarray(rewards / shrinkage[places])
+    """Shrink each penalty that dwarfs every positive reward and every smaller penalty.
+
+    The rewards keep their order.
+    """
+    sizes, size_of_row = np.unique(np.maximum(-rewards, 0), return_inverse=True)
+    ratio = max(_EPISODES_OUTWEIGHED * horizon, _MIN_RATIO)
+    next_largest = np.maximum(np.r_[0, sizes[:-1]], rewards.max(initial=0))
+    excess = np.divide(sizes, ratio * next_largest, out=np.ones(len(sizes)), where=next_largest > 0)
+    shrinkage = np.cumprod(np.where(excess > _TOLERATED, excess, 1))
+    return np.asarray(rewards / shrinkage[size_of_row])

@@ -8,6 +8,11 @@ from vox_lib.models.layerwise.features.classes import FeatureClass
 from vox_lib.models.layerwise.features.maps import FeatureMap, mix
 from vox_lib.models.layerwise.rules import GreedyRule
 
+# A pair counts as a fitted parameter if n / (n + 1) exceeds this, for its n rows. One whole row
+# gives 0.5 and passes; a sliver of soft membership does not.
+_MIN_OCCUPANCY = 0.3
+_MAX_RIDGE = 1e3  # In rows. It shrinks effects that look like pure noise to almost nothing.
+
 
 def linear_rule(
     features: FeatureMap, basis: Array, actions: Array, parts: list[Array], offsets: bool
@@ -17,7 +22,8 @@ def linear_rule(
     The constant is the least target. An untried (x, a) has zero features, so it gets that value.
     With `offsets`, each part may also depend on the cell and action in ways that phi does not.
     """
-    rows, floor = features.from_basis(basis, actions), sum(float(part.min()) for part in parts)
+    rows = features.from_basis(basis, actions)
+    floor = sum(float(part.min()) for part in parts)
     parts = [part - part.min() for part in parts]
     if not offsets:
         return GreedyRule(features, ridge_weights(rows, np.sum(parts, axis=0))), floor
@@ -52,10 +58,13 @@ def _interactions(shape: tuple[int, ...], basis: Array, actions: Array, residual
         return np.hstack([_on_cells(basis[i], shape[0], targets[i, None], ridge) for i in chosen])
 
     fitted = mix(basis, per_action(residuals, RIDGE))[np.arange(len(actions)), actions]
-    used = np.count_nonzero(per_action(np.ones(len(actions)), 1.0) > 0.3)
-    within = np.sum((residuals - fitted) ** 2) / max(len(actions) - used, 1)
-    between = (np.sum(fitted**2) - used * within) / len(actions)
-    return per_action(residuals, np.clip(within / between, RIDGE, 1e3) if between > 0 else 1e3)
+    occupancy = per_action(np.ones(len(actions)), 1.0)
+    parameters = np.count_nonzero(occupancy > _MIN_OCCUPANCY)
+    noise_variance = np.sum((residuals - fitted) ** 2) / max(len(actions) - parameters, 1)
+    effect_variance = (np.sum(fitted**2) - parameters * noise_variance) / len(actions)
+    if effect_variance > 0:
+        return per_action(residuals, np.clip(noise_variance / effect_variance, RIDGE, _MAX_RIDGE))
+    return per_action(residuals, _MAX_RIDGE)
 
 
 def _on_cells(basis: Array, cells: int, targets: Array, ridge: float) -> Array:

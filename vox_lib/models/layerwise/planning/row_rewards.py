@@ -15,15 +15,18 @@ from vox_lib.models.rewards import Reward, finite, paid
 
 
 def by_row(store: Store, last: int, reward: Reward | None) -> Callable[[int], tuple[Array, Array]]:
-    """For each layer, its mended rows' rewards, and whether their episodes ended there."""
+    """A function from h to the rewards and episode endings of layer h's `mended` rows."""
     spaces, layers = store.description.environment.spaces, stored_layers(store, last)
-    lend = _lender(store, last) if not reward and any(layer.borrowed for layer in layers) else None
+    uses_stored_rewards = not reward
+    with_borrowed = None
+    if uses_stored_rewards and any(layer.borrowed for layer in layers):
+        with_borrowed = _borrowed_reward_model(store, last)
 
     def at(h: int) -> tuple[Array, Array]:
         data = learned_rows(store, h)
         amounts = paid(reward, spaces, h, data) if reward else finite(store.rewards(h), h)
-        if lend and len(amounts) < len(data):
-            amounts = lend(h, amounts, data)
+        if with_borrowed and len(amounts) < len(data):
+            amounts = with_borrowed(h, amounts, data)
         if h == last or layers[h].mending is None:
             return amounts, data.next_observations.ended
         recording = store.recording(h + 1, only=True)
@@ -38,7 +41,7 @@ def by_row(store: Store, last: int, reward: Reward | None) -> Callable[[int], tu
     return at
 
 
-def _lender(store: Store, last: int) -> Callable[[int, Array, Transitions], Array]:
+def _borrowed_reward_model(store: Store, last: int) -> Callable[[int, Array, Transitions], Array]:
     """Extends a layer's own rewards to the rows that it borrowed."""
     if store.format_version == 1:
         lent = BorrowedRewards()

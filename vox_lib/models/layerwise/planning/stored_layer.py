@@ -10,10 +10,15 @@ from vox_lib.algorithms.ridge import inverse_gram
 from vox_lib.arrays import Array, sum_by
 from vox_lib.models.layerwise.features.maps import FeatureMap, mix
 
+_NEGLIGIBLE = 1e-7  # Relative to the largest entry: about the rounding of single precision.
+# Rough choices. A sparse product has overheads that only a large, mostly empty matrix repays.
+_MIN_SPARSE_SIZE = 20_000
+_MAX_SPARSE_DENSITY = 0.15
+
 
 def _sparse_if_it_pays(matrix: Array) -> Any:
-    large = np.abs(matrix) > 1e-7 * np.abs(matrix).max()
-    if matrix.size < 20_000 or large.mean() > 0.15:
+    large = np.abs(matrix) > _NEGLIGIBLE * np.abs(matrix).max()
+    if matrix.size < _MIN_SPARSE_SIZE or large.mean() > _MAX_SPARSE_DENSITY:
         return matrix
     from scipy.sparse import csr_array
 
@@ -24,8 +29,9 @@ def _sparse_if_it_pays(matrix: Array) -> Any:
 class StoredLayer:
     """`basis` is psi on this layer's x. `arrivals` is psi on the previous layer's x' (or x_1).
 
-    Values are computed on points: the cells where arrivals are labels, so that repeats cost
-    nothing, and otherwise the arrivals themselves. Batches of B policies run along the last axis.
+    Values are computed on "points". Where arrivals are cell labels, the points are the cells, so
+    that repeats cost nothing. Otherwise they are the arrivals themselves. Batches of B policies
+    run along the last axis.
     """
 
     features: FeatureMap
