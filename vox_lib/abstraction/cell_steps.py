@@ -14,12 +14,14 @@ from vox_lib.experience import Ending, Experience
 
 @dataclass(frozen=True, eq=False)
 class CellSteps:
+    """N steps of E episodes, among K cells."""
+
     names: Array  # (K,) Cells, in order of first appearance.
     ended: Array  # (K,)
     examples: Array  # (K,) Each cell's first observation.
     firsts: Array  # (K,) The steps that had been played when each was found.
-    starts: Array  # (E,)
-    before: Array  # (N,)
+    starts: Array  # (E,) Each episode's first cell.
+    before: Array  # (N,) Each step's cell. The next three have one entry per step too.
     actions: Array
     after: Array
     layers: Array
@@ -106,11 +108,18 @@ def cell_steps_in(
 
 
 def eras(layers: Array | int, change: int) -> Array:
-    """Layers of one era share their rows: those before `change`, or all if that is 0."""
+    """The era of each layer. Layers of one era pool their steps.
+
+    Layers before `change` are era 0, and each later one is its own. If `change` is 0, all are 0.
+    """
     return np.where((change > 0) & (layers >= np.array(change)), layers, 0)
 
 
 def _first_change(given: Array, outcomes: Array, layers: Array) -> int:
+    """The first layer with an outcome unlike the earliest one for the same `given`.
+
+    It is 0 unless outcomes depend on the layer by more than chance explains.
+    """
     if not depends(outcomes, layers, given):
         return 0
     order = np.lexsort((layers, given))
@@ -122,9 +131,9 @@ def _first_change(given: Array, outcomes: Array, layers: Array) -> int:
 def _ends_by_state(experience: Experience, cells: Array, action_count: int) -> tuple[Array, int]:
     """Which steps ended their episode for where they led, and the time limit that ended others.
 
-    If no episode has outlived step T, an ending at T may be the clock's doing. It is taken from
-    the same step at other layers; failing that, it is the clock's if it is a truncation or if the
-    state also occurs earlier.
+    If no episode has outlived step T, an ending at T may be due to a time limit. Where an earlier
+    layer took the same transition, what happened there decides. Otherwise it is the time limit's
+    if it is a truncation, or if the state also occurs earlier.
     """
     ends, layers = experience.ends, experience.layers
     last = layers == layers.max(initial=0)
@@ -132,9 +141,13 @@ def _ends_by_state(experience: Experience, cells: Array, action_count: int) -> t
         return ends, 0
     before, after = cells[experience.before], cells[experience.after]
     steps = renumber((before * action_count + experience.actions) * len(cells) + after)
-    went_on, stopped = (np.isin(steps[last], steps[~last & (ends == flag)]) for flag in (0, 1))
+    went_on = np.isin(steps[last], steps[~last & (ends == 0)])
+    stopped = np.isin(steps[last], steps[~last & (ends == 1)])
     truncated = experience.endings[experience.episodes[last]] == Ending.TRUNCATED
-    by_state = ends.copy()
-    by_state[last] = ~went_on & (stopped | ~(truncated | np.isin(before[last], before[~last])))
+    seen_elsewhere = np.isin(before[last], before[~last])
+    looks_like_time_limit = truncated | seen_elsewhere
+    ended_by_state = ends.copy()
+    ended_by_state[last] = ~went_on & (stopped | ~looks_like_time_limit)
     timed_out = (went_on & ~stopped) | truncated
-    return by_state, int(layers.max()) * bool(timed_out.any())
+    time_limit = int(layers.max()) if timed_out.any() else 0
+    return ended_by_state, time_limit

@@ -10,11 +10,24 @@ from vox_lib.abstraction.views import WIDEST_VIEW, Components, View, principal_c
 from vox_lib.arrays import Array, mean_by, renumber
 
 _SEPARATION = 6.0  # Deviations between two clusters. Halves of one lump are at most 3.5 apart.
-_LINKED = 700  # The most points that are linked pair by pair.
-_MOST_NATURAL = 200
-_RUNGS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_MAX_LINKAGE_POINTS = 700  # Hierarchical clustering costs their square, so more are sampled.
+_OUTLIERS_SAMPLED = 100  # Of those, the places kept for far points, which may be rare states.
+_ROWS_AT_ONCE = 4096  # Bounds the memory of the distances to that sample.
+_MAX_CLUSTERS = 200  # With more, that sample has too few points in each to show its scatter.
+_CHI_SQUARED_DEVIATIONS = 4  # Far enough into the tail that noise alone rarely makes such a gap.
+# With no known noise level the scatter must come from the clusters, so they need this many points
+# on average. A small sample may still have up to _SMALL_SAMPLE_CLUSTERS, of two points each.
+_POINTS_PER_CLUSTER = 5
+_SMALL_SAMPLE_CLUSTERS = 8
+_BACKOFF = 0.8  # Of the clusters, after a cut fails. Nearer 1 skips fewer cuts but tests more.
+_ROWS_PER_DIRECTION = 4  # To cluster in all directions. With fewer rows, gaps appear by chance.
+_KMEANS_SIZES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # Two per doubling, so that fits are few.
+_MAX_KMEANS_POINTS = 4000  # Bounds the time, and leaves about 60 for each of 64 clusters.
+_KMEANS_ROUNDS = 6  # Few, because each size starts from the centres of the one before.
+_SPLIT_OFFSET = 0.8  # Deviations: the mean of one half of a normal distribution, sqrt(2 / pi).
+_NO_SCATTER = 1e-12  # Up to this, a cluster's points differ only by rounding, and it is not split.
 _NOISE_PEAK = 1.25  # Times the Marchenko-Pastur edge, which pure noise passes by a few per cent.
-_FEWEST_DIRECTIONS = 6  # From which noise can be told by the shape of its spectrum.
+_FEWEST_DIRECTIONS = 6  # With fewer, the shape of the spectrum cannot tell noise from signal.
 
 
 @dataclass(eq=False)
@@ -38,16 +51,18 @@ class Side:
 
     def leaves_noise(self) -> bool:
         """Whether the natural clusters leave nothing but noise, alike in many directions."""
-        rest = self._rest
+        rest = self._residual_components
         isotropic = rest.peak < _NOISE_PEAK and len(rest.deviations) >= _FEWEST_DIRECTIONS
         return isotropic or rest.peak == 0
 
     def is_clean(self) -> bool:
-        """Whether they are the states. One lump of noise may as well be a continuous state."""
-        return self.leaves_noise() and (len(self.natural[1]) > 1 or self._rest.peak == 0)
+        """Whether the natural clusters are the states. A single noisy one may be a continuum."""
+        return self.leaves_noise() and (
+            len(self.natural[1]) > 1 or self._residual_components.peak == 0
+        )
 
     @cached_property
-    def _rest(self) -> Components:
+    def _residual_components(self) -> Components:
         means = mean_by(self.labels, self.inputs, len(self.natural[1]))
         return principal_components(self.inputs - means[self.labels])
 
@@ -63,9 +78,13 @@ def natural_labels(inputs: Array) -> Array:
 
 
 def natural_clusters(inputs: Array, components: Components) -> tuple[View, Array]:
-    """Where most directions carry signal, the noise cannot be told by size: then try them all."""
+    """The view that shows the most well separated clusters, and their centres in it.
+
+    Where most directions carry signal, size cannot tell noise from it, so all are tried too.
+    """
     views = [components.denoised()]
-    if components.strong < len(components.deviations) <= min(WIDEST_VIEW, len(inputs) / 4):
+    most_directions = min(WIDEST_VIEW, len(inputs) / _ROWS_PER_DIRECTION)
+    if components.strong < len(components.deviations) <= most_directions:
         views.append(components.leading(WIDEST_VIEW))
     found = [(view, natural_centres(view(inputs), view.noise)) for view in views]
     if all(len(centres) == 1 for _, centres in found):
@@ -80,43 +99,46 @@ def natural_centres(points: Array, noise: float) -> Array:
     """
     from scipy.cluster.hierarchy import linkage
 
-    sample = points[_spread_sample(points)]
+    sample = points[_linkage_sample(points)]
     count, dims = sample.shape
     if count > 1 and np.ptp(sample) > 0:
         merges = linkage(sample, "centroid")
-        sizes = np.r_[np.ones(count), merges[:, 3]][merges[:, :2].astype(int)]
-        uncertainty = np.sum(1 / sizes, axis=1)
+        # Each array below has one entry per merge, for the clustering just before that merge.
+        cluster_sizes = np.r_[np.ones(count), merges[:, 3]]
+        merged_sizes = cluster_sizes[merges[:, :2].astype(int)]
+        uncertainty = np.sum(1 / merged_sizes, axis=1)  # Variance of a difference of two means.
         done = np.arange(count - 1)
-        scatter = np.r_[0, np.cumsum(merges[:, 2] ** 2 / uncertainty)[:-1]]
+        scatter = np.r_[0, np.cumsum(merges[:, 2] ** 2 / uncertainty)[:-1]]  # Within clusters.
         variance = np.maximum(scatter / np.maximum(done * dims, 1), noise**2)
-        gap = np.minimum.accumulate(merges[::-1, 2] ** 2)[::-1]
-        chance = (dims + 4 * np.sqrt(2 * dims)) * uncertainty  # A far tail of chi-squared.
-        apart = gap > (_SEPARATION**2 + chance) * variance
-        most = min(_MOST_NATURAL, count if noise else max(count // 5, min(count // 2, 8)))
+        gap = np.minimum.accumulate(merges[::-1, 2] ** 2)[::-1]  # The least of any later merge.
+        gap_by_chance = (dims + _CHI_SQUARED_DEVIATIONS * np.sqrt(2 * dims)) * uncertainty
+        apart = gap > (_SEPARATION**2 + gap_by_chance) * variance
+        supported = max(count // _POINTS_PER_CLUSTER, min(count // 2, _SMALL_SAMPLE_CLUSTERS))
+        most = min(_MAX_CLUSTERS, count if noise else supported)
         while len(levels := np.flatnonzero(apart & (count - done <= most))):
             labels = _labels_after(merges, levels[0])
             centres = mean_by(labels, sample, labels.max() + 1)
-            if _stand_apart(sample, labels, centres, noise):
-                return _settle(points, centres, 1)
-            most = min(int(0.8 * len(centres)), len(centres) - 1)
+            if _well_separated(sample, labels, centres, noise):
+                return _lloyd(points, centres, 1)
+            most = min(int(_BACKOFF * len(centres)), len(centres) - 1)
     return np.asarray(points.mean(axis=0, keepdims=True))
 
 
-def _spread_sample(points: Array) -> Array:
+def _linkage_sample(points: Array) -> Array:
     """Evenly spaced rows, and the farthest from them, so that rare states are among them."""
-    if len(points) <= _LINKED:
+    if len(points) <= _MAX_LINKAGE_POINTS:
         return np.arange(len(points))
-    rows = np.linspace(0, len(points) - 1, _LINKED - 100).astype(int)
-    distance = np.concatenate(
-        [
-            np.sum((part - points[rows[nearest(part, points[rows])]]) ** 2, axis=1)
-            for part in np.array_split(points, -(-len(points) // 4096))
-        ]
-    )
-    return np.union1d(rows, np.argsort(distance)[-100:])
+    rows = np.linspace(0, len(points) - 1, _MAX_LINKAGE_POINTS - _OUTLIERS_SAMPLED).astype(int)
+    distances = []
+    for part in np.array_split(points, -(-len(points) // _ROWS_AT_ONCE)):
+        closest = points[rows[nearest(part, points[rows])]]
+        distances.append(np.sum((part - closest) ** 2, axis=1))
+    farthest = np.argsort(np.concatenate(distances))[-_OUTLIERS_SAMPLED:]
+    return np.union1d(rows, farthest)
 
 
 def _labels_after(merges: Array, done: int) -> Array:
+    """Each point's cluster after the first `done` merges of a linkage."""
     count = len(merges) + 1
     root = list(range(count + done))
     for step, (left, right) in reversed(list(enumerate(merges[:done, :2].astype(int).tolist()))):
@@ -124,7 +146,7 @@ def _labels_after(merges: Array, done: int) -> Array:
     return renumber(np.array(root[:count]))
 
 
-def _stand_apart(points: Array, labels: Array, centres: Array, noise: float) -> bool:
+def _well_separated(points: Array, labels: Array, centres: Array, noise: float) -> bool:
     """Whether every pair is far apart beside the scatter along the line that joins it."""
     residuals = points - centres[labels]
     within = residuals.T @ residuals / max(len(points) - len(centres), 1)
@@ -135,7 +157,7 @@ def _stand_apart(points: Array, labels: Array, centres: Array, noise: float) -> 
     return bool(np.all(squared**2 > _SEPARATION**2 * scatter))
 
 
-def _settle(points: Array, centres: Array, rounds: int) -> Array:
+def _lloyd(points: Array, centres: Array, rounds: int) -> Array:
     """Lloyd's iterations."""
     for _ in range(rounds):
         labels = renumber(nearest(points, centres))
@@ -145,22 +167,23 @@ def _settle(points: Array, centres: Array, rounds: int) -> Array:
 
 def finer_centres(points: Array, centres: Array, most: int) -> Iterator[Array]:
     """Ever finer k-means clusterings, each from splitting the widest clusters of the last."""
-    points = points[:: -(-len(points) // 4000)]
-    for rung in _RUNGS:
-        if not len(centres) < rung <= most:
+    points = points[:: -(-len(points) // _MAX_KMEANS_POINTS)]
+    for size in _KMEANS_SIZES:
+        if not len(centres) < size <= most:
             continue
         labels = nearest(points, centres)
         residuals = points - centres[labels]
         scatter = np.bincount(labels, np.sum(residuals**2, axis=1), len(centres))
-        widest = [k for k in np.argsort(-scatter)[: rung - len(centres)] if scatter[k] > 1e-12]
+        candidates = np.argsort(-scatter)[: size - len(centres)]
+        widest = [k for k in candidates if scatter[k] > _NO_SCATTER]
         if not widest:
             return
         centres = np.concatenate([centres, centres[widest]])
         for place, k in enumerate(widest):
             members = residuals[labels == k]
             variances, axes = np.linalg.eigh(members.T @ members / len(members))
-            step = 0.8 * np.sqrt(variances[-1]) * axes[:, -1]
+            step = _SPLIT_OFFSET * np.sqrt(variances[-1]) * axes[:, -1]
             centres[k] += step
             centres[place - len(widest)] -= step
-        centres = _settle(points, centres, 6)
+        centres = _lloyd(points, centres, _KMEANS_ROUNDS)
         yield centres

@@ -7,7 +7,9 @@ from vox_lib.arrays import Array, renumber
 # Log odds against independence. Were it to hold, chance would give these odds in about one run of
 # 8,000, however often they were tested (Ville's inequality).
 DECISIVE = 9.0
-_LIKENESSES = (0.3, 3.0, 30.0)  # How like the pooled outcomes a group's might be, in rows.
+# Of the Dirichlet prior around the pooled chances, in rows. A small one detects groups that differ
+# sharply, and a large one groups that differ slightly. The best of the three counts.
+_CONCENTRATIONS = (0.3, 3.0, 30.0)
 
 
 def depends(outcomes: Array, groups: Array, given: Array) -> bool:
@@ -33,10 +35,12 @@ def log_odds(outcomes: Array, groups: Array, given: Array) -> float:
     _, group, sizes = np.unique(classes * span + groups, return_index=True, return_counts=True)
     _, entry, counts = np.unique(outcomes * span + groups, return_index=True, return_counts=True)
     most = 0.0
-    for likeness in _LIKENESSES:
-        prior = likeness * chance[entry]
+    for concentration in _CONCENTRATIONS:
+        prior = concentration * chance[entry]
         own = gammaln(prior + counts) - gammaln(prior) - counts * np.log(chance[entry])
         odds = np.bincount(classes[entry], own)
-        odds += np.bincount(classes[group], gammaln(likeness) - gammaln(likeness + sizes))
-        most = max(most, odds.sum(), odds.max() - np.log(len(odds)))
+        odds += np.bincount(classes[group], gammaln(concentration) - gammaln(concentration + sizes))
+        in_all_classes = odds.sum()
+        in_one_class = odds.max() - np.log(len(odds))  # Corrected for the choice of the class.
+        most = max(most, in_all_classes, in_one_class)
     return most

@@ -7,6 +7,8 @@ from vox_lib.arrays import Array, renumber
 # Weights of P(z') in each estimate, in rows. The last ignores the counts, so that no total is
 # negative: else cells too fine to predict at all would seem to gain from the action.
 _PRIORS = (0.05, 0.3, 2.0, 12.0, 80.0, 1e9)
+_STANDARD_ERRORS = 2.0  # The usual bar: chance passes it in about one comparison of 40.
+_MIN_TOTAL_GAIN = 1  # Added to it, so that a tiny gain with no variance does not win.
 
 
 def information(cells: Array, actions: Array, next_cells: Array) -> Array:
@@ -18,6 +20,7 @@ def information(cells: Array, actions: Array, next_cells: Array) -> Array:
     pair_counts = np.bincount(pairs)[pairs] - 1
     triples = renumber(pairs * (next_cells.max(initial=0) + 1) + next_cells)
     triple_counts = np.bincount(triples)[triples] - 1
+    # Half of the row stays in this count, so that a cell seen once has a chance above 0.
     marginal = (np.bincount(next_cells)[next_cells] - 0.5) / len(cells)
     scores = [
         np.log((triple_counts / marginal + prior) / (pair_counts + prior)) for prior in _PRIORS
@@ -38,7 +41,10 @@ def control(cells: Array, actions: Array, next_cells: Array, roll_in: Array) -> 
     return np.asarray(by_action + by_roll_in)
 
 
-def clearly_better(challenger: Array, holder: Array, deviations: float = 2.0) -> bool:
+def clearly_better(challenger: Array, holder: Array, deviations: float = _STANDARD_ERRORS) -> bool:
     """Whether per-row scores are higher by more than their sampling error."""
     gains = challenger - holder
-    return len(gains) > 1 and bool(gains.sum() > deviations * gains.std() * np.sqrt(len(gains)) + 1)
+    if len(gains) <= 1:
+        return False
+    sampling_error = deviations * gains.std() * np.sqrt(len(gains))
+    return bool(gains.sum() > sampling_error + _MIN_TOTAL_GAIN)

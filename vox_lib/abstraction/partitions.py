@@ -11,9 +11,9 @@ from vox_lib.arrays import Array, Observations, places_in
 from vox_lib.experience import Experience, digests
 
 Spec = dict[str, Any]
-_ENDED = np.uint64(0x9E3779B97F4A7C15)  # Any bits will do.
+_ENDED = np.uint64(0x9E3779B97F4A7C15)  # Flips bits of an ended cell's name. Any bits will do.
 _WIDEST_TREE = 12  # In more dimensions a k-d tree is slower than trying every centre.
-_NUMBERS_AT_ONCE = 4_000_000
+_NUMBERS_AT_ONCE = 4_000_000  # Bounds the memory of scaling: 32 MB at a time.
 
 
 class Partition(Protocol):
@@ -45,11 +45,13 @@ class Boxes:
     widths: Array
 
     def names(self, values: Array) -> Array:
-        places = np.floor((values - self.corner) / self.widths).astype(np.int64).view(np.uint64)
-        return np.asarray(places @ self._mixers)
+        indices = np.floor((values - self.corner) / self.widths).astype(np.int64)
+        return np.asarray(
+            indices.view(np.uint64) @ self._hash_weights
+        )  # A hash of the box's indices.
 
     @cached_property
-    def _mixers(self) -> Array:
+    def _hash_weights(self) -> Array:
         return digests(np.arange(len(self.widths))[:, None])
 
 

@@ -7,6 +7,10 @@ import numpy as np
 
 from vox_lib.arrays import Array
 
+# The ratio of the columns' deviations above which each gets its own scale. A rough choice: lower
+# amplifies quiet columns of noise, and higher lets loud columns drown the others.
+_MAX_SCALE_RATIO = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Scaler:
@@ -44,5 +48,5 @@ class Scaler:
 def network_scaler(values: Array, categorical: Array, is_image: bool) -> Scaler:
     """One scale, unless the columns' own differ so much that a network would see only some."""
     own = Scaler.fit(values, categorical, per_column=True)
-    uneven = own.scale.max() > 10 * own.scale.min()
+    uneven = own.scale.max() > _MAX_SCALE_RATIO * own.scale.min()
     return own if uneven and not is_image else Scaler.fit(values, categorical)

@@ -7,13 +7,24 @@ import numpy as np
 
 from vox_lib.arrays import Array, mean_by
 
-WIDEST_VIEW = 64
-_MOST_COMPONENTS = 256
-_MOST_ROWS = 1500  # Of wide data, for the eigenproblem.
-_EDGE_MARGIN = 1.05
+WIDEST_VIEW = 64  # Directions. More may hold more signal, but each adds noise to every distance.
+_MOST_COMPONENTS = 256  # Bounds the memory of the axes, each as long as an observation.
+_MOST_ROWS = 1500  # Wide data is thinned to these, because the eigenproblem costs their cube.
+_EDGE_MARGIN = 1.05  # Times the Marchenko-Pastur edge, which pure noise passes by a few per cent.
+# The ratio of successive deviations at which a new band begins. Lower would cut a smooth spectrum
+# at random, and higher would leave a quiet signal in one band with loud noise.
 _BAND_GAP = 1.8
+_MOST_BAND_CUTS = 4  # Each band costs a clustering, so only the first gaps are used.
+# An eigenvalue below this share of the largest, or below the floor, is taken for rounding error.
+_RANK_TOLERANCE, _EIGENVALUE_FLOOR = 1e-7, 1e-18
+_NARROW_RATIO = 0.005  # Below this aspect ratio the Marchenko-Pastur median is within 0.2% of 1.
+_QUADRATURE_POINTS = 1000  # Puts that median within a thousandth of the law's range.
+# The share of a direction's variance that must lie between labels. A rough choice: lower keeps
+# directions that part the labels by chance, and higher drops weak ones.
+_MIN_BETWEEN_VARIANCE = 0.25
+_MIN_WITHIN_VARIANCE = 0.01  # So that a direction with no noise is stretched tenfold at most.
 _LEAST_VARIANCE = 1e-3  # Of a whitened direction, so that rounding is never blown up.
-_DISTINCT = 0.5  # The singular value that two unit vectors 41 degrees apart add.
+_MIN_NEW_DIRECTION = 0.5  # The singular value that two unit vectors 41 degrees apart add.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +70,7 @@ class Components:
     def bands(self) -> list[View]:
         """Runs of components of like size, which part loud noise from a quieter signal."""
         sizes = self.deviations
-        cuts = np.flatnonzero(sizes[:-1] > _BAND_GAP * sizes[1:])[:4] + 1
+        cuts = np.flatnonzero(sizes[:-1] > _BAND_GAP * sizes[1:])[:_MOST_BAND_CUTS] + 1
         runs = [run for run in np.split(self.axes, cuts, axis=1) if run.shape[1] <= WIDEST_VIEW]
         return [View(self.centre, run) for run in runs] if len(cuts) else []
 
@@ -74,16 +85,18 @@ def principal_components(inputs: Array) -> Components:
     rows = inputs[::stride] - centre
     wide = rows.shape[1] > len(rows)
     squares, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
-    kept = np.flatnonzero(squares > max(1e-7 * squares[-1], 1e-18))[::-1]
+    negligible = max(_RANK_TOLERANCE * squares[-1], _EIGENVALUE_FLOOR)
+    kept = np.flatnonzero(squares > negligible)[::-1]
     if not len(kept):
         return Components(centre, np.zeros((len(centre), 1)), np.ones(1), 0, 0.0, 0.0)
     singular = np.sqrt(squares[kept])
     axes = vectors[:, kept[:_MOST_COMPONENTS]]
     if wide:
         axes = rows.T @ axes / singular[:_MOST_COMPONENTS]
-    short = len(kept)
+    short = len(kept)  # `short` and `long` are the sides of the matrix, in degrees of freedom.
     long = rows.shape[1] if wide and short >= len(rows) - 1 else max(len(rows) - 1, short)
-    noise = float(np.median(singular) / np.sqrt(long * _median_eigenvalue(round(short / long, 3))))
+    aspect_ratio = round(short / long, 3)  # Rounded, so that the cache serves.
+    noise = float(np.median(singular) / np.sqrt(long * _median_eigenvalue(aspect_ratio)))
     edge = noise * (np.sqrt(short) + np.sqrt(long))
     strong = min(int(np.sum(singular > _EDGE_MARGIN * edge)), _MOST_COMPONENTS)
     deviations = singular[:_MOST_COMPONENTS] / np.sqrt(len(rows))
@@ -93,10 +106,10 @@ def principal_components(inputs: Array) -> Components:
 @lru_cache
 def _median_eigenvalue(ratio: float) -> float:
     """The median of the Marchenko-Pastur law."""
-    if ratio < 0.005:
+    if ratio < _NARROW_RATIO:
         return 1.0
     low, high = (1 - ratio**0.5) ** 2, (1 + ratio**0.5) ** 2
-    grid = low + (high - low) * (np.arange(1000) + 0.5) / 1000
+    grid = low + (high - low) * (np.arange(_QUADRATURE_POINTS) + 0.5) / _QUADRATURE_POINTS
     mass = np.cumsum(np.sqrt((high - grid) * (grid - low)) / grid)
     return float(grid[np.searchsorted(mass, mass[-1] / 2)])
 
@@ -115,23 +128,30 @@ def controlled_directions(
     rest = after - padded @ np.linalg.lstsq(padded, after)[0]
     variances, axes = np.linalg.eigh(rest.T @ rest / len(rest))
     whitening = axes / np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
-    moments = np.stack([padded[rows].T @ rest[rows] / np.sqrt(len(rows)) for rows in _by(actions)])
+    moments = np.stack(
+        [padded[rows].T @ rest[rows] / np.sqrt(len(rows)) for rows in _rows_by_label(actions)]
+    )
     moments = moments @ whitening
-    tests = [moments[:, -1], moments.reshape(-1, after.shape[1])]
-    found = [whitening @ _significant(test, least=int(test is tests[0])) for test in tests]
+    mean_by_action, all_moments = moments[:, -1], moments.reshape(-1, after.shape[1])
+    found = [
+        whitening @ _significant(mean_by_action, least=1),
+        whitening @ _significant(all_moments, least=0),
+    ]
     found.append(_significant(_mean_scores(after, roll_in), least=0))
     shown = _span(np.hstack([part / np.linalg.norm(part, axis=0) for part in found]))
-    slopes = [_slope_scores(padded[rows], after[rows] @ shown) for rows in _by(actions)]
+    slopes = [_slope_scores(padded[rows], after[rows] @ shown) for rows in _rows_by_label(actions)]
     return _significant(np.vstack([*slopes, _mean_scores(before, roll_in)]), least=1), shown
 
 
-def _by(labels: Array) -> list[Array]:
+def _rows_by_label(labels: Array) -> list[Array]:
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
 def _mean_scores(points: Array, labels: Array) -> Array:
     centred = points - points.mean(axis=0)
-    return np.array([centred[rows].sum(axis=0) / np.sqrt(len(rows)) for rows in _by(labels)])
+    return np.array(
+        [centred[rows].sum(axis=0) / np.sqrt(len(rows)) for rows in _rows_by_label(labels)]
+    )
 
 
 def _slope_scores(padded: Array, targets: Array) -> Array:
@@ -145,9 +165,9 @@ def _slope_scores(padded: Array, targets: Array) -> Array:
 
 
 def _span(units: Array) -> Array:
-    """Axes for these unit vectors, among which like ones count as one."""
+    """An orthonormal basis for these unit vectors, in which nearly parallel ones count as one."""
     axes, sizes, _ = np.linalg.svd(units, full_matrices=False)
-    return np.asarray(axes[:, sizes > _DISTINCT * min(sizes[0], 1)])
+    return np.asarray(axes[:, sizes > _MIN_NEW_DIRECTION * min(sizes[0], 1)])
 
 
 def _significant(matrix: Array, least: int) -> Array:
@@ -155,7 +175,8 @@ def _significant(matrix: Array, least: int) -> Array:
     _, singular, right = np.linalg.svd(matrix, full_matrices=False)
     edge = _EDGE_MARGIN * np.sqrt(matrix.shape).sum()
     count = max(int(np.sum(singular > edge)), least)
-    weighted: Array = right[:count].T * np.sqrt((singular[:count] + 1e-9) / (singular[0] + 1e-9))
+    strength = (singular[:count] + 1e-9) / (singular[0] + 1e-9)  # 1 if the matrix is all zero.
+    weighted: Array = right[:count].T * np.sqrt(strength)
     return weighted
 
 
@@ -163,6 +184,8 @@ def separating_directions(points: Array, labels: Array) -> Array:
     """Fisher's discriminant directions for labelled, whitened points."""
     centres = mean_by(labels, points, labels.max() + 1)[labels]
     between, axes = np.linalg.eigh(centres.T @ centres / len(points))
-    count = max(min(int(labels.max()), int(np.sum(between > 0.25))), 1)
-    directions: Array = axes[:, -count:] / np.sqrt(np.maximum(1 - between[-count:], 0.01))
+    separating = int(np.sum(between > _MIN_BETWEEN_VARIANCE))
+    count = max(min(int(labels.max()), separating), 1)
+    within = np.maximum(1 - between[-count:], _MIN_WITHIN_VARIANCE)
+    directions: Array = axes[:, -count:] / np.sqrt(within)
     return directions
