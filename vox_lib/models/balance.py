@@ -42,15 +42,17 @@ class BalancedPolicy:
         np.add.at(tries, (earlier_groups, earlier_actions), 1)
         actions, allowed = np.zeros(len(observations), dtype=int), observations.allowed
         for row, group in enumerate(groups):
-            own = tries[group] if allowed is None else np.where(allowed[row], tries[group], np.inf)
-            actions[row] = own.argmin()
+            counts = tries[group]
+            if allowed is not None:
+                counts = np.where(allowed[row], counts, np.inf)
+            actions[row] = counts.argmin()
             tries[group, actions[row]] += 1
         return actions, (seen, np.r_[earlier_actions, actions])
 
     def _groups(self, seen: Observations) -> Array:
-        """Equal observations if they repeat, and otherwise clusters."""
+        """A group for each observation: its equals if observations repeat, else its cluster."""
         first, labels = seen.distinct()
         if len(first) <= _MOSTLY_DISTINCT * len(seen):
             return labels
         scaled = Scaler.fit(seen.values, self.categorical)(seen.values)
-        return np.asarray(2 * natural_labels(scaled) + seen.ended)
+        return np.asarray(2 * natural_labels(scaled) + seen.ended)  # Ended episodes stay apart.

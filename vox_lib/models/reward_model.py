@@ -9,9 +9,10 @@ from vox_lib.arrays import Array, renumber
 from vox_lib.experience import Recording
 from vox_lib.models.rewards import finite
 
-# Of the F statistic, before a reward is taken to change with time. A false alarm makes the plan
-# pessimistic at every layer, so the bar is high.
+# Standard deviations by which the F statistic must exceed 1, before a reward is taken to change
+# with time. A false alarm makes the plan pessimistic at every layer, so the bar is high.
 _DEVIATIONS = 5.0
+_ROUNDING = 1e-9  # Times the largest reward. Smaller differences are only the mean's rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +27,15 @@ class RewardModel:
     rewards: Array
 
     def at(self, layer: int) -> Array:
-        """Per kind: its mean less a standard error, so that a lucky few samples lure no plan.
+        """Each kind's mean reward less a standard error, so that a lucky few samples lure no plan.
 
-        If time matters it is this layer's mean, else the least of any.
+        If rewards depend on time, it is the mean at this layer instead. A kind that this layer
+        never saw then gets its lowest mean at any layer.
         """
         if not self.vary:
-            return np.asarray(self._pooled - self._errors)
+            return np.asarray(self._pooled_means - self._standard_errors)
         kinds, layers, means, _ = self._groups
-        paid = self._least.copy()
+        paid = self._lowest_means.copy()
         paid[kinds[layers == layer]] = means[layers == layer]
         return paid
 
@@ -42,25 +44,25 @@ class RewardModel:
         """An analysis of variance between the layers, over the kinds whose reward ever differed."""
         kinds, _, means, groups = self._groups
         scale = np.abs(self.rewards).max(initial=0.0)
-        varied = (
-            np.bincount(self.kinds, abs(self.rewards - self._pooled[self.kinds])) > 1e-9 * scale
-        )
-        steps, rows = varied[self.kinds], varied[kinds].sum()
-        between, within = rows - varied.sum(), steps.sum() - rows
-        if not between or not within:
+        residuals = abs(self.rewards - self._pooled_means[self.kinds])
+        varied = np.bincount(self.kinds, residuals) > _ROUNDING * scale
+        steps, group_count = varied[self.kinds], varied[kinds].sum()
+        df_between, df_within = group_count - varied.sum(), steps.sum() - group_count
+        if not df_between or not df_within:
             return False
-        apart = np.sum((means[groups] - self._pooled[self.kinds])[steps] ** 2) / between
-        noise = np.sum((self.rewards - means[groups])[steps] ** 2) / within
-        return bool(apart > noise * (1 + _DEVIATIONS * np.sqrt(2 / between + 2 / within)))
+        between = np.sum((means[groups] - self._pooled_means[self.kinds])[steps] ** 2) / df_between
+        within = np.sum((self.rewards - means[groups])[steps] ** 2) / df_within
+        f_deviation = np.sqrt(2 / df_between + 2 / df_within)
+        return bool(between > within * (1 + _DEVIATIONS * f_deviation))
 
     @cached_property
-    def _pooled(self) -> Array:
+    def _pooled_means(self) -> Array:
         return np.asarray(np.bincount(self.kinds, self.rewards) / np.bincount(self.kinds))
 
     @cached_property
-    def _errors(self) -> Array:
+    def _standard_errors(self) -> Array:
         counts = np.bincount(self.kinds)
-        squares = np.bincount(self.kinds, (self.rewards - self._pooled[self.kinds]) ** 2)
+        squares = np.bincount(self.kinds, (self.rewards - self._pooled_means[self.kinds]) ** 2)
         return np.asarray(np.sqrt(squares / np.maximum(counts * (counts - 1), 1)))
 
     @cached_property
@@ -72,9 +74,9 @@ class RewardModel:
         return self.kinds[first], self.layers[first], means, groups
 
     @cached_property
-    def _least(self) -> Array:
+    def _lowest_means(self) -> Array:
         kinds, _, means, _ = self._groups
-        least = np.full(len(self._pooled), np.inf)
+        least = np.full(len(self._pooled_means), np.inf)
         np.minimum.at(least, kinds, means)
         return least
 

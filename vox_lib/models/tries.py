@@ -8,9 +8,10 @@ from vox_lib.arrays import Array
 
 CONFIRMED = 2  # Tries: one to see where a pair leads, and one to see whether that is chance.
 ESSENTIAL = 4  # Tries beyond these only refine chances, and no verdict waits for them.
-_PATIENCE = 100  # Steps of the layer's own, over which a yield is judged.
-LEAST_YIELD = 0.01  # Below this share of steps, what is lacking counts as out of reach.
-_REFINING_YIELD = 0.2
+# The yield is the share of a layer's recent steps that took a pair which lacked tries.
+_YIELD_WINDOW = 100  # Steps: the fewest in which one useful step is a yield of LEAST_YIELD.
+LEAST_YIELD = 0.01  # At or below this, the pairs that still lack tries count as out of reach.
+_REFINING_YIELD = 0.2  # The same, past ESSENTIAL tries: a more exact chance is worth fewer steps.
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,15 @@ def impurity(pairs: Array, nexts: Array, size: int) -> tuple[Array, Array]:
     outcomes, counts = np.unique(pairs * span + nexts, return_counts=True)
     tries = np.bincount(pairs, minlength=size)
     alike = np.bincount(outcomes // span, counts * (counts - 1.0), size)
-    return tries, np.where(tries > 1, 1 - alike / np.maximum(tries * (tries - 1.0), 1), 0.0)
+    agreement = alike / np.maximum(tries * (tries - 1.0), 1)
+    return tries, np.where(tries > 1, 1 - agreement, 0.0)
 
 
 @dataclass
 class TrySchedule:
-    """Tries are raised level by level, so that breadth comes before precision.
+    """Caps every pair's quota at `level` tries, and doubles that, so breadth precedes precision.
 
-    A level ends when nothing lacks it, or when recent episodes rarely met what does.
+    A level ends when every pair has its tries, or when recent episodes rarely met one that has not.
     """
 
     level: int = 1
@@ -46,16 +48,18 @@ class TrySchedule:
 
     @property
     def steps(self) -> int:
-        """Of the layer's own, at this level."""
+        """The steps that the layer itself has taken at this level."""
         return sum(steps for steps, _ in self._history)
 
     def is_futile(self, least_yield: float = LEAST_YIELD) -> bool:
+        """Whether the recent yield is too low to go on at this level."""
         if self.level > ESSENTIAL:
             least_yield = max(least_yield, _REFINING_YIELD)
         steps = useful = 0
-        for batch in reversed(self._history):
-            steps, useful = steps + batch[0], useful + batch[1]
-            if steps >= _PATIENCE:
+        for batch_steps, batch_useful in reversed(self._history):
+            steps += batch_steps
+            useful += batch_useful
+            if steps >= _YIELD_WINDOW:
                 return useful <= least_yield * steps
         return False
 

@@ -107,7 +107,7 @@ def test_a_large_models_policies_are_those_of_a_small_one(tmp_path, monkeypatch)
     cover = read_cover(Store(root, False), 6).policies
     latest = cover.only(np.flatnonzero(cover.lengths == 5))
     whole = latest.reach()
-    monkeypatch.setattr(goal_policies, "_SMALL", 0)
+    monkeypatch.setattr(goal_policies, "_MAX_FULL_SWEEP_CELLS", 0)
     own = np.flatnonzero(latest.targets >= 0)
     assert latest.reach()[own, latest.targets[own]] == pytest.approx(
         whole.max(0)[latest.targets[own]]

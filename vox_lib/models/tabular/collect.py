@@ -19,28 +19,41 @@ from vox_lib.models.tabular.visit_counts import VisitCounts
 from vox_lib.models.tries import LEAST_YIELD, TrySchedule
 from vox_lib.workspace.workspace import Workspace
 
+# Steps. Longer reaches farther, but one episode can spend more of the cap.
 _LONGEST_LOOKAHEAD = 256
-_FEWEST = 4  # Episodes in a batch.
-_BATCH_SHARE = 1 / 12  # Of all steps so far, so that charting costs a fixed share of playing.
-_SMALLEST_BATCH = 256  # Steps.
-_SPOT_CHECKS = 32  # Steps of a layer's own, to test that it does behave like the others.
+_MIN_EPISODES = 4  # In a batch. Fewer would rebuild the transition graph for very little new data.
+# The graph is rebuilt from all steps before each batch. A batch is therefore this share of all
+# steps so far, which keeps rebuilding at a fixed share of the time. Larger ones steer by an older
+# graph.
+_BATCH_SHARE = 1 / 12
+_MIN_BATCH_STEPS = 256  # Early in a run, that share is too few steps to be worth a rebuild.
+_RECENT_EPISODES = 32  # To estimate an episode's length. Few, because lengths change during a run.
+# Steps that each layer takes itself, to test that its dynamics are those of the other layers. More
+# would notice a smaller difference, at that cost in every layer.
+_SPOT_CHECKS = 32
 _FEWEST_STARTS = 100  # A start with a chance of 0.05 is then missed once in 170 runs.
-_NEW_STARTS = 0.05  # Good and Turing's estimate of the chance of a start that has not been seen.
-_BOXES_YIELD = 0.05  # A continuous state has no end of boxes at the rim of what can be reached.
+# Layer 1 plays on while the Good-Turing chance of an unseen start is above this. It is the chance
+# from which the verdict calls a run unfinished.
+_NEW_STARTS = 0.05
+_STARTS_GROWTH_DIVISOR = 4  # Each such round adds a quarter: few rounds, and little overshoot.
+# The share of useful steps at which a layer stops, if the state is continuous. It is higher than
+# LEAST_YIELD because there are always more boxes at the rim of what can be reached.
+_BOXES_YIELD = 0.05
 
 
 def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvidence) -> bool:
-    return _Explorer(collection, evidence).run()
+    return _CollectionLoop(collection, evidence).run()
 
 
 @dataclass
-class _Explorer:
+class _CollectionLoop:
     collection: Collection
     evidence: GrowingEvidence
     _schedule: TrySchedule = field(default_factory=TrySchedule)
     _partitions: dict[Evidence, Partition] = field(default_factory=dict)  # The newest alone.
 
     def run(self) -> bool:
+        """Play batches until the layer is done. False if the data now call for another model."""
         config = self.collection.config
         while self.collection.is_open:
             evidence = self.evidence.current()
@@ -55,7 +68,7 @@ class _Explorer:
             onward = frontier if self.collection.facts["steered"] else None
             if played := self.collection.play(owners, lookahead, onward):
                 assert played.whole
-                self._judge(played.whole.experience, visit_counts, graph)
+                self._record_yield(played.whole.experience, visit_counts, graph)
         return True
 
     @property
@@ -70,29 +83,32 @@ class _Explorer:
         partition = self._partitions[evidence]
         names = names_in(partition, self.experience)
         cell_steps = CellSteps.of(self.experience, names, self.collection.spaces.actions.count)
-        timed = first_change(diagnosis, kind, cell_steps, self._pooling) > 0
+        timed = first_change(diagnosis, kind, cell_steps, self._may_pool) > 0
         return VisitCounts(cell_steps, partition, timed, self.collection.config.first)
 
     @property
-    def _pooling(self) -> bool:
+    def _may_pool(self) -> bool:
         return self.collection.facts["borrow"] and self.collection.facts["sparse"]
 
     def _next_batch(self, visit_counts: VisitCounts) -> tuple[TransitionGraph, Array]:
         """The graph to steer by, and each episode's policy; none when the layer is done."""
         config, schedule, size = self.collection.config, self._schedule, self._batch_size()
         policies, nodes = self._targets(visit_counts)
-        over = 0 < visit_counts.cell_steps.limit < config.first
-        least = _BOXES_YIELD if isinstance(visit_counts.partition, Boxes) else LEAST_YIELD
+        past_time_limit = 0 < visit_counts.cell_steps.limit < config.first
+        least_yield = _BOXES_YIELD if isinstance(visit_counts.partition, Boxes) else LEAST_YIELD
+        deepest = config.last + max(FIRST_LOOKAHEAD, config.last)
         while True:
-            graph = visit_counts.graph(
-                schedule.level, config.last + max(FIRST_LOOKAHEAD, config.last)
-            )
+            graph = visit_counts.graph(schedule.level, deepest)
+            # Per node: whether a pair that lacks tries is within the stride. The last is a new
+            # node.
             lacking = np.r_[graph.distances < config.stride, True]
-            wanted, seen = policies[lacking[nodes]], lacking[visit_counts.own].sum()
-            if (len(wanted) or seen) and not schedule.is_futile(least) and not over:
-                count = int(
-                    np.clip(max(len(wanted), seen, schedule.steps // config.stride), _FEWEST, size)
-                )
+            wanted = policies[lacking[nodes]]
+            lacking_at_layer = lacking[visit_counts.own].sum()
+            has_work = len(wanted) or lacking_at_layer
+            if has_work and not schedule.is_futile(least_yield) and not past_time_limit:
+                played_at_level = schedule.steps // config.stride
+                demand = max(len(wanted), lacking_at_layer, played_at_level)
+                count = int(np.clip(demand, _MIN_EPISODES, size))
                 return graph, self._draw(wanted, count if len(wanted) else size)
             if schedule.level >= visit_counts.needed.max():
                 break
@@ -102,22 +118,25 @@ class _Explorer:
     def _spot_checks(
         self, visit_counts: VisitCounts, policies: Array, nodes: Array, size: int
     ) -> Array:
-        """Episodes that no pair lacks: to find the starts, and to try pairs at this very layer."""
-        collection, config, starts = (
-            self.collection,
-            self.collection.config,
-            visit_counts.cell_steps.starts,
-        )
+        """Each further episode's policy, once no pair lacks tries.
+
+        These episodes look for unseen starts, and try at this layer what only others have tried.
+        """
+        collection, config = self.collection, self.collection.config
         played, untested = len(collection.roll_in), visit_counts.untested
         if config.episodes:
             return collection.allot(config.episodes - played)
-        if config.first == 1 and np.mean(np.bincount(starts)[starts] == 1) > _NEW_STARTS:
-            return collection.allot(max(played // 4, size))
-        if config.first == 1 and played < _FEWEST_STARTS // config.stride:
-            return collection.allot(_FEWEST_STARTS // config.stride - played)
+        if config.first == 1:
+            starts = visit_counts.cell_steps.starts
+            share_seen_once = np.mean(np.bincount(starts)[starts] == 1)
+            if share_seen_once > _NEW_STARTS:
+                return collection.allot(max(played // _STARTS_GROWTH_DIVISOR, size))
+            if played < _FEWEST_STARTS // config.stride:
+                return collection.allot(_FEWEST_STARTS // config.stride - played)
         per_target = np.r_[untested, visit_counts.cell_steps.action_count][nodes]
-        pairs = max(per_target.sum(), untested[visit_counts.own].sum())
-        count = max(min(_SPOT_CHECKS // config.stride - played, pairs), _FEWEST - played, 0)
+        untested_pairs = max(per_target.sum(), untested[visit_counts.own].sum())
+        checks_left = _SPOT_CHECKS // config.stride - played
+        count = max(min(checks_left, untested_pairs), _MIN_EPISODES - played, 0)
         return self._draw(np.repeat(policies, per_target), count)
 
     def _targets(self, visit_counts: VisitCounts) -> tuple[Array, Array]:
@@ -132,33 +151,44 @@ class _Explorer:
         return policies, visit_counts.find(names, first)
 
     def _draw(self, wanted: Array, count: int) -> Array:
+        """`count` policies, spread evenly over `wanted`, or over the cover if that is empty."""
         if not len(wanted) or not count:
             return self.collection.allot(count, self.collection.facts["steered"])
         return np.sort(np.resize(self.collection.rng.permutation(wanted), count))
 
     def _batch_size(self) -> int:
-        steps = max(_BATCH_SHARE * len(self.experience), _SMALLEST_BATCH)
-        length = max(self.experience.lengths[-_SPOT_CHECKS:].mean(), self.collection.config.last)
-        return max(int(steps / length), _FEWEST)
+        steps = max(_BATCH_SHARE * len(self.experience), _MIN_BATCH_STEPS)
+        length = max(
+            self.experience.lengths[-_RECENT_EPISODES:].mean(), self.collection.config.last
+        )
+        return max(int(steps / length), _MIN_EPISODES)
 
     def _lookahead(self) -> int:
-        """An episode that finds nothing stops by itself, so `auto` only bounds the growth."""
+        """The most steps that an episode may take past the layer.
+
+        Under `auto` it is twice the longest episode so far. That can be generous, because an
+        episode stops by itself when nothing is left to find.
+        """
         config, lengths = self.collection.config, self.experience.lengths
         most = config.lookahead
         if most is None:
             grown = np.clip(2 * lengths.max(), FIRST_LOOKAHEAD, _LONGEST_LOOKAHEAD)
             most = int(grown) * self.collection.facts["steered"]
-        if (self.experience.endings[lengths == lengths.max()] == Ending.FAILED).all():
+        longest_endings = self.experience.endings[lengths == lengths.max()]
+        if (longest_endings == Ending.FAILED).all():  # The environment raises at that depth.
             most = min(most, max(int(lengths.max()) - config.last, 0))
         return most
 
-    def _judge(self, batch: Experience, visit_counts: VisitCounts, graph: TransitionGraph) -> None:
-        """Count the steps that took a pair which lacked tries: the layer's own, and no others."""
+    def _record_yield(
+        self, batch: Experience, visit_counts: VisitCounts, graph: TransitionGraph
+    ) -> None:
+        """Tell the schedule how many of the layer's own steps took a pair that lacked tries."""
         config, count = self.collection.config, len(batch.lengths)
         own = np.flatnonzero((batch.layers >= config.first) & (batch.layers <= config.last))
         names = names_in(visit_counts.partition, batch, batch.before[own])
         nodes = places_in(graph.names, node_names(names, batch.layers[own], graph.timed))
-        lacked = np.r_[graph.tries < graph.quotas, np.ones((1, graph.tries.shape[1]), dtype=bool)]
+        new_node = np.ones((1, graph.tries.shape[1]), dtype=bool)  # It lacks every action.
+        lacked = np.r_[graph.tries < graph.quotas, new_node]
         useful = lacked[nodes, batch.actions[own]]
         self._schedule.note(count * config.stride, int(useful.sum()))
         self.collection.useful[-count:] = np.bincount(batch.episodes[own], useful, count) > 0

@@ -15,12 +15,14 @@ from vox_lib.experience import Experience
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.smoothing import fine_centres, grid, smoothed
 
-_BOXES = 800  # To steer by in a continuous state, which has no end of finer cells to try.
-_MOST_BINS = 50
+# Occupied boxes in the grid that steers collection in a continuous state. More boxes explore more
+# finely, and each needs its own tries.
+_BOXES = 800
+_MOST_BINS = 50  # Along one column, so that a state of one number is not cut into all 800.
 
 
 def coarse_partition(diagnosis: Diagnosis, kind: Kind) -> Partition:
-    """Cheap cells, to steer and to stop by."""
+    """Cells that are cheap to compute, by which collection steers and decides when to stop."""
     if kind == "continuous":
         boxes = grid(diagnosis.experience.values(), _BOXES, _MOST_BINS)
         boxes.widths[[*diagnosis.ignored]] = np.inf
@@ -45,7 +47,11 @@ def count_model(
 
 
 def first_change(diagnosis: Diagnosis, kind: Kind, cell_steps: CellSteps, pooling: bool) -> int:
-    """A cell of a continuous state is entered at other places at other times, so it cannot tell."""
+    """The first layer that may not share its steps with earlier ones, or 0 if all may.
+
+    Counts cannot tell this for a continuous state, where different layers enter the same cell at
+    different points. There the diagnosis decides.
+    """
     if not pooling:
         return 1
     if kind == "continuous":

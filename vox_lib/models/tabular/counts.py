@@ -11,13 +11,17 @@ from vox_lib.abstraction.cell_steps import eras
 from vox_lib.abstraction.partitions import SharedCells
 from vox_lib.arrays import Array
 
-# A smoothed model leaks a little into every neighbouring cell, which is no way to get there.
-_LEAK = 0.15
+# Smoothing gives every neighbouring cell a little probability, so only a transition this likely
+# makes a cell reachable. Lower counts cells that no policy gets to; higher drops real transitions.
+_MIN_REACH_CHANCE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class CountModel:
-    """K cells and A actions. An entry says how often (era, cell, action) led to a next cell."""
+    """K cells and A actions. An entry says how often (era, cell, action) led to a next cell.
+
+    An era is a set of layers that pool their steps: see `eras`.
+    """
 
     cells: SharedCells
     action_count: int
@@ -25,8 +29,8 @@ class CountModel:
     examples: Array  # (K,) One of the run's observations in each cell, by its number.
     starts: Array  # (K,) The episodes that began in each.
     pairs: Array  # (entries,) (era * K + cell) * A + action, in order.
-    nexts: Array
-    counts: Array
+    nexts: Array  # (entries,) The next cell.
+    counts: Array  # (entries,)
     change: int = 0  # The first layer whose dynamics may differ from earlier ones', or 0.
     limit: int = 0  # The step at which the environment ends every episode, or 0.
     smoothed: bool = False  # Its counts are spread over neighbouring cells.
@@ -44,13 +48,14 @@ class CountModel:
         return self._era(layer)[0]
 
     def tries(self, layer: int) -> Array:
-        """(K, A) The rows behind each pair; infinite where the episode is over."""
+        """(K, A) How often each pair was tried; infinite where the episode is over."""
         return self._era(layer)[1]
 
     def closed(self, layer: int) -> Array:
         """(K, A) The pairs that no mask has allowed."""
         rows = self.size * self.action_count
-        closed, pairs = np.zeros(rows, dtype=bool), self.masked - eras(layer, self.change) * rows
+        closed = np.zeros(rows, dtype=bool)
+        pairs = self.masked - eras(layer, self.change) * rows  # Other eras' fall out of range.
         closed[pairs[(pairs >= 0) & (pairs < rows)]] = True
         return closed.reshape(self.size, -1)
 
@@ -66,9 +71,10 @@ class CountModel:
             found.append(self.starts > 0)
         while len(found) < layer:
             kernel = self.kernel(len(found))
-            taken = np.repeat(np.repeat(found[-1], self.action_count), np.diff(kernel.indptr))
+            reachable_pairs = np.repeat(found[-1], self.action_count)
+            taken = np.repeat(reachable_pairs, np.diff(kernel.indptr))  # Per entry of the kernel.
             if self.smoothed:
-                taken &= kernel.data >= _LEAK
+                taken &= kernel.data >= _MIN_REACH_CHANCE
             found.append(np.bincount(kernel.indices[taken], minlength=self.size) > 0)
         return found[layer - 1]
 
@@ -93,18 +99,21 @@ class CountModel:
         return np.asarray(self.starts / self.starts.sum())
 
     def _era(self, layer: int) -> tuple[Any, Array]:
+        """The kernel and the tries of the layer's era, each built once."""
         from scipy.sparse import csr_array
 
-        era = -1 if 0 < self.limit < layer else int(eras(layer, self.change))
+        past_time_limit = 0 < self.limit < layer
+        era = -1 if past_time_limit else int(eras(layer, self.change))
         if era not in self._eras:
             rows = self.size * self.action_count
             own = slice(*np.searchsorted(self.pairs, [era * rows, (era + 1) * rows]))
             pairs, counts = self.pairs[own] - era * rows, self.counts[own]
             tries = np.bincount(pairs, counts, rows).astype(float)
-            over = np.flatnonzero(np.repeat(self.ended | (era < 0), self.action_count))
-            chances = np.r_[counts / tries[pairs], np.ones(len(over))].astype(np.float32)
-            places = np.r_[pairs, over], np.r_[self.nexts[own], over // self.action_count]
-            tries[over] = np.inf
-            kernel = csr_array((chances, places), shape=(rows, self.size))
+            absorbing = np.flatnonzero(np.repeat(self.ended | past_time_limit, self.action_count))
+            chances = np.r_[counts / tries[pairs], np.ones(len(absorbing))].astype(np.float32)
+            sources = np.r_[pairs, absorbing]
+            nexts = np.r_[self.nexts[own], absorbing // self.action_count]
+            tries[absorbing] = np.inf
+            kernel = csr_array((chances, (sources, nexts)), shape=(rows, self.size))
             self._eras[era] = kernel, tries.reshape(self.size, -1)
         return self._eras[era]

@@ -12,8 +12,8 @@ from vox_lib.models.tabular.goal_policies import GoalPolicies
 from vox_lib.settings.schema import Cover
 from vox_lib.workspace.workspace import Workspace
 
-_MOST_DESIGNED = 128  # Policies. The design's cost is their square.
-_ROUNDING = 1e-3  # Of a sum of chances in single precision.
+_MOST_DESIGNED = 128  # Policies. Optimal design costs their square, so more get simpler weights.
+_ROUNDING = 1e-3  # Room for the error in a sum of single-precision chances.
 
 
 def emit(workspace: Workspace, layer: int) -> Content:
@@ -33,7 +33,10 @@ def emit(workspace: Workspace, layer: int) -> Content:
 
 
 def _weights(policies: GoalPolicies, settings: Cover) -> Array:
-    """For policies of one length. Many are taken not to overlap: each gets its target's need."""
+    """Weights for policies of one length, by optimal design where that is affordable.
+
+    Otherwise the policies are taken not to overlap, and each is weighted by its target's need.
+    """
     if settings.weights == "uniform":
         return np.ones(len(policies))
     model, layer = policies.model, int(policies.lengths[0]) + 1

@@ -31,6 +31,7 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
         left = untried.of_continuum(diagnosis, last)
     else:
         left = untried.of_model(model, cell_steps, last)
+    nats = information(cell_steps.before, cell_steps.actions, cell_steps.after)
     content = encode_model(
         model,
         layer,
@@ -39,9 +40,7 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
         cell_steps.firsts,
         dim=int(model.reachable(last + 1).sum()),
         cells=model.size,
-        information=float(
-            information(cell_steps.before, cell_steps.actions, cell_steps.after).mean()
-        ),
+        information=float(nats.mean()),
         change=model.change,
         ignored=[*diagnosis.ignored],
         repeats=bool(not model.change and (kind == diagnosis.kind or diagnosis.recurs)),

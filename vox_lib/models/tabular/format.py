@@ -16,7 +16,9 @@ from vox_lib.models.tabular.rules import ActionTable, TableRule
 from vox_lib.policies.per_layer import RuleList
 from vox_lib.policies.protocol import PolicySet
 
-_MOST_DENSE = 4_000_000  # Numbers in the dataset `features`.
+# Numbers in the dense dataset `features`: 16 MB. It repeats the counts, so a larger one is left
+# out.
+_MOST_DENSE = 4_000_000
 
 
 def model_state(model: CountModel) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -32,7 +34,7 @@ def model_state(model: CountModel) -> tuple[dict[str, Any], dict[str, Array]]:
 def encode_model(
     model: CountModel, layer: int, basis: Array, actions: Array, firsts: Array, **attrs: Any
 ) -> Content:
-    """`basis` and `actions` are those of transitions.h5's rows."""
+    """`basis` has the cell of each row of transitions.h5, and `actions` has its action."""
     spec, state = model_state(model)
     arrays = {f"map/{name}": array for name, array in state.items()}
     columns = np.flatnonzero(model.reachable(layer + 1))
@@ -46,7 +48,7 @@ def encode_model(
 
 
 def read_model(store: Store, layer: int) -> CountModel:
-    """Each holds all earlier data, so only the one that was last asked for stays in memory."""
+    """A layer's model holds all earlier data too, so only the last one read is kept in memory."""
     name = Name("features", store.group_of(layer))
     return store.keep_latest(name, lambda: _decode_model(store.read(name, ("map/",))))
 

@@ -15,13 +15,15 @@ from vox_lib.abstraction.partitions import Partition
 from vox_lib.arrays import Array, Observations, Rng, uniform_actions
 from vox_lib.policies.protocol import STOP, Memory
 
-_SEARCHED = 300  # Nodes. Farther goals are found by the graph's distances, which may be stale.
-_PER_LAYER = 0xD1B54A32D192ED03  # Any odd number will do.
+# Bounds the time of one search. Farther goals are found by the graph's distances, which may be
+# stale.
+_MAX_SEARCH_NODES = 300
+_LAYER_HASH = 0xD1B54A32D192ED03  # Mixes the layer into a node's name. Any odd number will do.
 
 
 def node_names(names: Array, layers: Array | int, timed: bool) -> Array:
     """A node is a cell, or if `timed` a cell at one layer."""
-    stamps = np.atleast_1d(layers).astype(np.uint64) * np.uint64(_PER_LAYER * timed)
+    stamps = np.atleast_1d(layers).astype(np.uint64) * np.uint64(_LAYER_HASH * timed)
     return np.asarray(names + stamps)
 
 
@@ -46,30 +48,35 @@ class TransitionGraph:
 
 @dataclass(slots=True)
 class _Node:
+    """A node of the graph, whose counts are updated as the chunk plays."""
+
     tries: list[int]
     quotas: list[int]
     here: list[int]
     depth: float
-    onward: dict[tuple[int, int], int]  # (action, next node's name) -> count
+    successors: dict[tuple[int, int], int]  # (action, next node's name) -> count
     distance: float = inf
     goal: int = 0
-    lack: int = 0
-    claimed: bool = False
+    missing_tries: int = 0  # Over all actions, to meet their quotas.
+    claimed: bool = False  # An episode is on its way here.
 
 
 @dataclass(slots=True)
-class _Route:
-    last: tuple[_Node, int] | None = None
-    path: dict[int, int] = field(default_factory=dict)
+class _EpisodePlan:
+    """Where one episode is heading."""
+
+    last: tuple[_Node, int] | None = None  # Its previous node and action.
+    path: dict[int, int] = field(default_factory=dict)  # A node's name -> the action to take there.
     goal: _Node | None = None
-    far: bool = False  # It follows the graph's distances.
+    follows_graph: bool = False  # The search found no goal, so it follows the graph's distances.
 
 
-def _open(node: _Node, mask: list[bool]) -> list[int]:
-    """The allowed actions. The node's others lack no tries."""
+def _apply_mask(node: _Node, mask: list[bool]) -> list[int]:
+    """Return the allowed actions, and drop the node's quotas for the forbidden ones."""
     for action, is_allowed in enumerate(mask):
         if not is_allowed and (missing := node.quotas[action] - node.tries[action]) > 0:
-            node.quotas[action], node.lack = 0, max(node.lack - missing, 0)
+            node.quotas[action] = 0
+            node.missing_tries = max(node.missing_tries - missing, 0)
     return [action for action, is_allowed in enumerate(mask) if is_allowed]
 
 
@@ -102,102 +109,110 @@ class _Search:
     def __init__(self, graph: TransitionGraph, first: int) -> None:
         self._graph, self._first = graph, first
         self._nodes: dict[int, _Node] = {}
-        self._routes: list[_Route] = []
+        self._plans: list[_EpisodePlan] = []
 
     def begin(self, count: int) -> None:
-        for route in self._routes:
-            self._release(route)
-        self._routes = [_Route() for _ in range(count)]
+        for plan in self._plans:
+            self._release(plan)
+        self._plans = [_EpisodePlan() for _ in range(count)]
 
-    def choose(self, observations: Observations, layer: int, left: int, rng: Rng) -> Array:
-        """An action for each episode, or STOP where nothing is to be found in `left` steps."""
+    def choose(self, observations: Observations, layer: int, steps_left: int, rng: Rng) -> Array:
+        """An action for each episode, or STOP where nothing is to be found in the steps left."""
         graph, running = self._graph, np.flatnonzero(~observations.ended)
         names = node_names(graph.partition.names(observations.values[running]), layer, graph.timed)
         draws = rng.random((len(running), graph.tries.shape[1])).tolist()
         actions = np.full(len(observations), STOP)
         masks = None if observations.allowed is None else observations.allowed.tolist()
-        for index, name, ties in zip(running.tolist(), names.tolist(), draws, strict=True):
-            route = self._routes[index]
-            node = self._arrive(route, name, layer)
-            choices = range(len(ties)) if masks is None else _open(node, masks[index])
-            if node.lack or layer == self._first:
-                self._release(route)
-                action = self._least_tried(node, choices, ties, layer)
+        for index, name, tie_breaks in zip(running.tolist(), names.tolist(), draws, strict=True):
+            plan = self._plans[index]
+            node = self._arrive(plan, name, layer)
+            choices = range(len(tie_breaks)) if masks is None else _apply_mask(node, masks[index])
+            if node.missing_tries or layer == self._first:
+                self._release(plan)
+                action = self._least_tried(node, choices, tie_breaks, layer)
             else:
-                action = self._onward(route, name, node, left)
+                action = self._toward_goal(plan, name, node, steps_left)
                 action = action if action in choices else STOP
             if action != STOP:
-                node.lack -= node.lack > 0 and node.tries[action] < node.quotas[action]
+                if node.missing_tries > 0 and node.tries[action] < node.quotas[action]:
+                    node.missing_tries -= 1
                 node.tries[action] += 1
-            route.last = None if action == STOP else (node, action)
+            plan.last = None if action == STOP else (node, action)
             actions[index] = action
         return actions
 
     def _least_tried(
-        self, node: _Node, choices: Sequence[int], ties: list[float], layer: int
+        self, node: _Node, choices: Sequence[int], tie_breaks: list[float], layer: int
     ) -> int:
-        here = node.here if layer == self._first else [0] * len(ties)
-        action = min(
-            choices,
-            key=lambda a: (
-                (0, node.tries[a], here[a], ties[a])
-                if node.tries[a] < node.quotas[a]
-                else (1, here[a], node.tries[a], ties[a])
-            ),
-        )
+        here = node.here if layer == self._first else [0] * len(tie_breaks)
+
+        def priority(action: int) -> tuple[int, int, int, float]:
+            """Actions under their quota come first; then those least tried at this layer."""
+            if node.tries[action] < node.quotas[action]:
+                return 0, node.tries[action], here[action], tie_breaks[action]
+            return 1, here[action], node.tries[action], tie_breaks[action]
+
+        action = min(choices, key=priority)
         here[action] += 1
         return action
 
-    def _arrive(self, route: _Route, name: int, layer: int) -> _Node:
-        if route.last is None:
+    def _arrive(self, plan: _EpisodePlan, name: int, layer: int) -> _Node:
+        """Count the transition that the episode just made, and return the node that it reached."""
+        if plan.last is None:
             return self._node(name, layer - 1)
-        source, action = route.last
-        source.onward[action, name] = source.onward.get((action, name), 0) + 1
+        source, action = plan.last
+        source.successors[action, name] = source.successors.get((action, name), 0) + 1
         return self._node(name, source.depth + 1)
 
-    def _onward(self, route: _Route, name: int, node: _Node, left: int) -> int:
-        if name in route.path and route.goal and route.goal.lack:
-            return route.path[name]
-        if not (route.far and self._leads_far(node, left)):
-            self._release(route)
-            self._search(route, name, left)
-            if route.goal:
-                return route.path[name]
-            route.far = self._leads_far(node, left)
-            if not route.far:
+    def _toward_goal(self, plan: _EpisodePlan, name: int, node: _Node, steps_left: int) -> int:
+        """The next action on the way to a node that lacks tries, or STOP if none is in reach."""
+        if name in plan.path and plan.goal and plan.goal.missing_tries:
+            return plan.path[name]
+        if not (plan.follows_graph and self._has_distant_goal(node, steps_left)):
+            self._release(plan)
+            self._plan_path(plan, name, steps_left)
+            if plan.goal:
+                return plan.path[name]
+            plan.follows_graph = self._has_distant_goal(node, steps_left)
+            if not plan.follows_graph:
                 return STOP
-        return min(
+        # tries / count is the expected number of tries until the action leads to `after`.
+        costs_and_actions = (
             (node.tries[action] / count + self._node(after).distance, action)
-            for (action, after), count in node.onward.items()
+            for (action, after), count in node.successors.items()
             if self._node(after) is not node
-        )[1]
+        )
+        return min(costs_and_actions)[1]
 
-    def _leads_far(self, node: _Node, left: int) -> bool:
-        return 0 < node.distance < left and self._node(node.goal).lack > 0
+    def _has_distant_goal(self, node: _Node, steps_left: int) -> bool:
+        return 0 < node.distance < steps_left and self._node(node.goal).missing_tries > 0
 
-    def _search(self, route: _Route, start: int, left: int) -> None:
+    def _plan_path(self, plan: _EpisodePlan, start: int, steps_left: int) -> None:
         """Dijkstra's search for a node that lacks tries and that no other episode is bound for."""
         queue = [(0.0, start, start, STOP)]
-        came: dict[int, tuple[int, int]] = {}
-        while queue and len(came) < _SEARCHED:
+        parents: dict[int, tuple[int, int]] = {}
+        while queue and len(parents) < _MAX_SEARCH_NODES:
             cost, name, source, action = heapq.heappop(queue)
-            if name in came:
+            if name in parents:
                 continue
-            came[name], node = (source, action), self._node(name)
-            if node.lack and not node.claimed:
-                route.goal, node.claimed = node, True
+            parents[name], node = (source, action), self._node(name)
+            if node.missing_tries and not node.claimed:
+                plan.goal, node.claimed = node, True
                 while name != start:
-                    name, action = came[name]
-                    route.path[name] = action
+                    name, action = parents[name]
+                    plan.path[name] = action
                 return
-            for (action, after), count in node.onward.items():
-                if after not in came and (total := cost + node.tries[action] / count) < left:
+            for (action, after), count in node.successors.items():
+                if after in parents:
+                    continue
+                total = cost + node.tries[action] / count
+                if total < steps_left:
                     heapq.heappush(queue, (total, after, name, action))
 
-    def _release(self, route: _Route) -> None:
-        if route.goal:
-            route.goal.claimed = False
-        route.goal, route.path, route.far = None, {}, False
+    def _release(self, plan: _EpisodePlan) -> None:
+        if plan.goal:
+            plan.goal.claimed = False
+        plan.goal, plan.path, plan.follows_graph = None, {}, False
 
     def _node(self, name: int, depth: float = inf) -> _Node:
         if node := self._nodes.get(name):
@@ -219,6 +234,8 @@ class _Search:
         else:
             node = _Node([0] * count, [graph.quota] * count, [0] * count, depth, {})
         if node.depth <= graph.deepest:
-            node.lack = sum(max(q - n, 0) for q, n in zip(node.quotas, node.tries, strict=True))
+            node.missing_tries = sum(
+                max(q - n, 0) for q, n in zip(node.quotas, node.tries, strict=True)
+            )
         self._nodes[name] = node
         return node

@@ -14,8 +14,10 @@ from vox_lib.models.rewards import Reward, paid
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.smoothing import borrowed_steps
 
-_NOISY_SAMPLES = 8  # Steps on which a reward is averaged, where a cell's observations differ.
-_NUMBERS_AT_ONCE = 20_000_000
+# Where a cell's observations differ, a reward is averaged on this many steps of each transition.
+# More gives a better mean, and more calls of the user's reward function at every layer.
+_NOISY_SAMPLES = 8
+_NUMBERS_AT_ONCE = 20_000_000  # Of observations given to a reward function, to bound the memory.
 
 
 def by_pair(
@@ -26,7 +28,7 @@ def by_pair(
     recording = store.recording(horizon)
     experience = recording.experience
     cell_steps = cell_steps_in(experience, model.cells.partition, model.action_count)
-    pairs, steps, weights = _evidence(model, cell_steps, recording)
+    pairs, steps, weights = _sampled_steps(model, cell_steps, recording)
     era = eras(cell_steps.layers[steps], model.change)
     own = None if reward else environment_rewards(recording, cell_steps.outcomes, horizon)
     if own and own.vary and not model.change:
@@ -48,16 +50,20 @@ def by_pair(
             amounts = np.concatenate([paid(reward, spaces, layer, batch) for batch in batches])
         size = model.size * model.action_count
         totals = np.bincount(pairs[rows], weights[rows] * amounts, size)
-        means = totals / np.maximum(np.bincount(pairs[rows], weights[rows], size), 1e-9)
+        total_weights = np.bincount(pairs[rows], weights[rows], size)
+        means = totals / np.maximum(total_weights, 1e-9)  # An untried pair gets 0.
         return np.asarray(means).reshape(model.size, -1)
 
     return at
 
 
-def _evidence(
+def _sampled_steps(
     model: CountModel, cell_steps: CellSteps, recording: Recording
 ) -> tuple[Array, Array, Array]:
-    """Pairs, each beside steps that stand for it, and how many steps each of those stands for."""
+    """The steps on which rewards are evaluated: (pairs, steps, weights), all of one length.
+
+    A weight is the number of stored steps that the sampled one stands for.
+    """
     if model.smoothed:
         pairs, steps = borrowed_steps(model, recording.experience)
         return pairs, steps, np.ones(len(steps))

@@ -20,7 +20,7 @@ class ActionTable:
     actions: Array = field(default_factory=lambda: np.zeros((0, 1), dtype=int))  # (cells, B)
 
     def at(self, cells: Array, columns: Array) -> Array:
-        """The action in each cell, of the policy beside it. The two arrays broadcast."""
+        """The action of policy `columns[i]` in `cells[i]`. The two arrays broadcast."""
         if not len(self.cells):
             return np.asarray(self.usual[cells] + 0 * columns)
         places = np.minimum(np.searchsorted(self.cells, cells), len(self.cells) - 1)

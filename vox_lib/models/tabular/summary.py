@@ -17,6 +17,9 @@ POOLS_LAYERS = True
 UNUSED_COLUMNS = {"gap", "swaps", "rank"}  # Counting needs no search.
 DISCOVERY_CAPTION = "A curve that has gone flat means that more steps find nothing new."
 _COLUMNS_LISTED = 12  # Distractors' columns that fit in a line of the verdict.
+# Pictures of a continuous state are a 30th of its cells apart: far enough to look different, and
+# near enough that all are among the last reached.
+_PICTURE_SPACING_DIVISOR = 30
 
 
 def findings(learned: list[Attrs], stride: int) -> Findings:
@@ -59,20 +62,24 @@ def _hardest_cells(model: CountModel, horizon: int) -> dict[int, int]:
     """Cells that take the most steps to reach, with those steps. An ending is among them."""
     found = [(steps, cells) for steps, cells in enumerate(model.found(horizon + 1)) if len(cells)]
     ending = [(s, cells[model.ended[cells]]) for s, cells in found if model.ended[cells].any()]
-    hardest = {int(cells[-1]): steps for steps, cells in [*ending[-1:], *found[:0:-1]]}
+    deepest_ending, deepest_first = ending[-1:], found[:0:-1]  # The starts are left out.
+    hardest = {int(cells[-1]): steps for steps, cells in [*deepest_ending, *deepest_first]}
     return dict(list(hardest.items())[:PICTURES])
 
 
 def _latest_arrivals(cells: Array, experience: Experience, horizon: int) -> dict[int, int]:
-    """For a smoothed model, whose paths are too short: steps by which no episode was there sooner.
+    """The steps that first reached the cells which were reached latest, each with its layer.
 
-    `cells` has each step's next cell. The values are the steps' layers.
+    It goes by real episodes, because a smoothed model underestimates how far away a cell is.
+    `cells` has each step's next cell.
     """
     order = np.argsort(experience.layers, kind="stable")
     soonest = order[np.unique(cells[order], return_index=True)[1]]
     soonest = soonest[experience.layers[soonest] <= horizon]
     soonest = soonest[np.argsort(-experience.layers[soonest], kind="stable")]
-    steps = [*soonest[experience.ends[soonest]][:1], *soonest[:: max(len(soonest) // 30, 1)]]
+    latest_ending = soonest[experience.ends[soonest]][:1]
+    spacing = max(len(soonest) // _PICTURE_SPACING_DIVISOR, 1)
+    steps = [*latest_ending, *soonest[::spacing]]
     return {int(step): int(experience.layers[step]) for step in steps[:PICTURES]}
 
 

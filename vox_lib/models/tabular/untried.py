@@ -13,7 +13,7 @@ from vox_lib.models.tries import CONFIRMED, Untried
 
 
 def of_model(model: CountModel, cell_steps: CellSteps, last: int) -> Untried:
-    """Over the layers up to `last`, for the policy that seeks those pairs out."""
+    """What lacks tries in layers 1 ... `last`, and the best chance of any policy to meet it."""
 
     def lacking(layer: int) -> Array:
         return np.asarray(model.open_tries(layer) < CONFIRMED)
@@ -23,9 +23,8 @@ def of_model(model: CountModel, cell_steps: CellSteps, last: int) -> Untried:
         here = model.reachable(layer)
         fewest[here] = np.minimum(fewest[here], model.open_tries(layer)[here])
     visits = np.bincount(cell_steps.before, minlength=model.size)
-    chance = max(
-        chance_of_meeting(model, last, lacking), float(np.mean(visits[cell_steps.starts] == 1))
-    )
+    new_start_chance = float(np.mean(visits[cell_steps.starts] == 1))  # Good-Turing.
+    chance = max(chance_of_meeting(model, last, lacking), new_start_chance)
     return Untried(int(np.sum(fewest == 0)), int(np.sum(fewest == 1)), chance)
 
 
@@ -43,5 +42,6 @@ def of_continuum(diagnosis: Diagnosis, last: int) -> Untried:
     if masks := Masks.of(experience, boxes[experience.visits]):
         seen[masks.never(masks.cells)] = CONFIRMED
     seen = seen[np.unique(before[early])]
-    alone = len(np.unique(experience.episodes[early & (tries[pairs] == 1)]))
-    return Untried(int(np.sum(seen == 0)), int(np.sum(seen == 1)), alone / len(experience.lengths))
+    novel_episodes = np.unique(experience.episodes[early & (tries[pairs] == 1)])
+    chance = len(novel_episodes) / len(experience.lengths)
+    return Untried(int(np.sum(seen == 0)), int(np.sum(seen == 1)), chance)

@@ -20,12 +20,14 @@ def value_iteration(model: CountModel, horizon: int, rewards: Callable[[int], Ar
         kernel, tries = model.kernel(layer), model.tries(layer)
         paid = np.where(np.isfinite(tries), rewards(layer), 0.0)
         # In single precision a row's chances need not sum to 1, which would outweigh `_HURRY`.
-        future = kernel @ values / np.maximum(kernel @ np.ones(model.size), 1e-9)
+        row_sums = np.maximum(kernel @ np.ones(model.size), 1e-9)
+        future = kernel @ values / row_sums
         scores = np.where(tries > 0, paid + (1 - _HURRY) * future.reshape(tries.shape), -np.inf)
         scores = np.where(model.closed(layer), -np.inf, np.maximum(scores, _UNTRIED))
-        worst += paid[tries > 0].min(initial=0.0)
+        worst += paid[tries > 0].min(initial=0.0)  # The value of a cell with no tried action.
         values = np.maximum(scores.max(axis=1), worst)
-        rules.append(TableRule(ActionTable(model.cells, narrowed(np.r_[scores.argmax(axis=1), 0]))))
+        actions = np.r_[scores.argmax(axis=1), 0]  # The last is for unknown observations.
+        rules.append(TableRule(ActionTable(model.cells, narrowed(actions))))
     return tuple(reversed(rules))
 
 

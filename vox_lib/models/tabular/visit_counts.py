@@ -1,4 +1,4 @@
-"""A graph of all episodes: what each pair has had, what it should have, and the way there."""
+"""Visit counts over all episodes: each pair's tries, its quota, and paths to those below quota."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +12,13 @@ from vox_lib.arrays import Array, places_in
 from vox_lib.models.tabular.frontier import TransitionGraph, node_names
 from vox_lib.models.tries import CONFIRMED, impurity
 
-# Tries per root of impurity. A pair with three even outcomes gets about 50, which puts each
-# chance within 0.07.
-_PRECISION = 60
-_PRIOR_TRIES = 2  # The weight of all pairs' impurity in each pair's own.
+# A pair's quota grows with the square root of its impurity: the chance that two tries end in
+# different cells. A pair with three even outcomes gets about 50 tries, which puts each chance
+# within 0.07.
+_TRIES_PER_ROOT_IMPURITY = 60
+# Each pair's impurity is shrunk towards the mean of all pairs, with this weight in tries. Without
+# it, two tries that agreed by luck would pass for a deterministic pair.
+_PRIOR_TRIES = 2
 # An ending shows nothing of what chance it holds, and many tasks pay only there. So where other
 # steps show chance, an ending counts as this impure at least, which gives it about 20 tries.
 _ENDING_IMPURITY = 0.1
@@ -36,14 +39,12 @@ class VisitCounts:
 
     @cached_property
     def names(self) -> Array:
+        """(M,) The nodes' names, sorted."""
         cell_steps = self.cell_steps
         running = ~cell_steps.ended[cell_steps.after]
-        arrivals = node_names(
-            cell_steps.names[cell_steps.after], cell_steps.layers + 1, self.timed
-        )[running]
-        return np.unique(
-            np.r_[node_names(cell_steps.names[cell_steps.starts], 1, self.timed), arrivals]
-        )
+        arrivals = node_names(cell_steps.names[cell_steps.after], cell_steps.layers + 1, self.timed)
+        starts = node_names(cell_steps.names[cell_steps.starts], 1, self.timed)
+        return np.unique(np.r_[starts, arrivals[running]])
 
     @cached_property
     def before(self) -> Array:
@@ -66,29 +67,31 @@ class VisitCounts:
 
     @cached_property
     def here(self) -> Array:
+        """(M, A) The tries at the layer that is being collected."""
         return self._count(self.cell_steps.layers == self.layer)
 
     @cached_property
     def needed(self) -> Array:
         """(M + 1, A) The tries that each pair should have; the last row is for new nodes."""
-        needed = self._by_chance()
+        needed = self._quotas_by_impurity()
         if masks := self.cell_steps.masks:
             needed[masks.never(self._nodes(masks.cells, masks.layers))] = 0
             needed[-1] = needed[-1].max(initial=CONFIRMED)
         return needed
 
-    def _by_chance(self) -> Array:
+    def _quotas_by_impurity(self) -> Array:
         shape = len(self.names) + 1, self.cell_steps.action_count
         if isinstance(self.partition, Boxes):  # A box blurs its outcomes, so they prove no chance.
             return np.full(shape, CONFIRMED)
-        tries, own = impurity(self._pairs, self.cell_steps.after, shape[0] * shape[1])
-        overall = own[tries > 1].mean() if tries.max(initial=0) > 1 else 0.0
+        tries, observed = impurity(self._pairs, self.cell_steps.after, shape[0] * shape[1])
+        prior = observed[tries > 1].mean() if tries.max(initial=0) > 1 else 0.0
         weight = np.maximum(tries - 1, 0)
-        likely = (weight * own + _PRIOR_TRIES * overall) / (weight + _PRIOR_TRIES)
-        if overall:
-            last = self._pairs[self.cell_steps.ended[self.cell_steps.after]]
-            likely[last] = np.maximum(likely[last], _ENDING_IMPURITY)
-        return np.asarray(CONFIRMED + (_PRECISION * np.sqrt(likely)).astype(int)).reshape(shape)
+        estimate = (weight * observed + _PRIOR_TRIES * prior) / (weight + _PRIOR_TRIES)
+        if prior:
+            ending_pairs = self._pairs[self.cell_steps.ended[self.cell_steps.after]]
+            estimate[ending_pairs] = np.maximum(estimate[ending_pairs], _ENDING_IMPURITY)
+        extra_tries = (_TRIES_PER_ROOT_IMPURITY * np.sqrt(estimate)).astype(int)
+        return np.asarray(CONFIRMED + extra_tries).reshape(shape)
 
     def graph(self, level: int, deepest: int) -> TransitionGraph:
         """For steering to the pairs that lack any of their first `level` tries."""
@@ -99,7 +102,7 @@ class VisitCounts:
         distances, goals = np.full(size, np.inf), np.zeros(size, dtype=int)
         if lacking.any():
             distances, _, goals = dijkstra(
-                self._graph.T,
+                self._edge_costs.T,
                 indices=np.flatnonzero(lacking),
                 min_only=True,
                 return_predecessors=True,
@@ -150,14 +153,15 @@ class VisitCounts:
         return *np.divmod(pairs, self.cell_steps.action_count), afters, counts
 
     @cached_property
-    def _graph(self) -> Any:
+    def _edge_costs(self) -> Any:
         """The cost of an edge is the tries that its best action takes to cross it."""
         from scipy.sparse import csr_array
 
         (sources, actions, afters, counts), size = self._edges, len(self.names)
         costs = self.tries[sources, actions] / counts
         order = np.argsort(costs, kind="stable")
-        best = order[np.unique((sources * size + afters)[order], return_index=True)[1]]
+        edges = (sources * size + afters)[order]
+        best = order[np.unique(edges, return_index=True)[1]]  # The cheapest action of each edge.
         return csr_array((costs[best], (sources[best], afters[best])), shape=(size, size))
 
     @cached_property
@@ -167,4 +171,6 @@ class VisitCounts:
         if not len(self.names):
             return np.zeros(0)
         starts = np.unique(self.find(self.cell_steps.names[self.cell_steps.starts], 1))
-        return np.asarray(dijkstra(self._graph, indices=starts, min_only=True, unweighted=True))
+        return np.asarray(
+            dijkstra(self._edge_costs, indices=starts, min_only=True, unweighted=True)
+        )
