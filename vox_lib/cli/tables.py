@@ -12,6 +12,8 @@ from vox_lib.cli.terminal import emit, plain, say
 from vox_lib.report.page import columns_for, number
 
 Found = dict[str, Any]
+_VALUES_SHOWN = 8  # A dataset with more would not fit beside its description.
+_PIPED_WIDTH = 160  # Columns, where there is no terminal. Rich's default of 80 would fold the rows.
 
 
 def show(found: Found, layout: Callable[[Found], None], as_json: bool) -> None:
@@ -77,7 +79,7 @@ def _datasets(datasets: Found) -> None:
     rows = []
     for name, about in datasets.items():
         values = about.get("values", [])
-        flat = values and len(about["shape"]) == 1 and len(values) <= 8
+        flat = values and len(about["shape"]) == 1 and len(values) <= _VALUES_SHOWN
         shown = f" [{', '.join(map(number, values))}]" if flat else ""
         rows.append(
             [name, str(tuple(about["shape"])), about["dtype"], about["description"] + shown]
@@ -92,5 +94,5 @@ def _table(headers: Iterable[str], rows: Iterable[list[str]], justify: Any = "ri
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
     console = Console()
-    console.width = console.width if console.is_terminal else 160
+    console.width = console.width if console.is_terminal else _PIPED_WIDTH
     console.print(table)

@@ -12,7 +12,7 @@ from typing import Any, TextIO
 from vox_lib.errors import VoxError
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_QUIET_SECONDS = 10
+_QUIET_SECONDS = 10  # Between progress lines where there is no bar: a sign of life, not a flood.
 _INTERRUPTED = 130  # Typer turns Ctrl-C into an exit with this status.
 _reserved: list[TextIO] = []
 

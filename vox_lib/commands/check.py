@@ -14,12 +14,15 @@ from vox_lib.settings.together import check_together, doubts
 from vox_lib.user_code import import_object
 from vox_lib.workspace.workspace import Workspace
 
+# For the estimate under `features.dim: auto`. The built-in tasks' d is about this.
 _GUESSED_DIM = 4
-_VECTOR_EPISODES, _VECTOR_STEPS = 64, 8
+_ORACLE_CALLS_PER_DIM = 4  # At each layer. A rough figure, since the spanner's swaps vary.
+_VECTOR_EPISODES, _VECTOR_STEPS = 64, 8  # To time a vector environment: a small batch, to be quick.
 # Seconds on the machine of docs/benchmarks.md, fitted to its runs.
 _START, _PER_GROUP = 6.0, 0.3  # Imports and the report; a group's four stages, with no rows.
 _PER_STEP, _PER_NUMBER = 1e-4, 1e-7  # Choosing and storing a step, and each of its numbers.
 _PER_NOISY_LAYER, _PER_NOISY_NUMBER = 1.5, 4e-6  # Learning, and each number of a layer's rows.
+_VECTOR_SPEEDUP = 10  # Of `_PER_STEP`, roughly, where a vector environment plays whole batches.
 
 
 def check(workspace: Workspace) -> dict[str, Any]:
@@ -68,7 +71,8 @@ def _own_seconds(settings: Settings, found: Inspection, steps: int) -> float:
     """Where observations never repeat, each layer's features take most of the time."""
     spaces, groups = found.environment.spaces, -(-settings.horizon // settings.collect.stride)
     size = spaces.observations.size
-    per_step = _PER_STEP / (1 + 9 * has_native_vector(found.environment)) + _PER_NUMBER * size
+    speedup = _VECTOR_SPEEDUP if has_native_vector(found.environment) else 1
+    per_step = _PER_STEP / speedup + _PER_NUMBER * size
     seconds = _START + _PER_GROUP * groups + per_step * steps
     if found.is_noisy:
         numbers = memory.rows_per_layer(settings, spaces) * size
@@ -82,12 +86,14 @@ def _cost(settings: Settings) -> tuple[int | None, int]:
     if collect.episodes == "auto":
         return None, collect.cap or 0
     ahead = 0 if collect.lookahead == "auto" else collect.lookahead
-    calls = 4 * (_GUESSED_DIM if settings.features.dim == "auto" else settings.features.dim)
+    dim = _GUESSED_DIM if settings.features.dim == "auto" else settings.features.dim
+    calls = _ORACLE_CALLS_PER_DIM * dim
     episodes = steps = 0
     for h in range(collect.stride, horizon + collect.stride, collect.stride):
         count = collect.episodes
         count += calls * h * spanner.psdp_episodes * (spanner.lin_opt == "psdp")
         count += calls * spanner.estvec_episodes * (spanner.lin_est == "estvec")
-        episodes, steps = episodes + count, steps + count * h + collect.episodes * ahead
+        episodes += count
+        steps += count * h + collect.episodes * ahead
     planning = horizon * settings.plan.episodes * (settings.plan.method == "psdp")
     return episodes + planning, min(steps + planning * horizon, collect.cap or 2**63)

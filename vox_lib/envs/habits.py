@@ -18,9 +18,11 @@ from vox_lib.envs.trial import Trace, Trial, look_alike, pay_alike
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Env
 
-_COMPARED = 3  # Other instances that play the trial.
-_DEPTH = 3  # Of the objects within objects that are looked at.
-_LONGEST = 10_000  # Items of a list or a dict that are.
+_COMPARED = 3  # Other instances that play the trial. More catch rarer differences, for more steps.
+# Limits on the attributes that are compared. They bound the time, and end any cycle of references.
+_DEPTH = 3  # Levels of objects within objects.
+_LONGEST = 10_000  # Items of a list or a dict. A longer one is skipped.
+_NAMES_LISTED = 3  # Attributes named in a message: enough to find the cause, in one line.
 _OWN_BY_RIGHT = re.compile(r"(^|_)(id|pid|port|fd|handle|time|t0|start|started|stamp)($|_)")
 _CONSTRUCTOR_FIX = "Pass what it draws in env.kwargs, or draw it from a seed that is given there."
 
@@ -52,7 +54,9 @@ def may_share_state(trial: Trial, instance: Instance) -> bool:
         trial.episode(instance, number, 1 + number % trial.length)
         own.append(_state(instance))
         outer.append([_plain(dict(home), 1) for home in homes])
-    return any(item != outer[0] for item in outer) or all(item == own[0] for item in own)
+    module_changed = any(item != outer[0] for item in outer)
+    instance_unchanged = all(item == own[0] for item in own)
+    return module_changed or instance_unchanged
 
 
 def constructor_notices(
@@ -150,7 +154,7 @@ def _state(instance: Instance) -> Any:
 def _differences(first: dict[str, Any], second: dict[str, Any]) -> str:
     """Of two instances that played the same, for a message. Empty if no attribute differs."""
     names = [k for k, v in first.items() if second.get(k, v) != v and not _OWN_BY_RIGHT.search(k)]
-    return f" (in its attribute {', '.join(names[:3])})" if names else ""
+    return f" (in its attribute {', '.join(names[:_NAMES_LISTED])})" if names else ""
 
 
 def _plain(value: Any, depth: int = _DEPTH) -> Any:

@@ -23,9 +23,11 @@ from vox_lib.experience import digests
 from vox_lib.settings.schema import MAX_OBSERVATION_SIZE, Env
 from vox_lib.user_code import import_object
 
-_EPISODES, _LENGTH = 7, 12  # Of each play. There are nine at most.
-_LONGEST = 100  # Steps of the one episode that looks for a time limit.
-_MOST_NUMBERS = 4_000_000  # In a play's observations.
+# The episodes of one play of the trial, and their steps. There are nine plays at most, so these
+# keep the inspection under 100 episodes and 1,000 steps.
+_EPISODES, _LENGTH = 7, 12
+_LONGEST = 100  # Steps of the one episode that looks for a time limit, within that same budget.
+_MOST_NUMBERS = 4_000_000  # In a play's observations. Large ones get fewer episodes, for memory.
 
 
 @dataclass(frozen=True)
@@ -176,7 +178,9 @@ def _play_notices(trial: Trial, instance: Instance, first: Trace, horizon: int) 
     if len(rows) > _LENGTH and (rows == rows[0]).all():
         yield "The observation never changed in a few episodes of uniform play."
     longer = [trial.episode(instance, 0, min(horizon, _LONGEST))] if horizon > _LENGTH else []
-    cuts = [len(e.rewards) for e in (*first, *longer) if e and e.endings == (False, True)]
+    episodes = [episode for episode in (*first, *longer) if episode]
+    only_truncated = (False, True)
+    cuts = [len(episode.rewards) for episode in episodes if episode.endings == only_truncated]
     if cuts and max(cuts) < horizon:
         yield (
             f"The environment truncates episodes after {max(cuts)} steps, but horizon is "

@@ -74,7 +74,8 @@ class Trial:
             with naming_layer(layer):
                 if beside and any(self._step(beside, merits[layer - 1, number % 2])[2:]):
                     beside = None
-                seed_globals(seed := number * length + layer + self.count, seed)
+                seed = number * length + layer + self.count
+                seed_globals(seed, seed)
                 observation, reward, *flags = self._step(instance, merits[layer - 1, 0])
                 rows.append(spaces.observations.pack(observation))
                 check_finite(reward)

@@ -12,9 +12,11 @@ from vox_lib.policies.protocol import Mixture
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.rollouts.collector import RolloutCollector
 
-_EPISODES = 300
+_EPISODES = 300  # Played if stored steps cannot serve. More would show smaller errors in the table.
 _DECISIVE = 14.0  # Log odds. A true table is doubted in under one run of a million.
-_TRUST = (1.0, 10.0, 100.0)  # The weight of the table in a rival's guesses, in steps.
+# Concentrations of a Dirichlet prior around the table, in steps. A small one detects gross errors,
+# and a large one slight errors.
+_CONCENTRATIONS = (1.0, 10.0, 100.0)
 
 
 @dataclass(frozen=True)
@@ -96,9 +98,11 @@ def _refutes(groups: Array, outcomes: Array, chances: Array) -> bool:
     keys = groups * (outcomes.max() + 1) + outcomes
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)
     sizes, given = np.unique(groups, return_counts=True)[1], chances[first]
-    return any(
-        np.sum(gammaln(trust * given + counts) - gammaln(trust * given) - counts * np.log(given))
-        + np.sum(gammaln(trust) - gammaln(trust + sizes))
-        > _DECISIVE
-        for trust in _TRUST
-    )
+
+    def log_odds(concentration: float) -> float:
+        prior = concentration * given
+        by_outcome = gammaln(prior + counts) - gammaln(prior) - counts * np.log(given)
+        by_group = gammaln(concentration) - gammaln(concentration + sizes)
+        return float(np.sum(by_outcome) + np.sum(by_group))
+
+    return any(log_odds(concentration) > _DECISIVE for concentration in _CONCENTRATIONS)

@@ -16,8 +16,11 @@ from vox_lib.rollouts.collector import RolloutCollector
 
 # (policies, layers) -> the probability of each state: (policies, layers, S)
 Measure = Callable[[PolicySet, list[int]], Array]
-_BATCH = 128
-_MOST_KEPT = 1000  # One for each layer, unless policies have maps of their own.
+_BATCH = 128  # Policies measured together. More is quicker, but the memory grows with them.
+# Entries in the cache of encoded observations, which is emptied when full. A layer takes one,
+# unless its policies have encoders of their own.
+_MOST_KEPT = 1000
+_ROUNDING = 1e-12  # So that a state whose best reach is exactly the floor counts.
 
 
 @dataclass(frozen=True)
@@ -144,10 +147,11 @@ def coverage(
                 measured[keys[i]] = rows[0]
                 ahead |= {keys[i]: rows[1]} if len(rows) > 1 else {}
         reach[layer - 1] = np.max([measured[key] for key in keys], axis=0)
-    counted = (best >= floor - 1e-12) & (best > 0)
+    counted = (best >= floor - _ROUNDING) & (best > 0)
     alpha, worst = _alpha(reach, best, counted)
     hit, most = (table[np.arange(len(best)), worst] for table in (reach, best))
-    error = np.sqrt(np.maximum(hit * (1 - hit), 0) / count) / np.maximum(most, 1e-300)
+    binomial_error = np.sqrt(np.maximum(hit * (1 - hit), 0) / count)
+    error = binomial_error / np.maximum(most, 1e-300)
     error[0] = 0
     error[np.isnan(alpha)] = np.nan
     sizes = counted.sum(axis=1), np.sum(best > 0, axis=1)

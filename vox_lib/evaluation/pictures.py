@@ -13,7 +13,8 @@ from vox_lib.envs.description import MOST_INSTANCES, Environment
 from vox_lib.envs.making import GymEnv, make
 from vox_lib.experience import Recording, digests
 
-_LONGEST_SIDE = 320
+_LONGEST_SIDE = 320  # Pixels. Larger pictures are thinned, to keep the files and the report small.
+# Pixels a side. A smaller array is more likely a grid of codes than a picture.
 _SMALLEST_IMAGE = 16
 _HEADLESS = {
     "SDL_VIDEODRIVER": "dummy",

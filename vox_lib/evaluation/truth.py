@@ -16,9 +16,9 @@ from vox_lib.envs.instances import Instance
 from vox_lib.envs.making import has_native_vector, layers_of
 
 Look = Callable[[Array, int, Rng], Array]  # (states, layer, rng) -> packed observations
-_MOST_STATES = 5000
+_MOST_STATES = 5000  # A larger table gets no alpha: the best reach takes S * S * A numbers.
 _POINTS = 4000  # Per state, which puts each step's chances within 0.01.
-_TRIAL_STEPS = 30
+_TRIAL_STEPS = 30  # To check each state's observation against real play. More finds rarer faults.
 _HARMLESS_WRAPPERS = (
     gym.ObservationWrapper,
     gym.RewardWrapper,

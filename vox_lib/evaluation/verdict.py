@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from vox_lib.models.interface import Attrs, Row, part
 from vox_lib.models.stored import model_of
 
-_NOTICEABLE = 0.05  # The chance of meeting the unknown, from which a run is unfinished.
+# A run is unfinished if some policy meets an unconfirmed pair or a new start with this chance. It
+# is the conventional 5%: lower would call more runs unfinished over states that are seldom reached.
+_NOTICEABLE = 0.05
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from vox_lib.workspace.workspace import Workspace
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
 _MOST_SAMPLED_STEPS = 3_000_000  # For alpha: a few minutes of a plain Gymnasium environment.
+_EPISODES_AT_ONCE = 4096  # Bounds the memory of the observations that a reward function needs.
 
 
 def run(workspace: Workspace, layer: int) -> str:
@@ -71,7 +72,7 @@ def mean_return(
     count, goal = workspace.settings.evaluate.episodes, objective(workspace.store, reward)
     config = RolloutConfig(workspace.store.description.horizon, record=tuple(goal.needs))
     collector = workspace.collector(workspace.rng("evaluate"))
-    batches = np.array_split(np.zeros(count, dtype=int), -(-count // 4096))
+    batches = np.array_split(np.zeros(count, dtype=int), -(-count // _EPISODES_AT_ONCE))
     returns = np.concatenate([goal.returns(collector.play(policy, b, config), 1) for b in batches])
     return float(returns.mean()), float(returns.std() / np.sqrt(count))
 
@@ -103,7 +104,8 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
         sizes = [
             store.attrs(name)["policy_count"] for name in store.chain if name.kind == "spanner"
         ]
-        steps = count * np.repeat(sizes, store.description.stride)[:horizon] @ np.arange(horizon)
+        policies_per_layer = np.repeat(sizes, store.description.stride)[:horizon]
+        steps = count * policies_per_layer @ np.arange(horizon)
         if steps > _MOST_SAMPLED_STEPS and not has_native_vector(environment):
             workspace.say(
                 f"Notice: alpha would take {steps:,} steps to measure, and is left out. "

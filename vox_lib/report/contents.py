@@ -7,8 +7,8 @@ from vox_lib.artifacts.store import Store
 from vox_lib.models.interface import PICTURES, Row, part
 from vox_lib.report import figures
 
-_WIDEST_GRID = 200
-_BINS = 32
+_WIDEST_GRID = 200  # Whole numbers get a bin each, up to about the pixels that a panel is wide.
+_BINS = 32  # Along each axis otherwise. More show finer detail, with fewer visits in each.
 
 
 def images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[str, bytes]:
@@ -43,7 +43,10 @@ def images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[st
 
 def _edges(low: float, high: float) -> Array:
     """A column may hardly vary, or by rounding errors alone."""
-    margin = max(1e-6 * max(abs(low), abs(high)), 1e-300) if high > low else max(abs(low), 0.5)
+    if high > low:
+        margin = max(1e-6 * max(abs(low), abs(high)), 1e-300)  # Keeps the edges distinct.
+    else:
+        margin = max(abs(low), 0.5)  # Any width will do for a constant.
     return np.linspace(low - margin, high + margin, _BINS + 1)
 
 
@@ -51,11 +54,8 @@ def _visits(store: Store, layers: list[int]) -> dict[str, Array]:
     """Where those stages' episodes went, by the observation's first field of two numbers."""
     layout = store.description.environment.spaces.observations
     fields = [slice(0, layout.size), *(columns for _, columns in layout.fields)]
-    if (
-        not layers
-        or (place := next((field for field in fields if field.stop - field.start == 2), None))
-        is None
-    ):
+    place = next((field for field in fields if field.stop - field.start == 2), None)
+    if not layers or place is None:
         return {}
     places = {}
     for h in layers:
