@@ -43,10 +43,8 @@ def images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[st
 
 def _edges(low: float, high: float) -> Array:
     """A column may hardly vary, or by rounding errors alone."""
-    if high > low:
-        margin = max(1e-6 * max(abs(low), abs(high)), 1e-300)  # Keeps the edges distinct.
-    else:
-        margin = max(abs(low), 0.5)  # Any width will do for a constant.
+    rounding_margin = max(1e-6 * max(abs(low), abs(high)), 1e-300)  # Keeps the edges distinct.
+    margin = rounding_margin if high > low else max(abs(low), 0.5)  # Any will do for a constant.
     return np.linspace(low - margin, high + margin, _BINS + 1)
 
 
