@@ -2,6 +2,7 @@ import shutil
 from contextlib import nullcontext
 
 import pytest
+import scratch
 from harness import TESTS, finished, undrawn
 from hypothesis import settings
 
@@ -16,6 +17,14 @@ UNDRAWN = {
     "explorers",
     "models",
 }
+
+
+@pytest.fixture(scope="session", autouse=True)
+def memory_given_back(request, tmp_path_factory):
+    """After a failure the files stay, to be looked at."""
+    yield
+    if scratch.in_memory() and not request.session.testsfailed:
+        shutil.rmtree(tmp_path_factory.getbasetemp(), ignore_errors=True)
 
 
 @pytest.fixture(autouse=True)

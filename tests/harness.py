@@ -12,6 +12,7 @@ from unittest import mock
 import gymnasium as gym
 import h5py
 import numpy as np
+import scratch
 import warm
 
 from vox_lib.artifacts.store import Store
@@ -20,6 +21,7 @@ from vox_lib.pipeline.runner import RECALLED, run_all
 from vox_lib.project import scaffold
 from vox_lib.workspace.workspace import Workspace
 
+scratch.settle()
 TESTS = Path(__file__).parent
 CHECKOUT = TESTS.parent
 SMALL = {"horizon": 3, "collect.episodes": 120, "evaluate.episodes": 50}
