@@ -1,5 +1,6 @@
 """The arrays that every part shares."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Rng = np.random.Generator
+_COUNTED_SPAN = 4  # Labels up to this many times their number are faster counted than sorted.
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,10 @@ def uniform_actions(observations: Observations, count: int, rng: Rng) -> Array:
 def sum_by(labels: Array, rows: Array, count: int) -> Array:
     """The sum of `rows` (n, ...) for each of `count` labels."""
     sums = np.zeros((count, *rows.shape[1:]))
-    np.add.at(sums, labels, rows)
+    width = math.prod(rows.shape[1:])
+    places = labels.astype(int)[:, None] * width + np.arange(width)
+    # `add.at` is several times faster on flat arrays of one type.
+    np.add.at(sums.reshape(-1), places.ravel(), rows.astype(float, copy=False).ravel())
     return sums
 
 
@@ -112,6 +117,9 @@ def mean_by(labels: Array, rows: Array, count: int) -> Array:
 
 def renumber(labels: Array) -> Array:
     """The same grouping, labelled 0, 1, ... with no gaps."""
+    whole = labels.dtype.kind == "i" and labels.ndim == 1 and len(labels) > 0
+    if whole and labels.min() >= 0 and labels.max() < _COUNTED_SPAN * len(labels):
+        return np.asarray((np.cumsum(np.bincount(labels) > 0) - 1)[labels])
     return np.unique(labels, return_inverse=True)[1]
 
 

@@ -17,15 +17,17 @@ def information(cells: Array, actions: Array, next_cells: Array) -> Array:
     The mean is a lower bound on the information that (x, a) holds about x'.
     """
     pairs = cells * (actions.max(initial=0) + 1) + actions
-    pair_counts = np.bincount(pairs)[pairs] - 1
     triples = renumber(pairs * (next_cells.max(initial=0) + 1) + next_cells)
-    triple_counts = np.bincount(triples)[triples] - 1
+    triple_counts = np.bincount(triples) - 1
+    # Rows of one triple (z, a, z') score alike, so one of them stands for all.
+    examples = np.empty_like(triple_counts)
+    examples[triples] = np.arange(len(triples))
+    pair_counts = np.bincount(pairs)[pairs[examples]] - 1
     # Half of the row stays in this count, so that a cell seen once has a chance above 0.
-    marginal = (np.bincount(next_cells)[next_cells] - 0.5) / len(cells)
-    scores = [
-        np.log((triple_counts / marginal + prior) / (pair_counts + prior)) for prior in _PRIORS
-    ]
-    best: Array = max(scores, key=np.sum)
+    marginal = (np.bincount(next_cells)[next_cells[examples]] - 0.5) / len(cells)
+    ratios = triple_counts / marginal
+    scores = [np.log((ratios + prior) / (pair_counts + prior))[triples] for prior in _PRIORS]
+    best: Array = max(scores, key=np.ndarray.sum)
     return best
 
 

@@ -1,7 +1,9 @@
 """From the text of params.yaml to checked settings, with errors that give the line."""
 
+import copy
 import difflib
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from vox_lib.settings.schema import Section, Settings
 
 PARAMS = "params.yaml"
 _NO_SPACE = re.compile(r"\s*\w+:[^\s#][^\s]*(?<!:)(\s+#.*)?\s*$")
+_CACHED_TEXTS = 32  # Parsing is slow, and a command reads each of its few files several times.
 _RESAVE = "DVC reads only UTF-8: save the file as UTF-8."
 
 
@@ -39,10 +42,8 @@ def read_text(folder: Path) -> str:
 
 def parse_yaml(text: str, name: str = PARAMS, keep_layout: bool = False) -> Any:
     """Parse YAML 1.2 with DVC's own parser, so that both read the same values."""
-    yaml = YAML() if keep_layout else YAML(typ="safe", pure=True)
-    yaml.preserve_quotes = True
     try:
-        return yaml.load(text)
+        return _loaded(YAML(), text) if keep_layout else copy.deepcopy(_values(text))
     except (MarkedYAMLError, DuplicateKeyError) as error:
         line = error.problem_mark.line
         cause, rows = error.problem, text.splitlines()
@@ -60,6 +61,16 @@ def parse_yaml(text: str, name: str = PARAMS, keep_layout: bool = False) -> Any:
         raise VoxError(f"{name}, line {line}: remove the control character.") from None
     except (YAMLError, ValueError) as error:
         raise VoxError(f"{name} is not valid YAML: {error}") from None
+
+
+@lru_cache(maxsize=_CACHED_TEXTS)
+def _values(text: str) -> Any:
+    return _loaded(YAML(typ="safe", pure=True), text)
+
+
+def _loaded(yaml: YAML, text: str) -> Any:
+    yaml.preserve_quotes = True
+    return yaml.load(text)
 
 
 def parse_settings(text: str, give_lines: bool = True) -> Settings:
