@@ -1,8 +1,8 @@
 """`python`, `vox` and `dvc` as forks of a process that has already imported the large packages.
 
 A stage spends most of its short life importing torch and the like, and the tests start hundreds.
-Each command is still a process of its own, with its own folder, variables and streams, and it
-imports VoX and the user's code anew. Run as a script, this is the server.
+Each command is still a process of its own, with its own folder, variables and streams. It imports
+the user's code anew, and VoX too if its path leads to a copy. Run as a script, this is the server.
 """
 
 import atexit
@@ -11,6 +11,7 @@ import gc
 import importlib
 import json
 import os
+import pkgutil
 import runpy
 import select
 import shutil
@@ -28,11 +29,15 @@ IMPORTED = [
     *("scipy.cluster.hierarchy", "scipy.sparse.csgraph", "scipy.spatial", "scipy.special"),
     *("dvc.cli.parser", "dvc.repo.reproduce", "dvc.parsing", "dvc.schema", "dvc.config_schema"),
     *("dvc.repo.experiments", "dvc_data.index", "scmrepo.git", "dulwich.porcelain", "pygit2"),
+    *("filelock", "threadpoolctl", "networkx", "PIL.JpegImagePlugin", "rich.json", "rich.progress"),
+    *("dvc.cachemgr", "dvc.data_cloud", "dvc.dirs", "dvc.repo.index", "dvc.repo.plots"),
+    *("dvc.repo.artifacts", "dvc.repo.datasets", "dvc.repo.stage", "dvc.utils.strictyaml"),
+    *("configobj", "dulwich.worktree", "fsspec.implementations.memory", "torch.optim.adamw"),
 ]
 CLIENT = """#!{python} -IS
 import json, os, socket, sys
 words = {words!r} + sys.argv[1:]
-if not words or words[0].startswith("-"):
+if not words or (words[0].startswith("-") and words[0] != "-c"):
     os.execv({python!r}, [{python!r}, *words])
 with socket.socket(socket.AF_UNIX) as server:
     server.connect({address!r})
@@ -62,9 +67,27 @@ def commands():
     return folder
 
 
+def import_vox():
+    from vox_lib.project import revisions
+
+    for module in pkgutil.walk_packages([str(revisions.LIBRARY)], "vox_lib."):
+        importlib.import_module(module.name)
+    for part in revisions.PARTS:
+        revisions.revision(part)
+
+
+def forget_vox():
+    registry = sys.modules["gymnasium"].registry
+    for name in [name for name in registry if name.startswith("vox/")]:
+        del registry[name]
+    for name in [name for name in sys.modules if name.partition(".")[0] == "vox_lib"]:
+        del sys.modules[name]
+
+
 def serve(address):
     for name in IMPORTED:
         importlib.import_module(name)
+    import_vox()
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with socket.socket(socket.AF_UNIX) as listener:
@@ -89,10 +112,17 @@ def become(client):
     os.environ.clear()
     os.environ.update(environ)
     extra = filter(None, environ.get("PYTHONPATH", "").split(os.pathsep))
-    sys.path[:0] = [str(Path(sys.argv[0]).resolve().parent), *extra]
+    code = sys.argv.pop(1) if sys.argv[0] == "-c" else None
+    first = [str(Path(sys.argv[0]).resolve().parent) if code is None else "", *extra]
+    sys.path[:0] = first
+    if any(Path(entry, "vox_lib").is_dir() for entry in first):
+        forget_vox()
     status = 0
     try:
-        runpy.run_path(sys.argv[0], run_name="__main__")
+        if code is None:
+            runpy.run_path(sys.argv[0], run_name="__main__")
+        else:
+            exec(code, {"__name__": "__main__"})
     except SystemExit as stop:
         status = stop.code or 0
     except BaseException:

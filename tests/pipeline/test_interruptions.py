@@ -3,7 +3,6 @@ import os
 import random
 import signal
 import subprocess
-import sys
 import time
 
 import h5py
@@ -59,8 +58,8 @@ def test_a_kill_in_the_middle_of_a_write_leaves_no_final_name(tmp_path, lock_run
     script = (
         "import os; os.fsync = lambda file: os._exit(9)\nfrom vox_lib.cli.main import main; main()"
     )
-    command(project(tmp_path), sys.executable, "stages/describe.py")
-    command(tmp_path, sys.executable, "-c", script, "run", ok=False)
+    command(project(tmp_path), "python", "stages/describe.py")
+    command(tmp_path, "python", "-c", script, "run", ok=False)
     assert [path.suffix for path in (tmp_path / "data/layer_001").iterdir()] == [".partial"]
     assert run(tmp_path) == STAGES
     assert fingerprint(tmp_path) == fingerprint(lock_run)
@@ -79,7 +78,7 @@ def dying(path, mode="r", *args, **kwargs):
 io.open = dying
 from vox_lib.cli.main import main; main()
 """
-    command(project(tmp_path), sys.executable, "-c", script, "run", ok=False)
+    command(project(tmp_path), "python", "-c", script, "run", ok=False)
     assert run(tmp_path) == STAGES[4:]
     assert not list(tmp_path.rglob("*.partial"))
     recalled = []
