@@ -5,6 +5,7 @@ import importlib.util
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from vox_lib.artifacts.files import sha256
@@ -34,7 +35,7 @@ class Reach:
     """
 
     def __init__(self, search: list[str], follows: Callable[[Path], bool], wary: bool) -> None:
-        self._search, self._follows, self._wary = search, follows, wary
+        self._search, self._follows, self._wary = search, cache(follows), wary
         self._modules: dict[str, _Module] = {}
         self._found: dict[str, importlib.machinery.ModuleSpec | None] = {}
         self._everything = False
@@ -127,6 +128,14 @@ class Reach:
 
     def _want(self, name: str, member: str, named: bool = False) -> bool:
         """Whether the module is one that is read. One that is `named` always is."""
+        if name not in self._modules and not self._read(name, named):
+            return False
+        if name in self._modules and member:
+            self._modules[name].wanted |= {member, f"{ALL}{member}"}  # The second: from outside.
+        return True
+
+    def _read(self, name: str, named: bool) -> bool:
+        """Read the module and the packages above it. False if one is missing or not followed."""
         parts, search = name.split("."), self._search
         for depth in range(1, len(parts) + 1):
             prefix = ".".join(parts[:depth])
@@ -144,6 +153,4 @@ class Reach:
                 package = prefix if search else prefix.rpartition(".")[0]
                 read = statements(path.read_bytes()) if path.suffix == ".py" else None
                 self._modules[prefix] = _Module(prefix, package, path, read)
-        if name in self._modules and member:
-            self._modules[name].wanted |= {member, f"{ALL}{member}"}  # The second: from outside.
         return True
