@@ -8,25 +8,33 @@ PYTEST = OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 3 --dist worksteal
 QUICK = algorithms api artifacts explorers settings envs/test_builtin.py project/test_reach.py \
 	models/test_every_model.py models/test_auto.py models/test_cap.py models/tabular
 
-.PHONY: run lint quick test lowest revisions benchmarks
+.PHONY: run lint style types pytest quick test lowest revisions benchmarks
 
 run: .venv/.run
 	.venv/bin/vox set
 	.venv/bin/dvc repro
 
-lint: .venv/.test
+lint: style types
+
+style: .venv/.test
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/mypy
 	.venv/bin/lint-imports
 	.venv/bin/python -m compileall -q vox_lib  # The tests start hundreds of processes.
+
+types: .venv/.test
+	.venv/bin/mypy
+
+pytest: .venv/.test
+	$(PYTEST)
 
 # While editing: the tests that need no DVC, workers or browser, and no long run.
 quick: lint
 	$(PYTEST) $(addprefix tests/,$(QUICK))
 
-test: lint
-	$(PYTEST)
+# mypy uses one core, so it runs beside the tests.
+test: style
+	$(MAKE) --no-print-directory --jobs 2 types pytest
 
 # The main job by each kind of learner, on the lowest dependencies that pyproject.toml allows.
 lowest:

@@ -1,3 +1,4 @@
+import gc
 import shutil
 from contextlib import nullcontext
 
@@ -17,6 +18,15 @@ UNDRAWN = {
     "explorers",
     "models",
 }
+
+
+def pytest_collection_modifyitems(items):
+    """The long tests go first, so that no process is left alone with one at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Else every full collection walks all that torch and the like have imported.
 
 
 @pytest.fixture(scope="session", autouse=True)

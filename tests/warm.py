@@ -6,6 +6,7 @@ the user's code anew, and VoX too if its path leads to a copy. Run as a script, 
 """
 
 import atexit
+import copy
 import functools
 import gc
 import importlib
@@ -21,6 +22,7 @@ import subprocess
 import sys
 import tempfile
 import traceback
+import weakref
 from pathlib import Path
 
 IMPORTED = [
@@ -33,6 +35,8 @@ IMPORTED = [
     *("dvc.cachemgr", "dvc.data_cloud", "dvc.dirs", "dvc.repo.index", "dvc.repo.plots"),
     *("dvc.repo.artifacts", "dvc.repo.datasets", "dvc.repo.stage", "dvc.utils.strictyaml"),
     *("configobj", "dulwich.worktree", "fsspec.implementations.memory", "torch.optim.adamw"),
+    *("dvc._debug", "dvc.repo.graph", "dvc.repo.open_repo", "dvc_data.hashfile.status"),
+    *("pydantic.type_adapter", "torch.utils.serialization", "PIL.GifImagePlugin"),
 ]
 CLIENT = """#!{python} -IS
 import json, os, socket, sys
@@ -84,10 +88,25 @@ def forget_vox():
         del sys.modules[name]
 
 
+def remember_parsed_yaml():
+    """One `dvc repro` parses params.yaml some fifty times, which is half of its own work."""
+    from dvc.utils.serialize import _yaml
+
+    parse, remembered = _yaml.parse_yaml, functools.cache(_yaml.parse_yaml)
+
+    def parse_once(text, path, typ="safe"):
+        return copy.deepcopy(remembered(text, path)) if typ == "safe" else parse(text, path, typ)
+
+    _yaml.parse_yaml = parse_once
+
+
 def serve(address):
     for name in IMPORTED:
         importlib.import_module(name)
     import_vox()
+    remember_parsed_yaml()
+    for finalizer in list(weakref.finalize._registry):  # Else each fork unloads torch's operators.
+        finalizer.atexit = False
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with socket.socket(socket.AF_UNIX) as listener:

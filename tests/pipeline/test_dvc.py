@@ -24,6 +24,7 @@ from harness import (
 ENDING = ["plan", "evaluate", "report"]
 
 
+@pytest.mark.long
 def test_repro_writes_the_bytes_of_vox_run_and_then_rests(tmp_path):
     root = project(tmp_path / "dossier à $(touch x) 'espaces'", changes={"horizon": 2})
     params = root / "params.yaml"

@@ -221,6 +221,7 @@ def test_a_project_of_format_1_opens_plans_and_keeps_its_files(tmp_path):
     assert crossing(vox_lib.load(kept).plan()) == pytest.approx(best)
 
 
+@pytest.mark.long
 def test_queued_experiments_say_what_to_commit_and_then_run(tmp_path):
     root = safe(tmp_path / "run", {"evaluate.episodes": 5})
     (root / ".venv").symlink_to(sys.prefix)

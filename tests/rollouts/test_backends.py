@@ -23,6 +23,7 @@ def inline(tmp_path_factory):
     return folder / "marker", fingerprint(folder / "run")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("backend", "workers"), [("processes", 1), ("processes", 3), ("ray", 2)])
 def test_the_same_bytes_though_a_worker_dies(tmp_path, inline, backend, workers):
     marker, expected = inline

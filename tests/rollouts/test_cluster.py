@@ -75,6 +75,7 @@ def address(tmp_path_factory):
         yield found
 
 
+@pytest.mark.long
 def test_a_cluster_gets_the_files_and_writes_a_local_runs_bytes(tmp_path, address):
     changes = {"horizon": 2, "collect.episodes": 600, "env.files": ["maps"]}
     local, remote = (

@@ -100,6 +100,7 @@ def test_bits_that_persist_do_not_become_states(tmp_path, monkeypatch):
     assert found("by prediction")[1] > 4
 
 
+@pytest.mark.long
 def test_replearn_trains_the_network_that_wins_where_there_are_no_clusters(tmp_path):
     def returned(name, changes):
         changes |= {"horizon": 4, "collect.episodes": 3000, "evaluate.episodes": 2000}
