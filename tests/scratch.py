@@ -30,5 +30,7 @@ def settle():
     if "TMPDIR" not in os.environ and has_room():
         os.environ["TMPDIR"] = tempfile.tempdir = str(MEMORY)
     # DVC keeps databases for every project that it has seen, by default in /var/tmp.
-    os.environ["DVC_SITE_CACHE_DIR"] = databases = tempfile.mkdtemp(prefix="vox-")
-    atexit.register(shutil.rmtree, databases, ignore_errors=True)
+    os.environ["DVC_SITE_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="vox-")
+    if in_memory():  # Ray never deletes its logs.
+        os.environ["RAY_TMPDIR"] = folder
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)

@@ -62,9 +62,9 @@ def address(tmp_path_factory):
     with (
         tempfile.TemporaryDirectory() as logs,  # Ray's sockets need a short path.
         subprocess.Popen(
-            [sys.executable, "-c", NODES, logs],
+            [sys.executable, "-c", NODES, f"{logs}/ray"],
             cwd=tmp_path_factory.mktemp("nodes"),
-            env=ENVIRON | private,
+            env=ENVIRON | private | {"RAY_TMPDIR": logs},  # Ray notes the address in its ray/.
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
