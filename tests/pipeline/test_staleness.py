@@ -15,6 +15,7 @@ from harness import (
     layer_stages,
     metrics,
     run,
+    undrawn,
 )
 
 import vox_lib
@@ -38,6 +39,7 @@ EVERY = [*layer_stages(1, 2, 3), "plan", "evaluate", "report"]
     ],
     ids=str,
 )
+@undrawn()
 def test_a_setting_reruns_its_stage_and_all_after_it(lock_copy, changes, first):
     change(lock_copy, changes)
     assert run(lock_copy) == (EVERY[EVERY.index(first) :] if first else [])
@@ -50,6 +52,7 @@ def test_a_result_that_stays_the_same_stops_the_reruns(lock_copy, tmp_path):
     assert fingerprint(lock_copy) == fingerprint(fresh)
 
 
+@undrawn()
 def test_new_data_from_an_unseeded_environment_reaches_later_layers(tmp_path):
     root = finished(tmp_path, "Unseeded")
     (root / "data/layer_002/transitions.h5").unlink()
@@ -123,6 +126,7 @@ def test_a_truncated_text_file_is_rebuilt(lock_run, lock_copy, name, ran):
     assert fingerprint(lock_copy) == fingerprint(lock_run)
 
 
+@undrawn()
 def test_each_stage_draws_from_its_own_stream(lock_run, tmp_path):
     workspace = Workspace.open(lock_run)
     uses = [
@@ -133,6 +137,7 @@ def test_each_stage_draws_from_its_own_stream(lock_run, tmp_path):
     assert np.array_equal(*(dataset(r, 3, "transitions", "observations") for r in (root, lock_run)))
 
 
+@undrawn()
 def test_exploration_never_reads_rewards(lock_run, tmp_path):
     silent = {"id": "gymnasium.wrappers:ClipReward", "kwargs": {"max_reward": 0}}
     loud = {"id": "gymnasium.wrappers:ClipReward", "kwargs": {"max_reward": 1}}
