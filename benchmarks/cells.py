@@ -8,7 +8,7 @@ from benchmarks.measuring import Result
 Table = list[list[str]]
 
 
-def _text(value: float) -> str:
+def number(value: float) -> str:
     if isinstance(value, int) or value >= 100:
         return f"{value:,.0f}"
     return f"{value:.0e}" if 0 < value < 0.001 else f"{value:.{1 if abs(value) >= 2 else 3}f}"
@@ -19,8 +19,8 @@ def spread(results: list[Result], key: str) -> str:
     values = sorted(result[key] for result in results if key in result)
     if not values:
         return "-"
-    low, high = _text(values[0]), _text(values[-1])
-    return low if low == high else f"{_text(median(values))} ({low} to {high})"
+    low, high = number(values[0]), number(values[-1])
+    return low if low == high else f"{number(median(values))} ({low} to {high})"
 
 
 def at_target(results: list[Result], key: str, target: float) -> str:

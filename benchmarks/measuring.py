@@ -57,7 +57,9 @@ def measure(trial: Trial) -> Result:
         result = _whole_run(root, environ)
         if task == "vox/Signed-v0":
             result["share_of_best"] = result["return"] / _best_return(root)
-        if task.startswith(("minigrid:", "Taxi", "tasks:")) and "return" in result:
+        if result["model"] == "network" and "return" in result:
+            result |= _probe(root, "reach", 0, environ)
+        elif task.startswith(("minigrid:", "Taxi", "tasks:")) and "return" in result:
             result |= _probe(root, "saved", 0, environ)
         return result
 
@@ -79,6 +81,7 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
         **result,
         **json.loads((root / "data/metrics.json").read_text()),
         **{key: layers[-1][key] for key in ("dim", "policies")},
+        "largest_group": max(layer["steps"] for layer in layers),
         "oracle_calls": sum(layer["oracle_calls"] for layer in layers),
     }
 

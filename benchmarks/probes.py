@@ -14,6 +14,7 @@ import vox_lib
 from benchmarks.peers import PEERS, Act
 from vox_lib.envs.inspection import inspect_environment, resolved
 from vox_lib.envs.making import GymEnv, make
+from vox_lib.models.stored import read_cover
 from vox_lib.pipeline import describe as describe_stage
 from vox_lib.pipeline import runner
 from vox_lib.policies.per_layer import uniform_play
@@ -24,6 +25,7 @@ from vox_lib.workspace.workspace import Workspace
 
 SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
 _EPISODES, _PEER_EPISODES = 500, 200
+_COVER_STEPS = 6000
 
 
 def _played(env: GymEnv, horizon: int, act: Act, count: int = _EPISODES) -> dict[str, float]:
@@ -48,6 +50,26 @@ def saved(workspace: Workspace, steps: int) -> dict[str, float]:
     policy = vox_lib.load_policy(workspace.root / "data/policy.h5")
     played = _played(_environment(workspace), workspace.settings.horizon, policy.act)
     return {"success": played["success"]}
+
+
+def uniform(workspace: Workspace, steps: int) -> dict[str, float]:
+    env = _environment(workspace)
+    env.action_space.seed(workspace.settings.seed)
+    return _played(env, workspace.settings.horizon, lambda *_: env.action_space.sample())
+
+
+def reach(workspace: Workspace, steps: int) -> dict[str, float]:
+    """How often exploration met a reward, and the distinct observations that its cover gets to."""
+    horizon = workspace.settings.horizon
+    stored, cover = workspace.store.recording(horizon), read_cover(workspace.store, horizon + 1)
+    collector = workspace.collector(workspace.rng("check"))
+    owners = collector.allot(cover, _COVER_STEPS // horizon)
+    played = collector.play(
+        cover.policies, owners, RolloutConfig(horizon, keep_episodes=True)
+    ).whole
+    assert played
+    paid = np.unique(stored.experience.episodes[stored.rewards > 0])
+    return {"paid_episodes": len(paid), "cover_reach": len(played.experience.keys)}
 
 
 def peer(name: str, workspace: Workspace, steps: int) -> dict[str, Any]:
@@ -99,7 +121,7 @@ def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
 
 
 PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
-    **{probe.__name__: probe for probe in (saved, handing, collecting)},
+    **{probe.__name__: probe for probe in (saved, uniform, reach, handing, collecting)},
     **{name: partial(peer, name) for name in PEERS},
     **{f"{name} from starts": partial(learning, name, False) for name in ("PPO", "DQN")},
     **{f"{name} from covers": partial(learning, name, True) for name in ("PPO", "DQN")},

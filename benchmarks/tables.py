@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from benchmarks import defaults
+from benchmarks import defaults, unlisted
 from benchmarks.cells import Table, at_target, spread
 from benchmarks.curves import curves
 from benchmarks.ledger import FIRST_SEED, Ledger
@@ -153,6 +153,10 @@ def workers(ledger: Ledger) -> Table:
 TABLES: dict[str, Callable[[Ledger], Table]] = {
     table.__name__: table
     for table in (
+        unlisted.unlisted,
+        unlisted.held_back,
+        unlisted.network_parts,
+        unlisted.network_cost,
         defaults.outside,
         curves,
         defaults.stopping,

@@ -1,6 +1,6 @@
 """Other people's tasks, as Gymnasium environments made from their own packages."""
 
-from typing import Any
+from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
@@ -42,4 +42,20 @@ class OneLayout(gym.Wrapper[Any, Any, Any, Any]):
         return self.env.reset(seed=3, options=options)
 
 
+class PlainReward(gym.RewardWrapper[Any, Any]):
+    """1 for success, in place of MiniGrid's reward that falls with time."""
+
+    def reward(self, reward: SupportsFloat) -> float:
+        return float(float(reward) > 0)
+
+
+def minatar(game: str, seed: int = 0) -> gym.Env[Any, Any]:
+    """With the game's minimal actions, as in MinAtar's own `-v1` ids. `reset` seeds it."""
+    from minatar.gym import BaseEnv
+
+    env: gym.Env[Any, Any] = BaseEnv(game, use_minimal_action_set=True)
+    return env
+
+
+gym.register("MinAtar-v0", entry_point=f"{__name__}:minatar")
 gym.register("DeepSea-v0", entry_point=f"{__name__}:DeepSea")

@@ -7,8 +7,18 @@ import gymnasium as gym
 import numpy as np
 
 from vox_lib.arrays import Array
+from vox_lib.explorers import LinearReward, Oracles, Selection
 
 _WIDTH = 24
+
+
+def random_heads(oracles: Oracles, settings: Any) -> Selection:
+    """For the network: d untrained heads in the spanner's place, with the top-up as it is."""
+    [like] = oracles.maximise([LinearReward(np.eye(oracles.dim)[0])])
+    random = np.random.default_rng(0).normal(size=(oracles.dim, len(like)))
+    top_up = np.eye(len(like))[:2]
+    weights = np.r_[np.ones(oracles.dim), np.full(2, oracles.dim / 2)]
+    return Selection([*random, *top_up], weights)
 
 
 class Disguise(gym.ObservationWrapper[Array, int, Array]):

@@ -57,7 +57,8 @@ class Policy:
         """Stable-Baselines3's protocol, for a batch or one observation.
 
         `state[0]` holds each environment's next layer, which after H is 1 again. Any memory of the
-        policy's follows it. `deterministic` changes nothing: a policy is greedy where it can be.
+        policy's follows it. `deterministic` changes nothing: a stochastic policy's draws are a
+        fixed function of the observation and the layer, here as in `act`.
         """
         spaces, policy = self._spec.spaces, sole(self._alone)
         count = spaces.observations.count_in(observations)
@@ -78,9 +79,16 @@ class Policy:
         seen = self._masked(spaces.observations.pack(observation), rows, asked=mask is not None)
         if layer == 1:
             self._memories.clear()
-        memory = self._memories.get(layer) or policy.reset(1)
+        memory = self._recalled(layer, policy.reset(1))
         [number], self._memories[layer + 1] = policy.act(seen, np.array([layer]), memory, rng)
         return spaces.actions.single(number)
+
+    def _recalled(self, layer: int, blank: Memory) -> Memory:
+        """The newest step of the latest call for each earlier layer. One never asked is blank."""
+        for lag in range(blank[0].shape[1] if blank else 0):
+            for rows, left in zip(blank, self._memories.get(layer - lag, ()), strict=False):
+                rows[:, lag] = left[:, 0]
+        return blank
 
     def _masked(self, values: Array, given: Any, asked: bool) -> Observations:
         """`given` has each row's mask. One in the observation counts if the run obeyed it too."""
@@ -140,18 +148,24 @@ class Run:
         return Cover(policies, found.weights.copy())
 
     def plan(
-        self, reward: Reward | None = None, *, method: str = "fqi", episodes: int | None = None
+        self,
+        reward: Reward | None = None,
+        *,
+        method: str = "fqi",
+        episodes: int | None = None,
+        steps: int = 0,
     ) -> Policy:
         """A policy for `reward(layer, observations, actions, next_observations)`.
 
-        With no reward, for the environment's own. "fqi" plays no episodes. "psdp" makes the
-        environment, and plays `episodes` per layer (by default, plan.episodes in params.yaml).
+        With no reward, for the environment's own. "fqi" plans from the stored steps, and from up
+        to `steps` new ones. "psdp" plays `episodes` per layer (by default, plan.episodes in
+        params.yaml). The environment is made only to play.
         """
         root, about = self._store.root, self._store.description
-        plays = method.lower() == "psdp"
+        plays = method.lower() == "psdp" or operator.index(steps) > 0
         with Workspace.open(root) if plays else Workspace(root, Settings()) as workspace:
             workspace.store = self._store
-            policy = planned(workspace, reward, method, episodes)[0]
+            policy = planned(workspace, reward, method, episodes, steps)[0]
         return Policy(policy, about.policy_spec)
 
 

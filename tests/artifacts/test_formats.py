@@ -1,13 +1,14 @@
 """Stored files explain themselves, are safe to open, and stay readable."""
 
 import json
+import shutil
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import torch
-from harness import CHECKOUT, TESTS, run
+from harness import CHECKOUT, TESTS, fingerprint, project, run
 
 import vox_lib
 from vox_lib.artifacts import checkpoint
@@ -26,7 +27,7 @@ def test_files_explain_themselves_and_hold_no_path(lock_run):
     reference = (CHECKOUT / "docs/formats.md").read_text()
     for path in (lock_run / "data/layer_002").glob("*.h5"):
         with h5py.File(path) as file:
-            assert (file.attrs["layer"], file.attrs["format_version"]) == (2, 2)
+            assert (file.attrs["layer"], file.attrs["format_version"]) == (2, 3)
             assert json.loads(file.attrs["settings"]) and json.loads(file.attrs["inputs"])
             for name, item in file.items():
                 assert isinstance(item, h5py.Group) or item.attrs["description"]
@@ -55,14 +56,14 @@ def test_a_newer_format_is_refused_and_kept(lock_copy, name):
     path = lock_copy / "data" / name
     if path.suffix == ".h5":
         with h5py.File(path, "r+") as file:
-            file.attrs["format_version"] = 3
+            file.attrs["format_version"] = 4
     elif path.suffix == ".pt":
-        torch.save(torch.load(path) | {"format_version": 3}, path)
+        torch.save(torch.load(path) | {"format_version": 4}, path)
     else:
-        path.write_text(path.read_text().replace("format_version: 2", "format_version: 3"))
+        path.write_text(path.read_text().replace("format_version: 3", "format_version: 4"))
     newer = path.read_bytes()
     for opening in (lambda: vox_lib.load(lock_copy).cover(4), lambda: run(lock_copy)):
-        with pytest.raises(VoxError, match=f"{name} has format version 3.*upgrade"):
+        with pytest.raises(VoxError, match=f"{name} has format version 4.*upgrade"):
             opening()
     assert path.read_bytes() == newer
 
@@ -88,3 +89,16 @@ def test_a_released_run_opens_and_acts_as_it_did(root):
     for h, cover in enumerate(expected["covers"], 1):
         assert loaded.cover(h).weights == pytest.approx(cover["weights"])
         assert [actions(policy) for policy in loaded.cover(h).policies] == cover["actions"]
+
+
+def test_a_run_of_format_2_is_copied_aside_before_it_is_replayed(tmp_path):
+    released = sorted((TESTS / "released/format-2").iterdir())[0]
+    root = project(tmp_path, "Corridor", {"horizon": 1})
+    shutil.copytree(released / "data", root / "data")
+    notices = []
+    run(root, notices)
+    [kept] = (root / "data/.format_2").iterdir()
+    assert fingerprint(kept) == fingerprint(released) != fingerprint(root)
+    assert vox_lib.load(kept).horizon == vox_lib.load(released).horizon
+    assert any(f"data/.format_2/{kept.name}" in notice for notice in notices)
+    assert run(root) == []

@@ -108,10 +108,10 @@ def test_a_new_model_speaks_in_the_verdict_and_the_report_and_keeps_its_memory(e
     assert "What random play came across." in (root / "data/report.html").read_text()
     policy = vox_lib.load(root).plan()
     actions, (layers, last_actions) = policy.predict(np.array([0, 0]))
-    assert (layers.tolist(), last_actions.tolist()) == ([2, 2], actions.tolist())
+    assert (layers.tolist(), last_actions[:, 0].tolist()) == ([2, 2], actions.tolist())
     with mock.patch.object(Greedy, "act", autospec=True, side_effect=Greedy.act) as act:
         policy.predict(np.array([1, 0]), (layers, last_actions), episode_start=[False, True])
-    assert act.call_args.args[3][0].tolist() == [actions[0], -1]
+    assert act.call_args.args[3][0][:, 0].tolist() == [actions[0], -1]
 
 
 def test_a_run_of_a_model_that_this_release_lacks_is_refused(explorer, monkeypatch):

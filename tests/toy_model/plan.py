@@ -2,14 +2,30 @@ import numpy as np
 
 from toy_model.policy import Greedy
 from vox_lib.errors import VoxError
+from vox_lib.experience import Recording
+from vox_lib.models.collection import whole_episodes
 from vox_lib.models.rewards import paid
+from vox_lib.policies.per_layer import uniform_play
 
 STATES, UNTRIED = 16, -1e9
 
 
 def by_fqi(store, reward, notify):
+    return greedy(store, store.recording(store.description.horizon), reward)
+
+
+def by_playing(workspace, reward, collector, steps, rng):
+    """Its covers play at random, and so do its extra episodes."""
+    store, horizon = workspace.store, workspace.store.description.horizon
+    cover, parts = uniform_play(collector.action_count), [store.recording(horizon)]
+    while collector.steps < steps:
+        owners = collector.allot(cover, max((steps - collector.steps) // horizon, 1))
+        parts.append(whole_episodes(collector, cover.policies, owners, horizon).whole)
+    return greedy(store, Recording.join(parts), reward)
+
+
+def greedy(store, recording, reward):
     horizon, spaces = store.description.horizon, store.description.environment.spaces
-    recording = store.recording(horizon)
     steps = recording.experience.rows(np.arange(len(recording.experience)))
     before, after = steps.observations.values[:, 0], steps.next_observations.values[:, 0]
     pairs, size = before * spaces.actions.count + steps.actions, STATES * spaces.actions.count

@@ -19,11 +19,11 @@ class Greedy:
         return self
 
     def reset(self, count, memory=None):
-        return (np.full(count, -1),)
+        return (np.full((count, 1), -1),)
 
     def act(self, observations, layers, memory, rng):
         actions = self.masked(self.values[layers - 1, observations.values[:, 0]], observations)
-        return actions, (actions,)
+        return actions, (actions[:, None],)
 
     def masked(self, values, observations):
         allowed = True if observations.allowed is None else observations.allowed

@@ -26,7 +26,7 @@ _MIN_SAME_OUTCOME_NUMERIC = 0.25  # Stricter where the observation holds quantit
 # The share of observations that two different pairs lead to: most on a grid, but in a continuous
 # state only a few, at a wall.
 _MAX_MERGING_SHARE = 0.25
-_FEW_OBSERVATIONS = 300  # Up to this many distinct ones are cheap to keep apart, whatever they are.
+FEW_OBSERVATIONS = 300  # Up to this many distinct ones are cheap to keep apart, whatever they are.
 # The share of observations whose nearest neighbour is in another layer; 0 if they show the time.
 _MIN_RECURRING_SHARE = 0.2
 # The share of the variance of x' that a linear map must explain. A rough choice: lower lets in
@@ -171,7 +171,7 @@ class Diagnosis:
         distinct = len(self.experience.keys)
         ways_in = np.bincount(self._outcomes[1], minlength=distinct)
         paths_seldom_merge = np.mean(ways_in > 1) < _MAX_MERGING_SHARE
-        if not paths_seldom_merge or distinct <= _FEW_OBSERVATIONS:
+        if not paths_seldom_merge or distinct <= FEW_OBSERVATIONS:
             return False
         return bool((self.experience.values() % 1).any())
 

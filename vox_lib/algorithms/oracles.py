@@ -29,7 +29,7 @@ class Oracles:
         starts = range(0, len(rewards), _BATCH)
         return [policy for i in starts for policy in self._lin_opt(rewards[i : i + _BATCH])]
 
-    def estimate(self, policies: Sequence[Rules]) -> list[FeatureSample]:
+    def estimate(self, policies: Sequence[Any]) -> list[FeatureSample]:
         """For each policy, the law of phi(x_h, a_h)."""
         starts = range(0, len(policies), _BATCH)
         return [sample for i in starts for sample in self._lin_est(policies[i : i + _BATCH])]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from vox_lib.errors import NewerFormatError, VoxError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @contextmanager

@@ -134,9 +134,12 @@ def plan(
     reward: Annotated[
         str | None, Option(metavar="MODULE:FUNCTION", help="By default, the environment's.")
     ] = None,
-    method: Annotated[str, Option(help="fqi (no new episodes) or psdp.")] = "fqi",
+    method: Annotated[str, Option(help="fqi (stored steps) or psdp.")] = "fqi",
     episodes: Annotated[
         int | None, Option(help="Per layer, for psdp. By default, plan.episodes.")
+    ] = None,
+    steps: Annotated[
+        int | None, Option(help="Extra steps that fqi may play. By default, plan.steps.")
     ] = None,
     out: Annotated[Path | None, Option(help="By default, policies/FUNCTION.h5.")] = None,
     project: Project = Path(),
@@ -150,7 +153,7 @@ def plan(
     out = out or project / "policies" / f"{name}.h5"
     target = out.absolute()
     with _working_in(project, "plan", as_json) as (workspace, _):
-        found = {"policy": str(out), **replan(workspace, reward, method, episodes, target)}
+        found = {"policy": str(out), **replan(workspace, reward, method, episodes, steps, target)}
     tables.show(found, tables.pairs, as_json)
 
 

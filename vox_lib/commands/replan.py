@@ -14,16 +14,22 @@ from vox_lib.workspace.workspace import Workspace
 
 
 def replan(
-    workspace: Workspace, reward_path: str | None, method: str, count: int | None, out: Path
+    workspace: Workspace,
+    reward_path: str | None,
+    method: str,
+    count: int | None,
+    steps: int | None,
+    out: Path,
 ) -> dict[str, Any]:
     reward = import_object(reward_path, "--reward") if reward_path else None
     if reward_path and not callable(reward):
         raise VoxError(f"--reward: {reward_path!r} is not a function.")
     policy_format.check_destination(out)
     notice_if_stale(workspace)
-    policy, cost = planned(workspace, reward, method, count)
+    steps = workspace.settings.plan.steps if steps is None else steps
+    policy, cost = planned(workspace, reward, method, count, steps)
     save_policy(out, policy, workspace.store.description.policy_spec)
-    result: dict[str, Any] = {"new_episodes": cost}
+    result: dict[str, Any] = {"new_episodes": cost.episodes, "new_steps": cost.steps}
     if workspace.settings.evaluate.episodes:
         result["return"], result["return_error"] = mean_return(workspace, policy, reward)
     return result

@@ -11,13 +11,15 @@ from vox_lib.evaluation.verdict import Verdict, judge
 from vox_lib.models.interface import Row, part
 from vox_lib.models.stored import model_of
 
+_LOSSES = ("loss_values", "loss_replearn", "loss_replearn_held_out")
 _COLUMNS = {
-    "features": ("dim", "cells", "gap", "converged", "information", "untried", "live"),
+    "features": ("dim", "cells", "gap", "converged", "information", "untried", "live", *_LOSSES),
     "spanner": ("swaps", "capped", "oracle_calls", "rank", "drift"),
 }
 _CURVES = ("alpha", "alpha_error", "alpha_uniform")
 COUNTS = ("alpha_states", "reachable_states")
 _METRICS: tuple[str, ...] = (
+    "model",
     "episodes",
     "steps",
     "states",

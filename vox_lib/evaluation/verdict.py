@@ -27,7 +27,8 @@ def judge(learning: list[Attrs], lost: Row | None, stride: int) -> Verdict:
     judged = findings.judged
     states = sum(attrs["cells"] for attrs in judged)
     open_ = [attrs for attrs in judged if attrs["unexplored"] >= _NOTICEABLE]
-    cut = next((attrs for attrs in learning if attrs.get("cut")), None)
+    cut = next((attrs for attrs in learning if attrs.get("cut") and not attrs.get("shared")), None)
+    is_shared = findings.spends_the_cap or any(a.get("cut") and a.get("shared") for a in collected)
     steps = sum(attrs.get("steps", 0) for attrs in learning)
 
     finished = not (open_ or cut or lost)
@@ -40,6 +41,10 @@ def judge(learning: list[Attrs], lost: Row | None, stride: int) -> Verdict:
         lines += _what_is_left(open_ or judged, findings.where)
     if lost and not cut:
         lines.append(f"Layer {lost['layer']} looks lost: {lost['sign']}. {lost['advice']}")
+    elif not finished and is_shared and collected[0]["settings"]["collect"]["episodes"] == "auto":
+        lines.append(
+            f"Raise collect.max_steps above {steps:,}: all layers share it, so all replay."
+        )
     elif not finished:
         lines.append(_remedy(bool(cut), steps, collected, chosen[-1]["settings"]["explorer"]))
     return Verdict(finished, states, lines + findings.notes)

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from vox_lib.arrays import Array
-from vox_lib.policies.per_layer import Rules
 
 
 @dataclass(frozen=True)
 class Selection:
-    policies: list[Rules]
+    policies: list[Any]  # As `Oracles.maximise` gave them. An empty tuple is uniform play.
     weights: Array | None = None  # None leaves them to `cover.weights`.
     directions: Array | None = None  # The theta that found each policy.
     vectors: Array | None = None  # What LinEst gave for each policy.

@@ -1,18 +1,18 @@
 """One stage's episodes, played batch by batch. Every one rolls in by a policy of the cover."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from vox_lib.arrays import Array, Observations, Rng, Transitions
 from vox_lib.envs.description import Spaces
-from vox_lib.experience import Recording
+from vox_lib.experience import Ending, Recording
 from vox_lib.models.balance import BalancedPolicy
-from vox_lib.policies.protocol import Mixture, Policy, UniformPolicy
+from vox_lib.policies.protocol import Mixture, Policy, PolicySet, UniformPolicy
 from vox_lib.policies.roll_in import RollIns
 from vox_lib.rollouts.chunks import Episodes, RolloutConfig
 from vox_lib.rollouts.collector import RolloutCollector
+from vox_lib.workspace.context import StageContext
 
 # Steps of look-ahead before anything is known: enough to see whether layers share their states.
 FIRST_LOOKAHEAD = 16
@@ -40,7 +40,7 @@ class Collection:
     cover: Mixture
     config: CollectionConfig
     spaces: Spaces
-    facts: Mapping[str, bool]  # `Settings.facts`. The stage's file notes those that are read.
+    facts: StageContext  # `Settings.facts`. The stage's file notes those that are read.
     rng: Rng
     batches: list[Episodes] = field(default_factory=list)
     roll_in: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
@@ -78,6 +78,19 @@ class Collection:
         self.useful = np.r_[self.useful, np.ones(count, dtype=bool)]
         return self.batches[-1]
 
+    def play_whole(self, policies: PolicySet, owners: Array, longest: int) -> None:
+        """Episodes of up to `longest` steps, which the cap may stop before the stage's layers."""
+        left = (self.config.episodes or np.inf) - len(self.roll_in)
+        owners = owners[: self.collector.affordable(int(min(len(owners), left)), 1)]
+        if len(owners):
+            played = whole_episodes(self.collector, policies, owners, longest)
+            self.batches.append(_with_rows_at(self.config.first, played))
+            self.roll_in = np.r_[self.roll_in, owners]
+            self.useful = np.r_[self.useful, np.ones(len(owners), dtype=bool)]
+
+    def share_the_cap(self) -> None:
+        self.facts.share_the_cap(self.collector)
+
     def random_policy(self, tried: tuple[Observations, Array] | None = None) -> Policy:
         """Uniform actions, balanced against the (x, a) `tried` if `collect.balance` is on."""
         count = self.spaces.actions.count
@@ -111,3 +124,34 @@ class Collection:
         layout = self.spaces.observations
         parts = [part.whole for part in self.batches if part.whole]
         return Recording.join(parts or [Recording.empty(layout.size, layout.dtype)])
+
+
+def whole_episodes(
+    collector: RolloutCollector, policies: PolicySet, owners: Array, longest: int
+) -> Episodes:
+    """Only each episode's first step is reserved. They stop where the allowance runs out."""
+    config = RolloutConfig(1, keep_episodes=True, lookahead=longest - 1)
+    return collector.play(policies, owners, config)
+
+
+def _with_rows_at(layer: int, played: Episodes) -> Episodes:
+    """With each episode's step at `layer`. One that stopped sooner counts there as ended."""
+    assert played.whole
+    experience = played.whole.experience
+    reached = experience.lengths >= layer
+    steps = experience.first_steps + np.minimum(experience.lengths, layer) - 1
+    rows = experience.rows(steps)
+    after = replace(rows.next_observations, ended=rows.next_observations.ended | ~reached)
+    values = np.where(reached[:, None], rows.observations.values, after.values)
+    rewards = np.zeros((len(steps), layer))
+    rewards[:, -1] = played.whole.rewards[steps] * reached
+    return replace(
+        played,
+        observations={
+            layer: Observations(values, ~reached, rows.observations.allowed),
+            layer + 1: after,
+        },
+        actions={layer: rows.actions},
+        rewards=rewards,
+        truncations=experience.lengths * (experience.endings == Ending.TRUNCATED),
+    )

@@ -41,6 +41,7 @@ class Findings:
     judged: list[Attrs]  # The features.h5 that speak for the run's states.
     where: str  # Where their untried pairs are. `{layer}` is the first that has too many.
     notes: list[str]  # What the model assumed, or left out.
+    spends_the_cap: bool = False  # It plays for as long as it may, and not until it is done.
 
 
 class CollectPart(Protocol):
@@ -72,6 +73,16 @@ class PlanPart(Protocol):
         self, store: Store, reward: Reward | None, notify: Callable[[str], None]
     ) -> PolicySet:
         """One policy, from the stored steps. With no `reward`, for the environment's own."""
+
+    def by_playing(
+        self,
+        workspace: Workspace,
+        reward: Reward | None,
+        collector: RolloutCollector,
+        steps: int,
+        rng: Rng,
+    ) -> PolicySet:
+        """The same, after up to `steps` more that start from the covers and seek the reward."""
 
     def by_psdp(
         self,

@@ -10,11 +10,13 @@ from vox_lib.arrays import Array, Transitions
 from vox_lib.artifacts.store import Store
 from vox_lib.envs.description import Spaces
 from vox_lib.errors import VoxError
+from vox_lib.experience import Experience, Recording
 from vox_lib.rollouts.chunks import Episodes
 from vox_lib.user_code import users_code
 
 # reward(layer, observations, actions, next_observations) -> one number per row
 Reward = Callable[[int, Any, Any, Any], Any]
+NUMBERS_AT_ONCE = 20_000_000  # Of observations given to a reward function, to bound the memory.
 
 
 def paid(reward: Reward, spaces: Spaces, layer: int, data: Transitions) -> Array:
@@ -35,6 +37,32 @@ def paid(reward: Reward, spaces: Spaces, layer: int, data: Transitions) -> Array
         )
     amounts[running] = values.ravel()
     return finite(amounts, layer)
+
+
+def paid_at_steps(
+    reward: Reward | None, spaces: Spaces, recording: Recording, horizon: int
+) -> Array:
+    """Each stored step's reward at its own layer. One past the horizon counts as at the horizon."""
+    experience, layers = recording.experience, recording.experience.layers
+    if reward is None:
+        known = np.isfinite(recording.rewards)
+        if len(broken := layers[~known & (layers <= horizon)]):
+            finite(recording.rewards, int(broken.min()))
+        return np.where(known, recording.rewards, recording.rewards[known].min(initial=0))
+    return paid_at(reward, spaces, experience, np.arange(len(layers)), np.minimum(layers, horizon))
+
+
+def paid_at(
+    reward: Reward, spaces: Spaces, experience: Experience, steps: Array, layers: Array
+) -> Array:
+    """The user's reward for stored steps, were each taken at its entry of `layers`."""
+    amounts = np.zeros(len(steps))
+    for layer in np.unique(layers).tolist():
+        places = np.flatnonzero(layers == layer)
+        pieces = len(places) * spaces.observations.size // NUMBERS_AT_ONCE + 1
+        for piece in np.array_split(places, min(pieces, len(places))):
+            amounts[piece] = paid(reward, spaces, layer, experience.rows(steps[piece]))
+    return amounts
 
 
 def finite(rewards: Array, layer: int) -> Array:

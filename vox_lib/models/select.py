@@ -11,6 +11,14 @@ class Model(NamedTuple):
     suits: Callable[[Evidence], bool]
 
 
+def _states_cannot_be_listed(evidence: Evidence) -> bool:
+    """Whether dynamics repeat among too many states, and the settings let a network take them."""
+    facts = evidence.facts
+    if evidence.stage == "learn" or not (evidence.needs_generalising or evidence.history):
+        return False  # Only `collect` can turn to the network, whose episodes it must steer.
+    return bool(facts["borrow"] and facts["sparse"] and not facts["one_hot"])
+
+
 def _states_can_be_listed(evidence: Evidence) -> bool:
     """Whether layers share their states, and the settings let one table hold them."""
     if evidence.kind is None:
@@ -19,15 +27,18 @@ def _states_can_be_listed(evidence: Evidence) -> bool:
     needs_no_pooling = evidence.kind == "exact" or evidence.stride > 1
     if evidence.stage == "collect" and needs_no_pooling:
         return True  # Counts then steer the episodes, even if `learn` must write dense features.
-    return (needs_no_pooling or evidence.facts["borrow"]) and evidence.facts["sparse"]
+    return bool((needs_no_pooling or evidence.facts["borrow"]) and evidence.facts["sparse"])
 
 
 # The first that suits is taken.
 MODELS = {
+    "network": Model("vox_lib.models.network", _states_cannot_be_listed),
     "tabular": Model("vox_lib.models.tabular", _states_can_be_listed),
     "layerwise": Model("vox_lib.models.layerwise", lambda evidence: True),
 }
 
 
 def select_model(evidence: Evidence) -> str:
-    return next(name for name, model in MODELS.items() if model.suits(evidence))
+    if (forced := evidence.facts["model"]) != "auto":
+        return str(forced)
+    return evidence.settled or next(name for name, model in MODELS.items() if model.suits(evidence))

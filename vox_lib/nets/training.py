@@ -24,16 +24,42 @@ _EPSILON = 1e-10  # Only guards the division. A larger one would damp steps on t
 
 
 @contextmanager
-def training(spec: dict[str, Any], device: str, rng: Rng) -> Iterator[str]:
-    """Seed torch from `rng`, and give the device. Only wide networks gain from a second thread."""
+def training(spec: dict[str, Any] | None, device: str, rng: Rng) -> Iterator[str]:
+    """Seed torch from `rng`, and give the device. Only a wide body's `spec` gets more threads."""
     if device == "cuda" and not torch.cuda.is_available():
         raise VoxError("device is cuda, but torch finds no GPU. Set device=auto or device=cpu.")
-    wide = spec["kind"] != "mlp" or spec["inputs"] > _WIDE_INPUTS
+    wide = spec is not None and (spec["kind"] != "mlp" or spec["inputs"] > _WIDE_INPUTS)
     with torch.random.fork_rng(devices=[]), threads(torch.get_num_threads() if wide else 1):
         torch.default_generator.manual_seed(int(rng.integers(2**63)))
         if device == "auto":
             device = "cuda" if torch.cuda.is_available() else "cpu"
         yield device
+
+
+class AdamW:
+    """It calls torch's functional form, since building a torch.optim.AdamW imports the compiler.
+
+    That takes seconds in every stage.
+    """
+
+    def __init__(self, parameters: Iterable[Tensor]) -> None:
+        self._params = [item for item in parameters if item.requires_grad and item.numel()]
+        self._means = [torch.zeros_like(item) for item in self._params]
+        self._squares = [torch.zeros_like(item) for item in self._params]
+        self._counts = [torch.zeros((), device=item.device) for item in self._params]
+
+    def step(self, loss: Tensor, rate: float, decay: float) -> None:
+        found = torch.autograd.grad(loss, self._params, materialize_grads=True)
+        grads = [  # The fused kernel needs each laid out as its parameter is.
+            torch.empty_like(item).copy_(grad)
+            for item, grad in zip(self._params, found, strict=True)
+        ]
+        with torch.no_grad():
+            adamw(
+                self._params, grads, self._means, self._squares, [], self._counts, fused=True,
+                amsgrad=False, beta1=_BETA1, beta2=_BETA2, lr=rate, weight_decay=decay,
+                eps=_EPSILON, maximize=False,
+            )  # fmt: skip
 
 
 def descend(
@@ -46,27 +72,12 @@ def descend(
     decay: float,
     anneal: bool = False,
 ) -> Iterator[int]:
-    """AdamW on `loss` of random batches of `rows`, yielding after each step.
-
-    It calls torch's functional form, since building a torch.optim.AdamW imports the compiler,
-    which takes seconds in every stage.
-    """
-    params = [item for item in parameters if item.requires_grad and item.numel()]
-    means, squares = ([torch.zeros_like(item) for item in params] for _ in range(2))
-    counts = [torch.zeros((), device=item.device) for item in params]
-    pool = torch.tensor(rows)
+    """AdamW on `loss` of random batches of `rows`, yielding after each step."""
+    optimiser, pool = AdamW(parameters), torch.tensor(rows)
     for step in range(1, steps + 1):
         picked = pool if len(pool) <= batch else pool[torch.randint(len(pool), (batch,))]
-        found = torch.autograd.grad(loss(picked), params, materialize_grads=True)
-        grads = [
-            torch.empty_like(item).copy_(grad) for item, grad in zip(params, found, strict=True)
-        ]
         step_rate = rate * (1 + math.cos(math.pi * (step - 1) / steps)) / 2 if anneal else rate
-        with torch.no_grad():
-            adamw(
-                params, grads, means, squares, [], counts, fused=True, amsgrad=False, beta1=_BETA1,
-                beta2=_BETA2, lr=step_rate, weight_decay=decay, eps=_EPSILON, maximize=False,
-            )  # fmt: skip
+        optimiser.step(loss(picked), step_rate, decay)
         yield step
 
 

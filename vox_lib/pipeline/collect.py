@@ -5,13 +5,14 @@ import numpy as np
 from vox_lib.artifacts.episode_format import encode_transitions
 from vox_lib.artifacts.names import Name
 from vox_lib.models.collection import FIRST_LOOKAHEAD, Collection, CollectionConfig
-from vox_lib.models.evidence import GrowingEvidence, states_recur
+from vox_lib.models.evidence import GrowingEvidence, states_are_endless, states_recur
 from vox_lib.models.interface import part
 from vox_lib.models.select import select_model
 from vox_lib.models.stored import read_cover
 from vox_lib.workspace.workspace import Workspace
 
 _FIRST_EPISODES = 8  # Played before anything is known, to see what kind of task it is.
+_START_LOOKAHEAD = 4  # Steps of an episode that is played to see its start, and what is near that.
 
 
 def run(workspace: Workspace, layer: int) -> str:
@@ -20,7 +21,7 @@ def run(workspace: Workspace, layer: int) -> str:
     collector = workspace.collector(rng, context.allowance)
     cover, spaces = read_cover(store, layer), store.description.environment.spaces
     collection = Collection(collector, cover, _config(workspace, layer), spaces, context, rng)
-    _play(workspace, collection)
+    model = _play(workspace, collection)
     _notice_truncation(workspace, collection)
 
     recording, (data, rewards) = collection.recording(), collection.rows()
@@ -28,6 +29,7 @@ def run(workspace: Workspace, layer: int) -> str:
     if states_recur(store, layer):  # An observation that an earlier file has is not stored again.
         known = store.experience(layer - 1).keys
     attrs = {"spaces": spaces.to_dict(), **context.record(collector)}
+    attrs |= {"model": model} if model else {}
     content = encode_transitions(data, rewards, collection.roll_in, recording, known, attrs)
     store.write(provenance, content)
     summary = f"{collector.episodes:,} episodes, {collector.steps:,} steps"
@@ -43,21 +45,28 @@ def _config(workspace: Workspace, layer: int) -> CollectionConfig:
     return CollectionConfig(layer, last, horizon, episodes, lookahead, settings.balance)
 
 
-def _play(workspace: Workspace, collection: Collection) -> None:
-    config = collection.config
-    if not collection.collector.affordable(1, config.last):
-        return
+def _play(workspace: Workspace, collection: Collection) -> str:
+    """Returns the model that steered the last episodes, if one did."""
+    config, model = collection.config, ""
+    is_endless = states_are_endless(workspace.store, config.first)
+    if is_endless:
+        collection.share_the_cap()
+    if not collection.collector.affordable(1, 1 if is_endless else config.last):
+        return model
     if config.episodes and not config.lookahead and config.stride == 1:
         # The paper's own sampling, which leaves a model nothing to decide.
         collection.play(collection.collector.allot(collection.cover, config.episodes))
-        return
-    if config.first == 1:
+        return model
+    evidence, done = GrowingEvidence(workspace.store, collection), False
+    if config.first == 1 and not evidence.settled:
         ahead = FIRST_LOOKAHEAD if config.lookahead is None else config.lookahead
         collection.play(collection.allot(_FIRST_EPISODES), min(ahead, FIRST_LOOKAHEAD))
-    evidence, done = GrowingEvidence(workspace.store, collection), False
+        if count := evidence.starts_wanted():
+            collection.play(collection.allot(count), min(ahead, _START_LOOKAHEAD))
     while collection.is_open and not done:
         model = select_model(evidence.current())
         done = part(model, "collect").collect(workspace, collection, evidence)
+    return model
 
 
 def _notice_truncation(workspace: Workspace, collection: Collection) -> None:

@@ -13,6 +13,8 @@ from vox_lib.settings.schema import Settings
 from vox_lib.settings.together import check_together, doubts, fitting
 from vox_lib.workspace.workspace import Workspace
 
+_HORIZON = "# shared for horizon: "
+
 
 def run(workspace: Workspace, force: bool = False) -> None:
     """The environment is tried only if it is new, since that plays a few episodes."""
@@ -20,8 +22,9 @@ def run(workspace: Workspace, force: bool = False) -> None:
     check_together(settings)
     earlier.keep_all(root, cache)
     recipe = workspace.description_recipe
-    if aside := earlier.set_format_1_aside(root):
-        workspace.say(f"Notice: the stored run is in format 1. A copy of it is kept in {aside}.")
+    if older := earlier.set_older_format_aside(root):
+        version, aside = older
+        workspace.say(f"Notice: the stored run is in format {version}. A copy is kept in {aside}.")
     if force or not (description_format.stored_recipe(root) == recipe or cache.recall(recipe)):
         trying = partial(inspect_environment, settings.env, settings.horizon)
         found = trying() if settings.rollouts.backend == "inline" else apart(trying)
@@ -35,10 +38,24 @@ def run(workspace: Workspace, force: bool = False) -> None:
         cache.keep(recipe, {}, about.digest, [ENVIRONMENT, EXTENT])
     for notice in (*about.notices, *doubts(settings, about.environment.spaces.actions.count)):
         workspace.say(f"Notice: {notice}")
+    earlier.shelve(root / "data", groups(settings.horizon, settings.collect.stride))
     for stage in STAGES:
         manifest = workspace.manifest(stage) + _facts(settings, stage)
+        manifest += _horizon_line(workspace) if stage == "collect" else ""
         write_if_changed(root / manifest_name(stage), manifest.encode())
-    earlier.shelve(root / "data", groups(settings.horizon, settings.collect.stride))
+
+
+def _horizon_line(workspace: Workspace) -> str:
+    """Has DVC rerun `collect` once a new horizon changes the shares of a stored run's cap.
+
+    The line stays until that happens again. Other runs never get it, and so DVC leaves their
+    layers alone when the horizon changes.
+    """
+    if workspace.has_outdated_shares():
+        return f"{_HORIZON}{workspace.settings.horizon}\n"
+    path = workspace.root / manifest_name("collect")
+    lines = path.read_text("utf-8").splitlines(keepends=True) if path.is_file() else []
+    return "".join(line for line in lines if line.startswith(_HORIZON))
 
 
 def _facts(settings: Settings, stage: str) -> str:
@@ -49,8 +66,9 @@ def _facts(settings: Settings, stage: str) -> str:
     fixed = collect.episodes != "auto" and collect.lookahead in ("auto", 0) and collect.stride == 1
     if stage == "learn":
         facts = {"sparse": settings.facts["sparse"]}
+        facts |= {"horizon": settings.horizon} if settings.forced_model == "network" else {}
     elif stage == "collect" and not fixed:
-        facts = dict(settings.facts)
+        facts = {key: fact for key, fact in settings.facts.items() if key != "horizon"}
     elif (stage == "spanner" and online) or (stage == "plan" and settings.plan.method == "psdp"):
         facts = {"max_steps": collect.cap, **fitting(settings, stage)}
     return "".join(f"# {name}: {value}\n" for name, value in facts.items())

@@ -33,7 +33,7 @@ def run(workspace: Workspace, layer: int) -> str:
     store, provenance = workspace.store, workspace.provenance(Name("evaluation"))
     learning, verdict = store.before(Name("evaluation")), verdict_of(store)
     metrics = {key: sum(attrs.get(key, 0) for attrs in learning) for key in ("episodes", "steps")}
-    metrics |= {"states": verdict.states, "finished": verdict.finished}
+    metrics |= {"states": verdict.states, "finished": verdict.finished, "model": last_model(store)}
     arrays: dict[str, Array] = {}
     doubt = ""
     if workspace.settings.evaluate.episodes:
@@ -105,7 +105,7 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
             store.attrs(name)["policy_count"] for name in store.chain if name.kind == "spanner"
         ]
         policies_per_layer = np.repeat(sizes, store.description.stride)[:horizon]
-        steps = count * policies_per_layer @ np.arange(horizon)
+        steps = settings.episodes * policies_per_layer @ np.arange(horizon)
         if steps > _MOST_SAMPLED_STEPS and not has_native_vector(environment):
             workspace.say(
                 f"Notice: alpha would take {steps:,} steps to measure, and is left out. "

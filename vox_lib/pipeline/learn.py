@@ -16,7 +16,7 @@ def run(workspace: Workspace, layer: int) -> str:
     evidence = for_learning(workspace, layer, context)
     content, state = part(select_model(evidence), "fit").fit(workspace, layer, evidence)
 
-    attrs = content.attrs | context.record() | {"kind_of_state": evidence.kind or NO_SHARED_STATES}
+    attrs = {"kind_of_state": evidence.kind or NO_SHARED_STATES} | content.attrs | context.record()
     users_code = workspace.manifest("learn").splitlines()[1:]  # The first line is VoX's revision.
     attrs["handed_on"] = handed_on(Content(content.arrays, attrs), state, users_code)
     companions = {checkpoint_name(layer): checkpoint.encode(*state, provenance)}

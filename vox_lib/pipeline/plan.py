@@ -9,51 +9,62 @@ from vox_lib.models.rewards import Reward, objective
 from vox_lib.models.stored import encode_policy, last_model, read_cover
 from vox_lib.policies.protocol import PolicySet
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
-from vox_lib.settings.schema import MAX_EPISODES
+from vox_lib.settings.schema import MAX_EPISODES, MAX_STEPS
 from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace, layer: int) -> str:
     store, name, rng = workspace.store, Name("policy"), workspace.rng("plan")
     provenance, context = workspace.provenance(name), workspace.context(name)
-    collector = workspace.collector(rng, context.allowance)
-    method = workspace.settings.plan.method
-    try:
-        policy = _by(method, workspace, None, None, collector, rng)
-    except OutOfStepsError:
-        method = "fqi"
-        policy = _by(method, workspace, None, None, collector, rng)
-    content = encode_policy(policy, store.description.policy_spec)
-    store.write(provenance, Content(content.arrays, content.attrs | context.record(collector)))
-    return f"by {method}, with {collector.episodes:,} new episodes"
+    capped, settings = workspace.collector(rng, context.allowance), workspace.settings.plan
+    extra = workspace.collector(rng, settings.steps)  # These steps are apart from the cap.
+    method = settings.method
+    if method == "psdp":
+        try:
+            policy = _by_psdp(workspace, None, settings.episodes, capped, rng)
+        except OutOfStepsError:
+            method = "fqi"
+    if method == "fqi":
+        policy = _by_fqi(workspace, None, settings.steps, extra, rng)
+    content, cost = encode_policy(policy, store.description.policy_spec), context.record(capped)
+    cost |= {"episodes": capped.episodes + extra.episodes, "steps": capped.steps + extra.steps}
+    store.write(provenance, Content(content.arrays, content.attrs | cost))
+    return f"by {method}, with {cost['episodes']:,} new episodes"
 
 
 def planned(
-    workspace: Workspace, reward: Reward | None, method: str, count: int | None
-) -> tuple[PolicySet, int]:
-    """The policy, and the episodes that it cost. `reward` None is the environment's."""
+    workspace: Workspace, reward: Reward | None, method: str, count: int | None, steps: int
+) -> tuple[PolicySet, RolloutCollector]:
+    """The policy, and the collector that counted its cost. `reward` None is the environment's."""
     if method.lower() not in ("fqi", "psdp"):
         raise VoxError(f"The method is {method!r}, but it must be fqi or psdp.")
     if count is not None and not 1 <= count <= MAX_EPISODES:
         raise VoxError(f"episodes is {count}, but it must be from 1 to {MAX_EPISODES:,}.")
+    if not 0 <= steps <= MAX_STEPS:
+        raise VoxError(f"steps is {steps}, but it must be from 0 to {MAX_STEPS:,}.")
     rng = workspace.rng("plan")
-    collector = workspace.collector(rng)
-    return _by(method.lower(), workspace, reward, count, collector, rng), collector.episodes
+    if method.lower() == "fqi":
+        collector = workspace.collector(rng, steps)
+        return _by_fqi(workspace, reward, steps, collector, rng), collector
+    collector, count = workspace.collector(rng), count or workspace.settings.plan.episodes
+    return _by_psdp(workspace, reward, count, collector, rng), collector
 
 
-def _by(
-    method: str,
-    workspace: Workspace,
-    reward: Reward | None,
-    count: int | None,
-    collector: RolloutCollector,
-    rng: Rng,
+def _by_fqi(
+    workspace: Workspace, reward: Reward | None, steps: int, collector: RolloutCollector, rng: Rng
 ) -> PolicySet:
-    store, horizon = workspace.store, workspace.store.description.horizon
+    store = workspace.store
+    store.attrs(Name("cover", store.group_of(store.description.horizon)))  # The run must be whole.
     planner = part(last_model(store), "plan")
-    if method == "fqi":
-        store.attrs(Name("cover", store.group_of(horizon)))  # Refuses a run that is not whole.
-        return planner.by_fqi(store, reward, workspace.say)
-    covers = [read_cover(store, h) for h in range(1, horizon + 1)]
-    count = count or workspace.settings.plan.episodes
+    if steps:
+        return planner.by_playing(workspace, reward, collector, steps, rng)
+    return planner.by_fqi(store, reward, workspace.say)
+
+
+def _by_psdp(
+    workspace: Workspace, reward: Reward | None, count: int, collector: RolloutCollector, rng: Rng
+) -> PolicySet:
+    store = workspace.store
+    planner = part(last_model(store), "plan")
+    covers = [read_cover(store, h) for h in range(1, store.description.horizon + 1)]
     return planner.by_psdp(workspace, covers, objective(store, reward), collector, count, rng)

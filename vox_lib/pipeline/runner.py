@@ -32,6 +32,11 @@ def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
             describe.run(workspace)
             return workspace.store.description.environment.recipe.id
         _check_description(workspace, stage)
+        if stage == "plan" and workspace.has_outdated_shares():
+            raise VoxError(
+                "DVC restored layers that shared the step cap for another horizon. "
+                "Run `dvc repro` again, which replays them."
+            )
         if stage == "report":
             return _run(workspace, stage, 0)
         layer = number * STAGES[stage].per_layer

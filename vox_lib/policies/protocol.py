@@ -8,7 +8,8 @@ import numpy as np
 from vox_lib.arrays import Array, Observations, Rng, uniform_actions
 
 # What a policy carries from step to step. For a policy that can be saved it is a tuple of arrays
-# with one row per episode, which is empty if the policy looks at the present observation alone.
+# of shape (episodes, earlier steps, ...), the newest step first. The tuple is empty if the policy
+# looks at the present observation alone.
 Memory = Any
 # In place of an action: the policy has nothing left to try. A look-ahead then stops, and an
 # episode that must go on takes a uniform action.

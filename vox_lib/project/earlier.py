@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts import description_format, hdf5
+from vox_lib.artifacts.files import FORMAT_VERSION, sha256
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import Name
 from vox_lib.project.dvc_cache import Cache
 
-_FACTS = ("assumed", "cut", "allowance")
-_FORMAT_1 = "data/.format_1"
+_FACTS = ("assumed", "cut", "allowance", "shared")
+_ASIDE = ".format_"
 
 
 def keep(cache: Cache, attrs: dict[str, Any], copy: bool = True) -> None:
@@ -23,21 +24,28 @@ def keep(cache: Cache, attrs: dict[str, Any], copy: bool = True) -> None:
 
 def keep_all(root: Path, cache: Cache) -> None:
     """Those that were pulled or checked out have not been through this cache's index yet."""
-    for attrs in _stored(root):
-        if not cache.has(attrs["recipe"], _facts(attrs), attrs["digest"]):
+    for attrs in _headers(root):
+        has_recipe = attrs["format_version"] > 1
+        if has_recipe and not cache.has(attrs["recipe"], _facts(attrs), attrs["digest"]):
             with suppress(FileNotFoundError):
                 keep(cache, attrs)
 
 
-def set_format_1_aside(root: Path) -> Path | None:
-    """No stage can take a run of format 1 back, so it gets a folder that `load` opens."""
-    if description_format.stored_version(root) != 1:
+def set_older_format_aside(root: Path) -> tuple[int, Path] | None:
+    """No stage takes a run of an older format back, so it gets a folder that `load` opens.
+
+    Returns that format, and the folder.
+    """
+    version = description_format.stored_version(root)
+    if version is None or version >= FORMAT_VERSION:
         return None
-    digest = description_format.read(root).digest
-    target = root / _FORMAT_1 / digest[:8]
-    hidden = shutil.ignore_patterns(Path(_FORMAT_1).name, ".lock")
+    # Runs of one environment and seed differ in their files, and each gets a folder of its own.
+    files = sorted(attrs["digest"] for attrs in _headers(root))
+    digest = sha256("".join([description_format.read(root).digest, *files]).encode())
+    target = root / "data" / f"{_ASIDE}{version}" / digest[:8]
+    hidden = shutil.ignore_patterns(f"{_ASIDE}*", ".lock")
     shutil.copytree(root / "data", target / "data", ignore=hidden, dirs_exist_ok=True)
-    return target.relative_to(root)
+    return version, target.relative_to(root)
 
 
 def shelve(data: Path, layers: range) -> None:
@@ -57,9 +65,9 @@ def _facts(attrs: dict[str, Any]) -> dict[str, Any]:
     return {key: attrs[key] for key in _FACTS if key in attrs}
 
 
-def _stored(root: Path) -> Iterator[dict[str, Any]]:
+def _headers(root: Path) -> Iterator[dict[str, Any]]:
     for path in (*root.glob("data/layer_*/*.h5"), *root.glob("data/*.h5")):
         with suppress(DamagedError):
             attrs = hdf5.read_attrs(path, name := path.relative_to(root).as_posix())
-            if attrs["format_version"] > 1 and name == str(Name(attrs["kind"], attrs["layer"])):
+            if name == str(Name(attrs["kind"], attrs["layer"])):
                 yield attrs | {"companions": attrs.get("companions", {})}

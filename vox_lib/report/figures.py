@@ -111,6 +111,17 @@ def progress(gaps: list[Array], thresholds: list[Array], growths: list[Array]) -
     return figure
 
 
+def losses(traces: dict[str, list[float]]) -> Figure:
+    titles = ["the heads' squared error", "RepLearn's squared error"]
+    figure, (left, right) = _panels(titles, "sweep of fitted Q-iteration")
+    left.semilogy(traces["values"], color=_VOX)
+    for name, label, colour in (("_held_out", "held out", _UNIFORM), ("", "trained on", _VOX)):
+        right.plot(traces.get(f"replearn{name}", []), color=colour, label=label, linewidth=1)
+    right.set_ylim(0, None)
+    right.legend(frameon=False)
+    return figure
+
+
 def grid(maps: dict[str, Array], label: str) -> Figure:
     figure, axes = _panels(list(maps))
     scale, palette = LogNorm(1e-4, 1), colormaps["magma"].with_extremes(bad="#dddddd")

@@ -69,7 +69,12 @@ class RolloutCollector:
         if self.steps + count * length <= self._allowance:
             return count
         self.cut = True
-        return int(self._allowance - self.steps) // length
+        return max(int(self._allowance - self.steps), 0) // length
+
+    def limit(self, allowance: float) -> None:
+        """Lower the allowance. If more has been played already, nothing else is."""
+        self._allowance = min(self._allowance, allowance)
+        self.cut |= self.needed > allowance
 
     def play(self, policies: PolicySet, owners: Array, config: RolloutConfig) -> Episodes:
         """One episode per entry of `owners`, by the policy that it names."""

@@ -10,8 +10,10 @@ from vox_lib.settings import values
 MAX_HORIZON = 999
 MAX_EPISODES = 10_000_000
 MAX_LOOKAHEAD = 100_000
+MAX_STEPS = 10**15
 AUTO_MAX_STEPS = 2_000_000
 MAX_DIM = 2048
+MAX_HISTORY = 32
 MAX_ACTIONS = 4096
 MAX_OBSERVATION_SIZE = 1_000_000
 
@@ -71,7 +73,7 @@ class Collect(Section):
     episodes: Annotated[AutoOrCount, values.auto_or_count(1, MAX_EPISODES)] = Field(
         1000, description="episodes per layer; auto plays until little is left to learn"
     )
-    max_steps: Annotated[AutoOrCount, values.auto_or_count(1, 10**15)] = Field(
+    max_steps: Annotated[AutoOrCount, values.auto_or_count(1, MAX_STEPS)] = Field(
         "auto", description="the most steps that the whole run plays for learning"
     )
     lookahead: Annotated[AutoOrCount, values.auto_or_count(0, MAX_LOOKAHEAD)] = Field(
@@ -88,6 +90,12 @@ class Collect(Section):
 
 
 class Features(Section):
+    model: Annotated[Literal["auto", "layerwise", "tabular", "network"], Choice] = Field(
+        "auto", description="layerwise, tabular, network, or auto to pick from the data"
+    )
+    history: Annotated[AutoOrCount, values.auto_or_count(0, MAX_HISTORY)] = Field(
+        0, description="earlier steps that a policy may see; auto is 0 unless more helps"
+    )
     dim: Annotated[AutoOrCount, values.auto_or_count(1, MAX_DIM)] = Field(
         "auto", description="d: an integer, or auto to choose it per layer"
     )
@@ -144,6 +152,9 @@ class Plan(Section):
     method: Planner = Field("fqi", description="fqi (stored data) or psdp (new episodes)")
     regression: Regression = Field("linear", description="PSDP fits: linear or class")
     episodes: Episodes = Field(1000, description="episodes per PSDP regression")
+    steps: Count = Field(
+        0, ge=0, le=MAX_STEPS, description="extra steps that fqi may play for its reward"
+    )
 
 
 class Evaluate(Section):
@@ -200,10 +211,22 @@ class Settings(Section):
         return next((key for key, dense in asked.items() if dense), "")
 
     @property
-    def facts(self) -> dict[str, bool]:
+    def forced_model(self) -> str:
+        """The model that the settings ask for, or `auto`. Only a network has a history."""
+        features = self.features
+        has_history = features.history not in ("auto", 0)
+        return "network" if has_history and features.model == "auto" else features.model
+
+    @property
+    def facts(self) -> dict[str, Any]:
         """What other stages' settings can mean for `collect` and `learn`."""
         return {
             "steered": self.explorer != "uniform",
             "borrow": self.replearn.borrow,
             "sparse": not self.dense_because,
+            "one_hot": self.features.kind == "tabular",
+            "model": self.forced_model,
+            "history": self.features.history,
+            "horizon": self.horizon,
+            "max_steps": self.collect.max_steps,
         }

@@ -39,11 +39,36 @@ def fitting(settings: Settings, stage: str) -> dict[str, Any]:
 
 
 def check_together(settings: Settings) -> None:
-    if settings.collect.stride > 1 and (setting := settings.dense_because):
+    model = settings.forced_model
+    if reason := _cannot_serve(model, settings):
+        asked = f"features.model is {model}"
+        if settings.features.model == "auto":
+            asked = f"features.history is {settings.features.history}, which needs the network"
+        raise VoxError(f"{asked}, but {reason}. Set either back to its default.")
+    if model == "auto" and settings.collect.stride > 1 and (setting := settings.dense_because):
         raise VoxError(
-            f"collect.stride is {settings.collect.stride}, which needs the pooled model, but "
-            f"{setting} asks for features of each layer. Set either back to its default."
+            f"collect.stride is {settings.collect.stride}, which needs a model for all layers, but "
+            f"{setting} asks for features of each layer. Set either back to its default, or set "
+            "features.model=network."
         )
+
+
+def _cannot_serve(model: str, settings: Settings) -> str:
+    """Why a forced model does not go with the other settings, if it does not."""
+    features, spanner = settings.features, settings.spanner
+    if model in ("layerwise", "tabular") and features.history not in ("auto", 0):
+        return f"features.history is {features.history}, and only the network sees earlier steps"
+    if model == "layerwise" and settings.collect.stride > 1:
+        return f"collect.stride is {settings.collect.stride}, and it learns one layer at a time"
+    if model == "tabular" and settings.dense_because:
+        return f"{settings.dense_because} asks for learned features, and a table only counts"
+    conflicts = {
+        "features.kind is tabular, which asks for a table": features.kind == "tabular",
+        "replearn.borrow is false, and one network serves all layers": not settings.replearn.borrow,
+        "spanner.lin_opt is psdp, and its oracles use stored steps": spanner.lin_opt != "fqi",
+        "spanner.lin_est is estvec, and its oracles use stored steps": spanner.lin_est != "offline",
+    }
+    return next((reason for reason, holds in conflicts.items() if holds and model == "network"), "")
 
 
 def doubts(settings: Settings, actions: int) -> list[str]:

@@ -5,22 +5,30 @@ from typing import Any
 
 import numpy as np
 
+from vox_lib.artifacts.names import groups
 from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.settings.schema import Settings
 
+_MOST_SHARES = 2  # Equal shares that one group may play: enough to finish the episodes it began.
 
-class StageContext(Mapping[str, bool]):
+
+class StageContext(Mapping[str, Any]):
     """`Settings.facts`, noted as they are read, and the steps that the cap has left."""
 
-    def __init__(self, settings: Settings, earlier: list[dict[str, Any]]) -> None:
+    def __init__(self, settings: Settings, earlier: list[dict[str, Any]], layer: int) -> None:
         """`earlier` has the attributes of the run's earlier artifacts."""
         self._facts, cap = settings.facts, settings.collect.cap
-        self._read: dict[str, bool] = {}
-        self.allowance = np.inf if cap is None else cap - sum(a.get("steps", 0) for a in earlier)
-        if any(attrs.get("cut") for attrs in earlier):
+        self._read: dict[str, Any] = {}
+        self.played = sum(attrs.get("steps", 0) for attrs in earlier)
+        self.allowance = np.inf if cap is None else cap - self.played
+        if any(attrs.get("cut") and not attrs.get("shared") for attrs in earlier):
             self.allowance = 0
+        firsts = groups(settings.horizon, settings.collect.stride)
+        groups_left = max(sum(first >= layer for first in firsts), 1)
+        self._share = min(np.floor(_MOST_SHARES * self.allowance / groups_left), self.allowance)
+        self._is_shared = False
 
-    def __getitem__(self, fact: str) -> bool:
+    def __getitem__(self, fact: str) -> Any:
         return self._read.setdefault(fact, self._facts[fact])
 
     def __iter__(self) -> Iterator[str]:
@@ -29,16 +37,31 @@ class StageContext(Mapping[str, bool]):
     def __len__(self) -> int:
         return len(self._facts)
 
+    def share_the_cap(self, collector: RolloutCollector) -> None:
+        """For a group that could use any number of steps: leave the later groups theirs."""
+        self._is_shared = True
+        collector.limit(self._share)
+
     def record(self, collector: RolloutCollector | None = None) -> dict[str, Any]:
         """Attributes for the stage's file."""
         if collector is None:
             return {"assumed": self._read}
         cost = {"episodes": collector.episodes, "steps": collector.steps, "cut": collector.cut}
-        allowance = int(self.allowance) if collector.cut else collector.needed
-        return {"assumed": self._read, "allowance": allowance, **cost}
+        allowed = self._share if self._is_shared else self.allowance
+        allowance = int(allowed) if collector.cut else collector.needed
+        shared = {"shared": True} if self._is_shared else {}
+        return {"assumed": self._read, "allowance": allowance, **cost, **shared}
 
     def match(self, attrs: dict[str, Any]) -> bool:
         """Whether the stage that wrote these attributes would do the same now."""
-        allowance = attrs.get("allowance", 0)
-        fits = self.allowance == allowance if attrs.get("cut") else self.allowance >= allowance
-        return bool(fits and attrs.get("assumed", {}).items() <= self._facts.items())
+        return self._fits(attrs) and attrs.get("assumed", {}).items() <= self._facts.items()
+
+    def matches_shares(self, attrs: dict[str, Any]) -> bool:
+        """The same, for the horizon and the cap alone."""
+        horizon = self._facts["horizon"]
+        return self._fits(attrs) and attrs["assumed"].get("horizon", horizon) == horizon
+
+    def _fits(self, attrs: dict[str, Any]) -> bool:
+        then = attrs.get("allowance", 0)
+        now = self._share if attrs.get("shared") else self.allowance
+        return bool(now == then if attrs.get("cut") else now >= then)

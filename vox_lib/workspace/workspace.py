@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable
-from contextlib import ExitStack, chdir
+from contextlib import ExitStack, chdir, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from vox_lib.arrays import Rng
 from vox_lib.artifacts.files import sha256
-from vox_lib.artifacts.hdf5 import Provenance
+from vox_lib.artifacts.hdf5 import DamagedError, Provenance
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.artifacts.store import Store
 from vox_lib.envs import instances
@@ -109,13 +109,22 @@ class Workspace:
         return RolloutCollector(environment, lambda: self._backend, rng, advance, allowance)
 
     def context(self, name: Name) -> StageContext:
-        return StageContext(self.settings, self.store.before(name))
+        return StageContext(self.settings, self.store.before(name), name.layer)
 
     def would_write(self, name: Name) -> bool:
         """Whether the stored artifact is what its stage would write now."""
         attrs = self.store.attrs(name)
         same = attrs["recipe"] == self.provenance(name).recipe
         return bool(same and self.context(name).match(attrs))
+
+    def has_outdated_shares(self) -> bool:
+        """Whether a stored group shared the cap as it would not now."""
+        with suppress(DamagedError):
+            for name in self.store.chain:
+                attrs = self.store.attrs(name)
+                if attrs.get("shared") and not self.context(name).matches_shares(attrs):
+                    return True
+        return False
 
     def manifest(self, stage: str) -> str:
         if stage not in self._manifests:

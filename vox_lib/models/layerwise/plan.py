@@ -9,9 +9,11 @@ from vox_lib.models.layerwise.features_format import stored_layers
 from vox_lib.models.layerwise.planning.fqi import fqi
 from vox_lib.models.layerwise.planning.oracles import regressor
 from vox_lib.models.layerwise.planning.penalties import tempered
+from vox_lib.models.layerwise.planning.planner import RowPlanner
 from vox_lib.models.layerwise.planning.row_rewards import by_row
 from vox_lib.models.layerwise.rules import GreedyRule
 from vox_lib.models.rewards import Reward
+from vox_lib.models.seeking import seek
 from vox_lib.policies.per_layer import RuleList
 from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.rollouts.collector import RolloutCollector
@@ -24,6 +26,14 @@ def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -
     layers = [layer for layer in stored_layers(store, about.horizon) if len(layer.actions)]
     rules = fqi(layers, by_row(store, len(layers), reward))
     return RuleList([rules], about.environment.spaces.actions.count)
+
+
+def by_playing(
+    workspace: Workspace, reward: Reward | None, collector: RolloutCollector, steps: int, rng: Rng
+) -> PolicySet:
+    planner = RowPlanner(workspace.store, reward)
+    seek(planner, workspace.store, collector, steps, rng)
+    return planner.policy()
 
 
 def by_psdp(

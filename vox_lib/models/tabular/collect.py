@@ -88,7 +88,7 @@ class _CollectionLoop:
 
     @property
     def _may_pool(self) -> bool:
-        return self.collection.facts["borrow"] and self.collection.facts["sparse"]
+        return bool(self.collection.facts["borrow"] and self.collection.facts["sparse"])
 
     def _next_batch(self, visit_counts: VisitCounts) -> tuple[TransitionGraph, Array]:
         """The graph to steer by, and each episode's policy; none when the layer is done."""

@@ -46,6 +46,16 @@ def count_model(
     return model, cell_steps
 
 
+def recounted(model: CountModel, experience: Experience) -> CountModel:
+    """The counts of `experience` in the model's partition. A new observation may add a cell."""
+    partition = model.cells.partition
+    cell_steps = cell_steps_in(experience, partition, model.action_count)
+    if model.smoothed:
+        return smoothed(_counted(cell_steps, partition, 0), cell_steps, experience)
+    # The new steps may be the first to show that layers disagree.
+    return _counted(cell_steps, partition, model.change or cell_steps.first_change())
+
+
 def first_change(diagnosis: Diagnosis, kind: Kind, cell_steps: CellSteps, pooling: bool) -> int:
     """The first layer that may not share its steps with earlier ones, or 0 if all may.
 

@@ -43,8 +43,7 @@ def encode_model(
         known = (basis < model.size)[:, None]
         arrays["features"] = model.kernel(layer)[pairs][:, columns].toarray() * known
     arrays |= {"basis": basis, "actions": actions, "found_at": firsts, "next_cells/cells": columns}
-    arrays |= {"replearn/gaps": np.zeros(1), "replearn/thresholds": np.zeros(1)}
-    return Content(arrays, {"maps": spec, "gap": 0.0, "converged": True, **attrs})
+    return Content(arrays, {"maps": spec, **attrs})
 
 
 def read_model(store: Store, layer: int) -> CountModel:

@@ -7,25 +7,30 @@ import numpy as np
 from vox_lib.abstraction.cell_steps import CellSteps, cell_steps_in, eras
 from vox_lib.abstraction.partitions import Exact
 from vox_lib.arrays import Array, rank_within, renumber
-from vox_lib.artifacts.store import Store
+from vox_lib.envs.description import Spaces
 from vox_lib.experience import Recording
 from vox_lib.models.reward_model import environment_rewards
-from vox_lib.models.rewards import Reward, paid
+from vox_lib.models.rewards import NUMBERS_AT_ONCE, Reward, paid
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.smoothing import borrowed_steps
 
 # Where a cell's observations differ, a reward is averaged on this many steps of each transition.
 # More gives a better mean, and more calls of the user's reward function at every layer.
 _NOISY_SAMPLES = 8
-_NUMBERS_AT_ONCE = 20_000_000  # Of observations given to a reward function, to bound the memory.
 
 
 def by_pair(
-    store: Store, model: CountModel, reward: Reward | None, notify: Callable[[str], None]
+    recording: Recording,
+    spaces: Spaces,
+    horizon: int,
+    model: CountModel,
+    reward: Reward | None,
+    notify: Callable[[str], None],
 ) -> Callable[[int], Array]:
-    """For each layer, the mean reward of each of the model's pairs: (K, A)."""
-    horizon, spaces = store.description.horizon, store.description.environment.spaces
-    recording = store.recording(horizon)
+    """For each layer, the mean reward of each of the model's pairs: (K, A).
+
+    `recording` has the steps that the model counted.
+    """
     experience = recording.experience
     cell_steps = cell_steps_in(experience, model.cells.partition, model.action_count)
     pairs, steps, weights = _sampled_steps(model, cell_steps, recording)
@@ -43,9 +48,9 @@ def by_pair(
             amounts = own.at(layer)[cell_steps.outcomes[steps[rows]]]
         else:
             assert reward
-            if len(rows) * spaces.observations.size > _NUMBERS_AT_ONCE:
+            if len(rows) * spaces.observations.size > NUMBERS_AT_ONCE:
                 rows = rows[model.reachable(layer)[pairs[rows] // model.action_count]]
-            pieces = len(rows) * spaces.observations.size // _NUMBERS_AT_ONCE + 1
+            pieces = len(rows) * spaces.observations.size // NUMBERS_AT_ONCE + 1
             batches = (experience.rows(part) for part in np.array_split(steps[rows], pieces))
             amounts = np.concatenate([paid(reward, spaces, layer, batch) for batch in batches])
         size = model.size * model.action_count

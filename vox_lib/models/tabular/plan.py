@@ -8,10 +8,10 @@ from vox_lib.algorithms.psdp import Objective, psdp
 from vox_lib.arrays import Array, Observations, Rng, narrowed
 from vox_lib.artifacts.store import Store
 from vox_lib.models.rewards import Reward
+from vox_lib.models.seeking import seek
 from vox_lib.models.tabular.format import read_model
-from vox_lib.models.tabular.pair_rewards import by_pair
+from vox_lib.models.tabular.planner import CountPlanner
 from vox_lib.models.tabular.rules import ActionTable, TableRule
-from vox_lib.models.tabular.value_iteration import value_iteration
 from vox_lib.policies.per_layer import RuleList
 from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.rollouts.collector import RolloutCollector
@@ -19,10 +19,15 @@ from vox_lib.workspace.workspace import Workspace
 
 
 def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> PolicySet:
-    horizon = store.description.horizon
-    model = read_model(store, horizon)
-    rules = value_iteration(model, horizon, by_pair(store, model, reward, notify))
-    return RuleList([rules], model.action_count)
+    return CountPlanner(store, reward).policy(notify)
+
+
+def by_playing(
+    workspace: Workspace, reward: Reward | None, collector: RolloutCollector, steps: int, rng: Rng
+) -> PolicySet:
+    planner = CountPlanner(workspace.store, reward)
+    seek(planner, workspace.store, collector, steps, rng)
+    return planner.policy(workspace.say)
 
 
 def by_psdp(

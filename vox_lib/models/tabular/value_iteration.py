@@ -1,6 +1,6 @@
 """Planning in the pooled model, where an untried pair counts as the worst."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,7 +15,18 @@ _UNTRIED = -1e300  # Worse than any return, but better than an action that is ma
 
 def value_iteration(model: CountModel, horizon: int, rewards: Callable[[int], Array]) -> Rules:
     """`rewards(h)` gives the mean reward of each pair, (K, A). An ended episode earns nothing."""
-    values, worst, rules = np.zeros(model.size), 0.0, []
+    rules = []
+    for _, scores in backward_scores(model, horizon, rewards):
+        actions = np.r_[scores.argmax(axis=1), 0]  # The last is for unknown observations.
+        rules.append(TableRule(ActionTable(model.cells, narrowed(actions))))
+    return tuple(reversed(rules))
+
+
+def backward_scores(
+    model: CountModel, horizon: int, rewards: Callable[[int], Array]
+) -> Iterator[tuple[int, Array]]:
+    """Each layer with its Q, (K, A), from the last layer to the first."""
+    values, worst = np.zeros(model.size), 0.0
     for layer in range(horizon, 0, -1):
         kernel, tries = model.kernel(layer), model.tries(layer)
         paid = np.where(np.isfinite(tries), rewards(layer), 0.0)
@@ -26,9 +37,7 @@ def value_iteration(model: CountModel, horizon: int, rewards: Callable[[int], Ar
         scores = np.where(model.closed(layer), -np.inf, np.maximum(scores, _UNTRIED))
         worst += paid[tries > 0].min(initial=0.0)  # The value of a cell with no tried action.
         values = np.maximum(scores.max(axis=1), worst)
-        actions = np.r_[scores.argmax(axis=1), 0]  # The last is for unknown observations.
-        rules.append(TableRule(ActionTable(model.cells, narrowed(actions))))
-    return tuple(reversed(rules))
+        yield layer, scores
 
 
 def chance_of_meeting(model: CountModel, horizon: int, wanted: Callable[[int], Array]) -> float:

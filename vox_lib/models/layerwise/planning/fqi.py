@@ -9,7 +9,7 @@ from vox_lib.algorithms.ridge import ridge_weights
 from vox_lib.arrays import Array
 from vox_lib.models.layerwise.features.maps import mix
 from vox_lib.models.layerwise.planning.penalties import tempered
-from vox_lib.models.layerwise.planning.regression import linear_rule
+from vox_lib.models.layerwise.planning.regression import Regression, rule_with_offsets
 from vox_lib.models.layerwise.planning.stored_layer import StoredLayer
 from vox_lib.models.layerwise.rules import GreedyRule, GreedyRules
 
@@ -61,7 +61,9 @@ def _last_layer(
 
 
 def fqi(
-    layers: Sequence[StoredLayer], outcomes: Callable[[int], tuple[Array, Array]]
+    layers: Sequence[StoredLayer],
+    outcomes: Callable[[int], tuple[Array, Array]],
+    regress: Regression = rule_with_offsets,
 ) -> GreedyRules:
     """The policy for a reward at every layer.
 
@@ -80,7 +82,7 @@ def fqi(
         rewards = all_rewards[edges[h - 1] : edges[h]]
         basis, actions = layer.mended(layers[h] if h < len(layers) else None)
         parts = [rewards, np.where(ended, 0.0, future)]
-        rule, floor = linear_rule(layer.features, basis, actions, parts, offsets=True)
+        rule, floor = regress(layer.features, basis, actions, parts)
         assert rule.offsets is not None
         values = layer.scores(rule.weights[:, None])[:, :, 0] + mix(layer.points, rule.offsets)
         ceiling = sum(float(part.max()) for part in parts)

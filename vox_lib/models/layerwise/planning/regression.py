@@ -1,5 +1,8 @@
 """Fitting one layer's greedy rule to returns, for PSDP and fitted Q-iteration."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from vox_lib.algorithms.ridge import RIDGE, ridge_weights
@@ -7,11 +10,17 @@ from vox_lib.arrays import Array, Observations, Rng, sum_by
 from vox_lib.models.layerwise.features.classes import FeatureClass
 from vox_lib.models.layerwise.features.maps import FeatureMap, mix
 from vox_lib.models.layerwise.rules import GreedyRule
+from vox_lib.models.seeking import shares_of
 
 # A pair counts as a fitted parameter if n / (n + 1) exceeds this, for its n rows. One whole row
 # gives 0.5 and passes; a sliver of soft membership does not.
 _MIN_OCCUPANCY = 0.3
 _MAX_RIDGE = 1e3  # In rows. It shrinks effects that look like pure noise to almost nothing.
+_WHOLE_ROW = 0.5  # Soft memberships that add up to more than this round to a row.
+_SIGNIFICANT = 2.0  # Standard errors: the usual bar, which noise passes about once in 20.
+
+# (features, basis, actions, parts) -> a rule with offsets, and the constant that its Q leaves out.
+Regression = Callable[[FeatureMap, Array, Array, list[Array]], tuple[GreedyRule, float]]
 
 
 def linear_rule(
@@ -34,6 +43,58 @@ def linear_rule(
         weights += own
         table += by_cell[:, None] + _interactions(table.shape, basis, actions, residuals)
     return GreedyRule(features, weights, table * features.tried), floor
+
+
+def rule_with_offsets(
+    features: FeatureMap, basis: Array, actions: Array, parts: list[Array]
+) -> tuple[GreedyRule, float]:
+    return linear_rule(features, basis, actions, parts, offsets=True)
+
+
+def refined_rule(
+    features: FeatureMap, basis: Array, actions: Array, parts: list[Array]
+) -> tuple[GreedyRule, float]:
+    """For rows that the features were not learned from: some pairs get their own, unshrunk means.
+
+    Those are the pairs that phi has never seen, and those whose own rows refute the fit. Shrinkage
+    takes all pairs to be equally noisy, so one with a rare, large cost would blur the others.
+    """
+    rule, floor = rule_with_offsets(features, basis, actions, parts)
+    assert rule.offsets is not None
+    fitted = features.from_basis(basis, actions) @ rule.weights
+    fitted += mix(basis, rule.offsets)[np.arange(len(actions)), actions]
+    residuals = np.sum(parts, axis=0) - floor - fitted
+    rows = sum_by_pair(features, basis, actions, np.ones(len(actions)))
+    is_new = ~features.tried & (rows > _WHOLE_ROW)
+    stands_alone = is_new | _refuted(features, basis, actions, residuals, rows)
+    offsets = rule.offsets.copy()
+    for action, cells in enumerate(stands_alone.T):
+        taken = actions == action
+        seen = basis[taken] if basis.ndim == 1 else basis[taken] * cells
+        corrections = _on_cells(seen, len(cells), residuals[taken, None], RIDGE)
+        offsets[cells, action] += corrections[cells, 0]
+    return replace(rule, offsets=offsets), floor
+
+
+def _refuted(
+    features: FeatureMap, basis: Array, actions: Array, residuals: Array, rows: Array
+) -> Array:
+    """(K, A) The pairs whose mean residual is not 0, by a t-test on their own `rows`."""
+    divisors = np.maximum(rows, _WHOLE_ROW)
+    means = sum_by_pair(features, basis, actions, residuals) / divisors
+    variances = sum_by_pair(features, basis, actions, residuals**2) / divisors - means**2
+    freedom = rows - 1
+    is_significant = means**2 * freedom > _SIGNIFICANT**2 * variances
+    return np.asarray((freedom > _WHOLE_ROW) & is_significant)
+
+
+def sum_by_pair(features: FeatureMap, basis: Array, actions: Array, numbers: Array) -> Array:
+    """(K, A) The sum of `numbers` (n,). A row in several cells is shared among them."""
+    cells, action_count = features.table.shape[:2]
+    if basis.ndim == 1:
+        pairs = basis.astype(int) * action_count + actions
+        return np.bincount(pairs, numbers, cells * action_count).reshape(cells, action_count)
+    return sum_by(actions, shares_of(basis) * numbers[:, None], action_count).T
 
 
 def _with_cell_effects(

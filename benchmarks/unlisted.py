@@ -1,0 +1,114 @@
+"""The tables on tasks whose states are too many to list, which the network explores."""
+
+from statistics import mean
+from typing import NamedTuple
+
+from benchmarks.cells import Table, number, spread
+from benchmarks.ledger import FIRST_SEED, Ledger
+from benchmarks.measuring import Result, Trial
+
+_SEEDS = 3
+_SHARED: Result = {"collect.stride": 10, "evaluate.episodes": 100}
+
+
+class Task(NamedTuple):
+    changes: Result
+    target: float | None = None
+
+
+def _task(name: str, horizon: int, steps: int, **more: object) -> Result:
+    return _SHARED | {"env.id": name, "horizon": horizon, "collect.max_steps": steps} | more
+
+
+def _minigrid(name: str, horizon: int, steps: int, *before: str) -> Result:
+    """Its own 7 x 7 view, a new layout in each episode, and a reward of 1 for success."""
+    wrappers = [f"minigrid.wrappers:{wrapper}" for wrapper in (*before, "ImgObsWrapper")]
+    changes = _task(f"minigrid:MiniGrid-{name}", horizon, steps)
+    return changes | {"env.wrappers": [*wrappers, "tasks:PlainReward"]}
+
+
+def _minatar(game: str) -> Result:
+    return _task("tasks:MinAtar-v0", 200, 100_000) | {"env.kwargs": {"game": game}}
+
+
+_DOORKEY = _minigrid("DoorKey-8x8-v0", 100, 100_000)
+_PIXELS = _minigrid("DoorKey-6x6-v0", 60, 50_000, "RGBImgPartialObsWrapper")
+_LANDER = _task("LunarLander-v3", 500, 50_000) | {"collect.stride": 25, "plan.steps": 150_000}
+TUNED = {
+    "DoorKey-8x8": Task(_DOORKEY, 0.95),
+    "MultiRoom-N4-S5-v1": Task(_minigrid("MultiRoom-N4-S5-v1", 80, 200_000), 0.9),
+    "LavaCrossingS9N1": Task(_minigrid("LavaCrossingS9N1-v0", 60, 150_000), 0.8),
+    "KeyCorridorS3R2": Task(_minigrid("KeyCorridorS3R2-v0", 100, 300_000), 0.8),
+    "CartPole-v1": Task(_task("CartPole-v1", 500, 30_000), 475),
+    "PointMaze_UMaze-v3": Task(_task("gymnasium_robotics:PointMaze_UMaze-v3", 300, 100_000), 170),
+    "MinAtar Breakout": Task(_minatar("breakout"), 6.5),
+    "Pendulum-v1": Task(_task("Pendulum-v1", 200, 50_000), -180),
+    "LunarLander-v3, and 150,000 `plan.steps`": Task(_LANDER, 200),
+    "DoorKey-6x6 as pixels": Task(_PIXELS),
+}
+HELD_BACK = {
+    "Unlock": _minigrid("Unlock-v0", 60, 50_000),
+    "Dynamic-Obstacles-6x6": _minigrid("Dynamic-Obstacles-6x6-v0", 50, 50_000),
+    "MinAtar Space Invaders": _minatar("space_invaders") | {"collect.max_steps": 50_000},
+    "InvertedPendulum-v5": _task("InvertedPendulum-v5", 200, 30_000),
+}
+
+
+def _returns(found: list[Result]) -> str:
+    """The mean, and each seed's."""
+    if not all(found):
+        return "-"
+    returns = [result["return"] for result in found]
+    each = f" ({', '.join(map(number, returns))})" * (len(returns) > 1)
+    return number(mean(returns)) + each
+
+
+def _row(name: str, changes: Result, found: list[Result]) -> list[str]:
+    models = ", ".join(sorted({result.get("model", "-") for result in found}))
+    sizes = [str(changes["horizon"]), f"{changes['collect.max_steps']:,}"]
+    return [name, *sizes, models, _returns(found)]
+
+
+def unlisted(ledger: Ledger) -> Table:
+    rows = [["task", "H", "cap", "model", "return", "target", "largest group's share of the cap"]]
+    for name, task in TUNED.items():
+        found = ledger.over_seeds("lock", _SEEDS, task.changes)
+        largest = max(result.get("largest_group", 0) for result in found)
+        share = f"{largest / task.changes['collect.max_steps']:.2f}"
+        rows.append([*_row(name, task.changes, found), str(task.target or "-"), share])
+    return rows
+
+
+def held_back(ledger: Ledger) -> Table:
+    rows = [["task", "H", "cap", "model", "return", "uniform play"]]
+    for name, changes in HELD_BACK.items():
+        random = ledger.get(Trial("lock", FIRST_SEED, changes, False, "uniform"))
+        found = ledger.over_seeds("lock", 1, changes)
+        rows.append([*_row(name, changes, found), spread([random], "return")])
+    return rows
+
+
+def network_parts(ledger: Ledger) -> Table:
+    variants: dict[str, Result] = {
+        "the default": {},
+        "φ without RepLearn's training": {"replearn.iterations": 1},
+        "random heads for the spanner's": {"explorer": "variations:random_heads"},
+    }
+    rows = [["task", "variant", "return", "successes met", "observations the cover reaches"]]
+    for task, changes in {"DoorKey-8x8": _DOORKEY, "DoorKey-6x6 as pixels": _PIXELS}.items():
+        for name, variant in variants.items():
+            forced = {"features.model": "network"} if "explorer" in variant else {}
+            found = ledger.over_seeds("lock", _SEEDS, changes | variant | forced)
+            counts = [spread(found, key) for key in ("paid_episodes", "cover_reach")]
+            rows.append([task, name, _returns(found), *counts])
+    return rows
+
+
+def network_cost(ledger: Ledger) -> Table:
+    rows = [["task", "steps", "s", "GB", "MB"]]
+    for steps in (10_000, 100_000):
+        changes = _DOORKEY | {"collect.max_steps": steps, "evaluate.episodes": 0}
+        found = ledger.over_seeds("lock", 1, changes, timed=1)
+        costs = [spread(found, key) for key in ("seconds", "gb", "mb")]
+        rows.append(["DoorKey-8x8", f"{steps:,}", *costs])
+    return rows

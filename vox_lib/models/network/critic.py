@@ -1,0 +1,101 @@
+"""A network of its own for one reward, fitted to stored steps."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, log_softmax
+
+from vox_lib.arrays import Array
+from vox_lib.models.network.fitted_q import Loss, Replayed
+from vox_lib.models.network.net import Network
+from vox_lib.models.network.replay import Replay
+from vox_lib.models.network.step_rewards import StepRewards
+
+ACTOR_HEADS = 2  # A stochastic policy's logits come first, and then its critic.
+_SHARPNESS = 3.5  # Of the cloning weights, for each interquartile range of the advantages.
+_MOST_LOG_WEIGHT = 3.0  # One lucky step must not outweigh dozens of others.
+_CLONING_WEIGHT = 0.1  # Beside the critic's loss, whose gradients are smaller.
+_MASKED_LOGIT = -1e4
+
+
+class ValueRange(NamedTuple):
+    """Heads give numbers in [0, 1], which stand for shares of this range."""
+
+    low: float
+    span: float
+
+
+def value_range(
+    replay: Replay, rewards: StepRewards, discount: float, headroom: float
+) -> ValueRange:
+    """`headroom` times the stored returns, but no more than the rewards could add up to."""
+    experience, amounts = replay.experience, rewards.at_own_layers
+    terminal, goes_on = replay.endings(np.arange(len(experience)), experience.layers)
+    returns = np.r_[_stored_returns(amounts, experience.layers, goes_on, discount), rewards.tried]
+    running, final = np.r_[amounts[~terminal], rewards.tried], amounts[terminal]
+    steps = replay.shape.timed_horizon or 1 / (1 - discount)
+
+    def farthest(sign: int) -> float:
+        possible = steps * (sign * running).max(initial=0) + (sign * final).max(initial=0)
+        return float(min(possible, headroom * (sign * returns).max(initial=0)))
+
+    return ValueRange(-farthest(-1), (farthest(1) + farthest(-1)) or 1.0)
+
+
+def _stored_returns(rewards: Array, layers: Array, goes_on: Array, discount: float) -> Array:
+    returns, order = rewards.astype(float), np.argsort(-layers, kind="stable")
+    for of_one_layer in np.split(order, np.flatnonzero(np.diff(layers[order])) + 1):
+        steps = of_one_layer[goes_on[of_one_layer]]
+        returns[steps] += discount * returns[steps + 1]
+    return returns
+
+
+@dataclass(frozen=True, eq=False)
+class CriticObjective:
+    """The last head is the critic. One before it is a policy that imitates the better steps."""
+
+    network: Network
+    rewards: StepRewards
+    values: ValueRange
+    discount: float
+    trace: float
+
+    def __call__(self, seen: Replayed) -> Loss:
+        network, batch, (low, span) = self.network, seen.batch, self.values
+        shares = seen.best(network.at_every_action(seen.hidden))[:, -1:].sigmoid()
+        rewards = seen.tensor(self.rewards.of(batch).astype(np.float32))[:, :, None]
+        returns = seen.returns(rewards, low + span * shares, self.discount, self.trace)
+        returns = (returns - low) / span
+        targets = seen.mean_by_pair(returns).clamp(0, 1)[:, 0]
+        cloning = None
+        if network.shape.heads == ACTOR_HEADS:
+            cloning = self._cloning(seen, returns, shares[seen.tensor(batch.before)])
+
+        def loss(outputs: Tensor, hidden: Tensor, pairs: Tensor) -> Tensor:
+            total = binary_cross_entropy_with_logits(outputs[:, -1], targets[pairs])
+            return total + _CLONING_WEIGHT * cloning(outputs, hidden, pairs) if cloning else total
+
+        return loss
+
+    def _cloning(self, seen: Replayed, returns: Tensor, values: Tensor) -> Loss:
+        """Advantage-weighted regression: imitate the steps that did better than expected.
+
+        Advantages are ratios, since a sparse reward's value falls geometrically with distance.
+        """
+        advantages = returns.clamp(min=1e-6).log() - values.clamp(min=1e-6).log()
+        lower, upper = advantages.quantile(advantages.new_tensor([0.25, 0.75]))
+        scores = _SHARPNESS * advantages / (upper - lower).clamp(min=1e-6)
+        weights = seen.sum_by_pair(scores.clamp(max=_MOST_LOG_WEIGHT).exp())[:, 0]
+        weights /= weights.mean().clamp(min=1e-30)
+        masks = None if seen.batch.allowed is None else seen.tensor(seen.batch.allowed)
+
+        def loss(outputs: Tensor, hidden: Tensor, pairs: Tensor) -> Tensor:
+            logits = self.network.at_every_action(hidden, heads=1)[:, 0]
+            if masks is not None:
+                logits = logits.masked_fill(~masks[seen.views[pairs]], _MASKED_LOGIT)
+            taken = log_softmax(logits, dim=1).gather(1, seen.actions[pairs, None])[:, 0]
+            return -(weights[pairs] * taken).mean()
+
+        return loss

@@ -1,0 +1,114 @@
+"""phi and the heads, trained on all steps so far from the last group's checkpoint."""
+
+from dataclasses import asdict
+
+import numpy as np
+from torch import nn
+
+from vox_lib.arrays import Array, Rng
+from vox_lib.artifacts.checkpoint import State
+from vox_lib.artifacts.hdf5 import Content
+from vox_lib.artifacts.names import Name
+from vox_lib.experience import Experience
+from vox_lib.models.evidence import UNLISTED, Evidence
+from vox_lib.models.network import NAME
+from vox_lib.models.network.fitted_q import Trainer, discount_for, trainable
+from vox_lib.models.network.format import earlier_network
+from vox_lib.models.network.gap import measure
+from vox_lib.models.network.growing import grown, history_for, new_network
+from vox_lib.models.network.net import Checkpoint, Shape
+from vox_lib.models.network.objective import (
+    MOST_STEERED_FEATURES,
+    Objective,
+    discriminator_count,
+    head_count,
+)
+from vox_lib.models.network.replay import Replay
+from vox_lib.models.tries import Untried
+from vox_lib.workspace.workspace import Workspace
+
+_AUTO_DIM = MOST_STEERED_FEATURES  # So the spanner's oracle can steer every feature.
+_REPLAYS = 24  # Replayed steps for each new one.
+
+
+def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, State]:
+    store, settings, rng = workspace.store, workspace.settings, workspace.rng("learn", layer)
+    experience = store.experience(layer)
+    start, known = _start(workspace, layer)
+    replay = Replay(experience, start.shape, known)
+    with trainable(start, settings.device, rng) as network:
+        shape, readout = start.shape, None
+        if settings.replearn.iterations > 1:  # The first iteration only measures the gap.
+            readout = nn.Linear(shape.dim, discriminator_count(shape.heads)).to(network.codes)
+        discount = discount_for(evidence.facts["horizon"])
+        objective = Objective(network, replay, discount, rng, shape.heads, readout)
+        trainer = Trainer(network, replay, rng, *([readout] if readout else []))
+        while trainer.replayed_steps < (wanted := _REPLAYS * (len(experience) - known)):
+            workspace.show(f"training: {trainer.replayed_steps / wanted:.0%}")
+            trainer.sweep(objective)
+        fitted = network.checkpoint()
+    return _content(workspace, layer, fitted, replay, objective.losses, rng), fitted.state()
+
+
+def _start(workspace: Workspace, layer: int) -> tuple[Checkpoint, int]:
+    """The network to train, and the steps that it has been trained on."""
+    store, settings = workspace.store, workspace.settings.features
+    experience, spaces = store.experience(layer), store.description.environment.spaces
+    network = earlier_network(store, layer)
+    history = history_for(settings.history, experience, network)
+    if network and network.shape.history == history:
+        earlier = store.experience(layer - 1)
+        return grown(network, experience, spaces, len(earlier.keys)), len(earlier)
+    dim = _AUTO_DIM if settings.dim == "auto" else settings.dim
+    shape = Shape(head_count(dim), dim, history, spaces.observations.size)
+    return new_network(experience, spaces, shape, settings.kind), 0
+
+
+def _content(
+    workspace: Workspace,
+    layer: int,
+    network: Checkpoint,
+    replay: Replay,
+    losses: dict[str, list[float]],
+    rng: Rng,
+) -> Content:
+    experience, shape = replay.experience, network.shape
+    arrays = {f"losses/{name}": np.array(trace, np.float32) for name, trace in losses.items()}
+    arrays["features"] = _own_features(workspace, layer, network, replay)
+    attrs = {"model": NAME, "maps": asdict(shape), "dim": shape.dim, "history": shape.history}
+    attrs |= {"kind_of_state": UNLISTED, "cells": len(experience.keys), "information": 0.0}
+    attrs |= asdict(_untried(experience, len(network.codes)))
+    attrs |= {f"loss_{name}": trace[-1] for name, trace in losses.items() if np.isfinite(trace[-1])}
+    if measured := measure(network.frozen, replay, rng):
+        attrs |= measured._asdict()
+    return Content(arrays, attrs)
+
+
+def _own_features(workspace: Workspace, layer: int, network: Checkpoint, replay: Replay) -> Array:
+    """phi at each of the group's episodes' step at its first layer; 0 if it had ended by then."""
+    experience, shape = replay.experience, network.shape
+    count = workspace.store.attrs(Name("transitions", layer))["episodes"]
+    episodes = np.arange(len(experience.lengths) - count, len(experience.lengths))
+    reached = experience.lengths[episodes] >= layer
+    features = np.zeros((count, shape.dim), np.float32)
+    if len(steps := experience.first_steps[episodes[reached]] + layer - 1):
+        batch = replay.single_steps(steps)
+        phi = network.frozen.read(batch.views)[:, shape.heads :]
+        features[reached] = phi[batch.before[:, 0], :, experience.actions[steps]]
+    return features
+
+
+def _untried(experience: Experience, action_count: int) -> Untried:
+    """By distinct observations. The chance is the share of episodes that took a pair alone."""
+    pairs, places, tries = np.unique(
+        experience.before * action_count + experience.actions,
+        return_inverse=True,
+        return_counts=True,
+    )
+    offered = len(np.unique(pairs // action_count)) * action_count
+    if experience.allowed is not None:
+        first = np.unique(experience.before, return_index=True)[1]
+        offered = int(experience.allowed[first + experience.episodes[first]].sum())
+    alone = len(np.unique(experience.episodes[tries[places] == 1]))
+    chance = alone / len(experience.lengths) if len(experience) else 1.0
+    return Untried(max(offered - len(pairs), 0), int(np.sum(tries == 1)), chance)

@@ -1,0 +1,54 @@
+"""The network in features.pt, its heads in cover.h5, and a policy file that holds both."""
+
+from vox_lib.artifacts import checkpoint
+from vox_lib.artifacts.hdf5 import Content, below
+from vox_lib.artifacts.names import Name, checkpoint_name
+from vox_lib.artifacts.store import Store
+from vox_lib.models.interface import Cover
+from vox_lib.models.network import NAME
+from vox_lib.models.network.net import Checkpoint
+from vox_lib.models.network.policies import NOISE, NetworkPolicies
+from vox_lib.models.stored import model_at
+from vox_lib.policies.protocol import PolicySet
+
+
+def read_network(store: Store, layer: int) -> Checkpoint:
+    """Of the layer's group. features.h5 vouches for features.pt, which alone has the weights."""
+    first = store.group_of(layer)
+
+    def read() -> Checkpoint:
+        about, arrays = checkpoint.read(store.root / checkpoint_name(first), checkpoint_name(first))
+        return Checkpoint.from_state(about["maps"], arrays, store.allow_import)
+
+    return store.keep_latest(Name("features", first), read)
+
+
+def earlier_network(store: Store, layer: int) -> Checkpoint | None:
+    """That of the group before this one, if it has one."""
+    has_one = layer > 1 and model_at(store, layer - 1) == NAME
+    return read_network(store, layer - 1) if has_one else None
+
+
+def read_cover(store: Store, layer: int) -> Cover:
+    arrays = store.read(Name("cover", store.group_of(layer - 1))).arrays
+    heads = arrays["policies/heads"][:, None]
+    policies = NetworkPolicies(read_network(store, layer - 1), heads, (1, layer - 1), NOISE)
+    return Cover(policies, arrays["weights"], arrays["origins"], serves_next=False)
+
+
+def encode_policy(policy: PolicySet) -> Content | None:
+    if not isinstance(policy, NetworkPolicies):
+        return None
+    spec, state = policy.network.state()
+    arrays = {f"network/{name}": array for name, array in state.items()}
+    if policy.weights is not None:
+        arrays["policies/heads"] = policy.weights
+    attrs = {"model": NAME, "maps": spec, "policy_count": 1}
+    return Content(arrays, attrs | {"last": policy.layers[1], "temperature": policy.temperature})
+
+
+def decode_policy(content: Content, action_count: int, allow_import: bool) -> PolicySet:
+    arrays, attrs = content.arrays, content.attrs
+    network = Checkpoint.from_state(attrs["maps"], below(arrays, "network/"), allow_import)
+    heads = arrays.get("policies/heads")
+    return NetworkPolicies(network, heads, (1, attrs["last"]), attrs["temperature"])

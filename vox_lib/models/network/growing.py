@@ -1,0 +1,55 @@
+"""A network to go on training: the last group's, or a new one, with inputs for the newest steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vox_lib.abstraction.history import helpful_history
+from vox_lib.arrays import Array
+from vox_lib.envs.description import Spaces
+from vox_lib.experience import Experience
+from vox_lib.models.network.action_codes import action_codes
+from vox_lib.models.network.inputs import Inputs
+from vox_lib.models.network.net import Checkpoint, Shape
+from vox_lib.user_code import module_of
+
+_SAMPLE = 2048  # Visits, which give a scale to within a few percent.
+_MOST_NUMBERS = 50_000_000  # Of observations in memory at once.
+
+
+def history_for(setting: int | str, experience: Experience, earlier: Checkpoint | None) -> int:
+    """Under `auto` it only grows: a policy with history makes episodes that hide its use."""
+    if isinstance(setting, int):
+        return setting
+    return max(helpful_history(experience), earlier.shape.history if earlier else 0)
+
+
+def new_network(experience: Experience, spaces: Spaces, shape: Shape, kind: str) -> Checkpoint:
+    """Its weights are drawn when it is first built. `kind` is `features.kind`."""
+    layout = spaces.observations
+    if module_of(kind):
+        only_field = layout.fields[0][0]["shape"] if len(layout.fields) == 1 else []
+        shape = replace(shape, module=kind, module_shape=tuple(only_field or [layout.size]))
+        inputs = Inputs.of_every_column(layout)
+    else:
+        inputs = Inputs.blank(layout, _sample(experience, spaces), kind)
+    return grown(Checkpoint(shape, inputs, action_codes(spaces.actions), {}), experience, spaces, 0)
+
+
+def grown(network: Checkpoint, experience: Experience, spaces: Spaces, known: int) -> Checkpoint:
+    """It has inputs for the first `known` of the distinct observations already."""
+    inputs, layout = network.inputs, spaces.observations
+    last = known if network.shape.module else len(experience.keys)
+    at_once = max(_MOST_NUMBERS // layout.size, 1)
+    for start in range(known, last, at_once):
+        inputs = inputs.extended(layout, experience.values(slice(start, start + at_once)))
+    return replace(network, inputs=inputs.scaled_to(_sample(experience, spaces)))
+
+
+def _sample(experience: Experience, spaces: Spaces) -> Array:
+    if not len(experience.visits):
+        return np.zeros((1, spaces.observations.size), spaces.observations.dtype)
+    count = min(_SAMPLE, max(_MOST_NUMBERS // spaces.observations.size, 1))
+    # Not evenly spaced, which could meet every episode at the same layer.
+    visits = np.random.default_rng(0).integers(len(experience.visits), size=count)
+    return experience.values(experience.visits[visits])

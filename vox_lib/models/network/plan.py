@@ -1,0 +1,80 @@
+"""A policy for a reward, by a network of its own or by PSDP on the explorer's."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from vox_lib.algorithms.psdp import Objective
+from vox_lib.algorithms.ridge import ridge_weights
+from vox_lib.arrays import Rng
+from vox_lib.artifacts.store import Store
+from vox_lib.errors import VoxError
+from vox_lib.models.collection import whole_episodes
+from vox_lib.models.network.format import read_cover, read_network
+from vox_lib.models.network.planner import OFFLINE, PLAYING, Planner
+from vox_lib.models.network.policies import NetworkPolicies
+from vox_lib.models.network.seeking import Seekers, episodes_for
+from vox_lib.models.network.views import views_of
+from vox_lib.models.rewards import Reward
+from vox_lib.policies.protocol import Mixture, PolicySet, sole
+from vox_lib.policies.roll_in import RollIns
+from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.rollouts.collector import RolloutCollector
+from vox_lib.workspace.workspace import Workspace
+
+_ROUNDS = 40  # More would drop a wrong plan sooner, but each has a fixed cost.
+_SHORTEST_ROUND = 200  # Steps. Fewer teach too little to pay that cost.
+_STEPS_PER_UPDATE = 4  # New steps for each gradient step. With 10, a lander hovers and never lands.
+_ROLL_IN_SHARE = 0.1  # Of the horizon, at most. The plan must do well from the start above all.
+
+
+def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> PolicySet:
+    return Planner(store, reward, OFFLINE).policy()
+
+
+def by_playing(
+    workspace: Workspace, reward: Reward | None, collector: RolloutCollector, steps: int, rng: Rng
+) -> PolicySet:
+    """Rounds of fitting the critic, and of playing by it from the last cover."""
+    store, horizon = workspace.store, workspace.store.description.horizon
+    planner, cover = Planner(store, reward, PLAYING), read_cover(store, horizon + 1)
+    per_round, known = max(steps / _ROUNDS, _SHORTEST_ROUND), 0
+    while collector.steps < steps and not collector.cut:
+        experience = planner.experience
+        if len(experience):
+            planner.train(-(-(len(experience) - known) // _STEPS_PER_UPDATE), known)
+        known, critic = len(experience), planner.network.shape.heads - 1
+        seekers = Seekers(cover.policies, int(_ROLL_IN_SHARE * horizon), planner.network, (critic,))
+        count = collector.affordable(episodes_for(per_round, experience, horizon), 1)
+        played = whole_episodes(collector, seekers, collector.allot(cover, count), horizon).whole
+        assert played
+        planner.add(played)
+    return planner.policy()
+
+
+def by_psdp(
+    workspace: Workspace,
+    covers: Sequence[Mixture],
+    objective: Objective,
+    collector: RolloutCollector,
+    count: int,
+    rng: Rng,
+) -> PolicySet:
+    """Each layer's rule is linear in phi and in the heads' values."""
+    horizon = len(covers)
+    network = read_network(workspace.store, horizon)
+    if network.shape.history:
+        raise VoxError("PSDP's rules see one observation, but this run has history. Plan by fqi.")
+    weights = np.zeros((1, horizon, network.shape.heads + network.shape.dim), np.float32)
+    for t in range(horizon, 0, -1):
+        roll_out = NetworkPolicies(network, weights.copy(), (t + 1, horizon))
+        policies = RollIns(covers[t - 1].policies, t, sole(roll_out))
+        config = RolloutConfig(horizon, record=(t, *(h for h in objective.needs if h > t)))
+        episodes = collector.play(policies, collector.allot(covers[t - 1], count), config)
+        rows = np.flatnonzero(~episodes.observations[t].ended)
+        if len(rows):
+            views = views_of(episodes.observations[t][rows], np.full(len(rows), t), ())
+            taken = network.frozen.read(views)[np.arange(len(rows)), :, episodes.actions[t][rows]]
+            features = np.c_[taken, np.ones(len(rows))]
+            weights[0, t - 1] = ridge_weights(features, objective.returns(episodes, t)[rows])[:-1]
+    return NetworkPolicies(network, weights, (1, horizon))

@@ -1,0 +1,64 @@
+"""What the verdict and the report show of a network."""
+
+from typing import Any
+
+import numpy as np
+
+from vox_lib.arrays import Array
+from vox_lib.artifacts.hdf5 import below
+from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.store import Store
+from vox_lib.experience import Recording
+from vox_lib.models.interface import PICTURES, Attrs, Findings, Row
+
+POOLS_LAYERS = True
+UNUSED_COLUMNS = {"untried", "rank"}  # A network needs no try of every pair.
+DISCOVERY_CAPTION = "Each distinct observation counts as a state, so this curve may never go flat."
+_CURVE_POINTS = 500
+
+
+def findings(learned: list[Attrs], stride: int) -> Findings:
+    """The last network has been trained on every step."""
+    last = learned[-1]
+    notes = [
+        "One network serves all layers, so the dynamics are taken not to change with time. It "
+        "generalises between observations, and needs no try of each pair."
+    ]
+    if history := last["history"]:
+        notes.append(f"Its policies see the last {history} step{'s' * (history > 1)} too.")
+    return Findings([last], "at the observations seen", notes, spends_the_cap=True)
+
+
+def first_lost(rows: list[Row]) -> Row | None:
+    """Every step stays in the replay."""
+    return None
+
+
+def discoveries(store: Store, rows: list[Row]) -> tuple[Array, Array]:
+    experience = store.experience(rows[-1]["layer"])
+    found_at = np.sort(np.unique(np.c_[experience.before, experience.after], return_index=True)[1])
+    steps = np.linspace(0, len(experience), _CURVE_POINTS).round()
+    return steps, np.searchsorted(found_at // 2, steps)
+
+
+def hardest_steps(store: Store) -> tuple[Recording, dict[int, int]]:
+    """The last steps of the episodes that saw the most, an episode that ended by itself first."""
+    horizon = store.description.horizon
+    recording = store.recording(horizon)
+    experience = recording.experience
+    distinct = np.unique(experience.episodes * len(experience.keys) + experience.after)
+    seen = np.bincount(distinct // max(len(experience.keys), 1), minlength=len(experience.lengths))
+    order = np.argsort(-seen, kind="stable")
+    order = order[(experience.lengths[order] > 0) & (experience.lengths[order] <= horizon)]
+    steps = experience.first_steps[order] + experience.lengths[order] - 1
+    chosen = [*dict.fromkeys([*steps[experience.ends[steps]][:1], *steps[:PICTURES]])]
+    return recording, {int(step): int(experience.layers[step]) for step in chosen[:PICTURES]}
+
+
+def charts(store: Store, rows: list[Row]) -> dict[str, tuple[Any, ...]]:
+    traces: dict[str, list[float]] = {}
+    for row in rows:
+        arrays = store.read(Name("features", row["layer"]), ("losses/",)).arrays
+        for name, trace in below(arrays, "losses/").items():
+            traces.setdefault(name, []).extend(trace.tolist())
+    return {"losses": (traces,)} if traces else {}
