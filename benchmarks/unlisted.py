@@ -7,7 +7,7 @@ from benchmarks.cells import Table, number, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 
-_SEEDS = 3
+_SEEDS, _ABLATION_SEEDS = 3, 2
 _SHARED: Result = {"collect.stride": 10, "evaluate.episodes": 100}
 
 
@@ -44,7 +44,6 @@ TUNED = {
     "MinAtar Breakout": Task(_minatar("breakout"), 6.5),
     "Pendulum-v1": Task(_task("Pendulum-v1", 200, 50_000), -180),
     "LunarLander-v3, and 150,000 `plan.steps`": Task(_LANDER, 200),
-    "DoorKey-6x6 as pixels": Task(_PIXELS),
 }
 HELD_BACK = {
     "Unlock": _minigrid("Unlock-v0", 60, 50_000),
@@ -92,13 +91,15 @@ def network_parts(ledger: Ledger) -> Table:
     variants: dict[str, Result] = {
         "the default": {},
         "φ without RepLearn's training": {"replearn.iterations": 1},
-        "random heads for the spanner's": {"explorer": "variations:random_heads"},
+        "random heads for the spanner's": {
+            "explorer": "variations:random_heads",
+            "features.model": "network",  # Under `auto`, another explorer picks `layerwise`.
+        },
     }
     rows = [["task", "variant", "return", "successes met", "observations the cover reaches"]]
     for task, changes in {"DoorKey-8x8": _DOORKEY, "DoorKey-6x6 as pixels": _PIXELS}.items():
         for name, variant in variants.items():
-            forced = {"features.model": "network"} if "explorer" in variant else {}
-            found = ledger.over_seeds("lock", _SEEDS, changes | variant | forced)
+            found = ledger.over_seeds("lock", _ABLATION_SEEDS, changes | variant)
             counts = [spread(found, key) for key in ("paid_episodes", "cover_reach")]
             rows.append([task, name, _returns(found), *counts])
     return rows

@@ -39,6 +39,7 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
     longest_roll_in = min(config.first - 1, int(_ROLL_IN_SHARE * horizon))
 
     network = earlier_network(workspace.store, config.first)
+    network = network and network.first_heads(STEERING_HEADS)
     trained_on = workspace.store.experience(config.first - 1) if network else None
     while collection.is_open and collection.collector.steps < wanted:
         experience = evidence.experience()

@@ -62,6 +62,15 @@ class Checkpoint:
         inputs = Inputs(**below(arrays, "inputs/"))
         return cls(shape, inputs, arrays["action_codes"], below(arrays, "weights/"))
 
+    def first_heads(self, count: int) -> Self:
+        """Without its other heads and phi, which is quicker to train."""
+        rows = count * self.codes.shape[1]
+        heads = {
+            name: array[:rows] for name, array in self.weights.items() if name.startswith("heads.")
+        }
+        shape = replace(self.shape, heads=count, dim=0)
+        return replace(self, shape=shape, weights=self.weights | heads)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "frozen"}
 
