@@ -20,6 +20,8 @@ collect:
   balance: true             # try each action equally often in like observations
 
 features:
+  model: auto               # layerwise, tabular, network, or auto to pick from the data
+  history: auto             # earlier steps that a policy may see; auto is 0 unless more helps
   dim: auto                 # d: an integer, or auto to choose it per layer
   kind: auto                # the feature class: auto, tabular, mlp, conv, or module:name
   output: auto              # the features' range: auto, simplex or signed
@@ -54,6 +56,7 @@ plan:
   method: fqi               # fqi (stored data) or psdp (new episodes)
   regression: linear        # PSDP fits: linear or class
   episodes: 1000            # episodes per PSDP regression
+  steps: 0                  # extra steps that fqi may play for its reward
 
 evaluate:
   floor: 0.05               # alpha counts states that some policy reaches this often

@@ -25,12 +25,14 @@ from vox_lib.project import revisions
 RECORD = Path(__file__).with_name("revisions.json")
 FRESH = {"spanner.lin_opt": "psdp", "spanner.lin_est": "estvec", "plan.method": "psdp"}
 FEW = {"spanner.psdp_episodes": 40, "spanner.estvec_episodes": 40, "plan.episodes": 40}
+FORCED = {"collect.episodes": "auto", "features.model": "network"}
 RUNS = {
     "exact": ("habits:SafeMasked-v0", {"collect.episodes": "auto", "cover.weights": "uniform"}),
     "slippery": ("FrozenLake-v1", {"collect.episodes": "auto", "collect.max_steps": 3000}),
     "continuous": ("worlds:Slope-v0", {"collect.stride": 3, "collect.lookahead": 6}),
     "clusters": (None, {"collect.episodes": "auto"}),
     "fresh oracles": (None, {"horizon": 2} | FRESH | FEW),
+    "one network": ("fields:Doors-v0", FORCED | {"horizon": 2, "collect.max_steps": 100}),
     "network": (
         "vox/Smooth-v0",
         {"horizon": 1, "replearn.warm_start": False, "features.dim": 3, "features.steps": 20},

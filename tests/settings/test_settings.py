@@ -13,6 +13,7 @@ from vox_lib.settings.presets import PRESETS
 from vox_lib.settings.schema import Settings
 
 CLEAN = default_text().replace("episodes: auto", "episodes: 1000")
+CLEAN = CLEAN.replace("history: auto", "history: 0")
 
 
 def settings_of(folder, raw):

@@ -28,7 +28,9 @@ def judge(learning: list[Attrs], lost: Row | None, stride: int) -> Verdict:
     states = sum(attrs["cells"] for attrs in judged)
     open_ = [attrs for attrs in judged if attrs["unexplored"] >= _NOTICEABLE]
     cut = next((attrs for attrs in learning if attrs.get("cut") and not attrs.get("shared")), None)
-    is_shared = findings.spends_the_cap or any(a.get("cut") and a.get("shared") for a in collected)
+    plays_to_the_cap = collected[0]["settings"]["collect"]["episodes"] == "auto"
+    a_share_ran_out = any(attrs.get("cut") and attrs.get("shared") for attrs in collected)
+    lacks_steps = a_share_ran_out or (findings.spends_the_cap and plays_to_the_cap)
     steps = sum(attrs.get("steps", 0) for attrs in learning)
 
     finished = not (open_ or cut or lost)
@@ -41,7 +43,7 @@ def judge(learning: list[Attrs], lost: Row | None, stride: int) -> Verdict:
         lines += _what_is_left(open_ or judged, findings.where)
     if lost and not cut:
         lines.append(f"Layer {lost['layer']} looks lost: {lost['sign']}. {lost['advice']}")
-    elif not finished and is_shared and collected[0]["settings"]["collect"]["episodes"] == "auto":
+    elif not finished and lacks_steps:
         lines.append(
             f"Raise collect.max_steps above {steps:,}: all layers share it, so all replay."
         )

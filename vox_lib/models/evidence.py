@@ -21,6 +21,11 @@ NO_SHARED_STATES = "layered"
 UNLISTED = "unlisted"  # The network's. Nothing that it plays shows whether a list would do.
 # Times the steps at the last diagnosis. Growing by a share keeps diagnosing a share of the cost.
 _GROWTH_TO_REDIAGNOSE = 1.25
+_NO_TABLE = (
+    "features.model is tabular, but the observations neither repeat, nor fall into clusters that "
+    "layers share, nor are a few smooth numbers. So no table can hold them. "
+    "Set features.model=auto."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +84,9 @@ def for_learning(workspace: Workspace, layer: int, context: Mapping[str, Any]) -
         if not len(newest.experience) or newest.kind is None:
             return Evidence("learn", newest, None, stride, facts)
     diagnosis = Diagnosis.of(store.experience(layer), spaces)
-    kind = "exact" if settings.features.kind == "tabular" else _kind(diagnosis, stride, facts)
+    kind = "exact" if settings.features.kind == "tabular" else _kind(diagnosis, stride)
+    if kind is None and facts["model"] == "tabular":
+        raise VoxError(_NO_TABLE)
     return Evidence("learn", diagnosis, kind, stride, facts)
 
 
@@ -126,7 +133,11 @@ class GrowingEvidence:
         grown = len(experience) > _GROWTH_TO_REDIAGNOSE * self._steps_diagnosed
         if self._diagnosed is None or grown:
             diagnosis = Diagnosis.of(experience, self._collection.spaces)
-            kind = _kind(diagnosis, config.stride, facts)
+            kind = _kind(diagnosis, config.stride)
+            if kind is None and facts["model"] == "tabular":
+                if not diagnosis.recurs:
+                    raise VoxError(_NO_TABLE)
+                kind = diagnosis.forced_kind  # More steps may show clusters. `learn` will judge.
             self._diagnosed = Evidence("collect", diagnosis, kind, config.stride, facts)
             self._steps_diagnosed = len(experience)
             if kind == "continuous":
@@ -134,14 +145,6 @@ class GrowingEvidence:
         return self._diagnosed
 
 
-def _kind(diagnosis: Diagnosis, stride: int, facts: Mapping[str, Any]) -> Kind | None:
+def _kind(diagnosis: Diagnosis, stride: int) -> Kind | None:
     """The layers of a stride have one set of stages, so they must share their states somehow."""
-    if stride > 1 or diagnosis.kind:
-        return diagnosis.forced_kind
-    if facts["model"] == "tabular":
-        raise VoxError(
-            "features.model is tabular, but the observations neither repeat, nor fall into "
-            "clusters that layers share, nor are a few smooth numbers. So no table can hold them. "
-            "Set features.model=auto."
-        )
-    return None
+    return diagnosis.forced_kind if stride > 1 else diagnosis.kind

@@ -49,7 +49,8 @@ def read_cover(store: Store, layer: int) -> Cover:
 
 def encode_policy(policy: PolicySet, spec: PolicySpec) -> Content:
     """The content of a file that stands alone."""
-    encodings = (part(model, "format").encode_policy(policy) for model in select.MODELS)
+    # The network is asked last, since its format loads torch.
+    encodings = (part(model, "format").encode_policy(policy) for model in reversed(select.MODELS))
     content = next(filter(None, encodings))
     return Content(content.arrays, content.attrs | asdict(spec))
 

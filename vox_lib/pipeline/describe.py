@@ -13,6 +13,7 @@ from vox_lib.settings.schema import Settings
 from vox_lib.settings.together import check_together, doubts, fitting
 from vox_lib.workspace.workspace import Workspace
 
+_SEEN_OTHERWISE = ("max_steps", "horizon")  # By the stage's own params, and by `_horizon_line`.
 _HORIZON = "# shared for horizon: "
 
 
@@ -68,7 +69,7 @@ def _facts(settings: Settings, stage: str) -> str:
         facts = {"sparse": settings.facts["sparse"]}
         facts |= {"horizon": settings.horizon} if settings.forced_model == "network" else {}
     elif stage == "collect" and not fixed:
-        facts = {key: fact for key, fact in settings.facts.items() if key != "horizon"}
+        facts = {key: fact for key, fact in settings.facts.items() if key not in _SEEN_OTHERWISE}
     elif (stage == "spanner" and online) or (stage == "plan" and settings.plan.method == "psdp"):
         facts = {"max_steps": collect.cap, **fitting(settings, stage)}
     return "".join(f"# {name}: {value}\n" for name, value in facts.items())

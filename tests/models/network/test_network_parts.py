@@ -76,6 +76,12 @@ def test_new_values_add_inputs_and_move_none():
     assert after.numbers(late)[0] == pytest.approx([0, 0, 1, -(2**0.5)])
 
 
+def test_a_count_beside_a_large_offset_is_kept():
+    layout, rows = fitting_layout(spaces.Box(0, 2e9, (1,), float), []), 1.7e9 + np.c_[:2]
+    inputs = Inputs.blank(layout, rows, "auto").extended(layout, rows).scaled_to(rows)
+    assert inputs.numbers(rows).tolist() == [[-1, 1, 0], [1, 0, 1]]
+
+
 def test_a_box_has_a_short_code_and_a_few_combinations_have_one_each():
     box = action_codes(Actions.of(spaces.Box(-1, 1, (3,)), 5))
     assert box.shape == (125, 7) and len(np.unique(box, axis=0)) == 125

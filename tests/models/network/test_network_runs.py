@@ -1,6 +1,7 @@
 """Whole runs of the network: its choice, its cap, its policies and its files."""
 
 import gymnasium as gym
+import minari
 import numpy as np
 import pytest
 from harness import (
@@ -83,6 +84,13 @@ def test_its_losses_and_its_measured_gap_are_shown(doors):
     assert row["gap"] != 0 and 0 < row["loss_replearn_held_out"] < 1
     assert "RepLearn loss" in CliRunner().invoke(app, ["inspect", "-C", str(doors)]).output
     assert "The network&#39;s losses" in (doors / "data/report.html").read_text()
+
+
+def test_its_cover_is_exported(doors, tmp_path):
+    words = ["export", "vox/doors-v0", "--episodes", "20", "--out", str(tmp_path), "-C", str(doors)]
+    assert CliRunner().invoke(app, words).exit_code == 0
+    episodes = minari.MinariDataset(tmp_path / "vox/doors-v0/data")
+    assert len(episodes) == 20 and any(episode.rewards.any() for episode in episodes)
 
 
 def test_a_table_prints_no_gap(tmp_path):

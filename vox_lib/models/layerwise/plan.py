@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from vox_lib.algorithms.psdp import Objective, psdp
 from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.artifacts.store import Store
+from vox_lib.models.extra_steps import seek
 from vox_lib.models.layerwise.features_format import stored_layers
 from vox_lib.models.layerwise.planning.fqi import fqi
 from vox_lib.models.layerwise.planning.oracles import regressor
@@ -13,7 +14,6 @@ from vox_lib.models.layerwise.planning.planner import RowPlanner
 from vox_lib.models.layerwise.planning.row_rewards import by_row
 from vox_lib.models.layerwise.rules import GreedyRule
 from vox_lib.models.rewards import Reward
-from vox_lib.models.seeking import seek
 from vox_lib.policies.per_layer import RuleList
 from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.rollouts.collector import RolloutCollector

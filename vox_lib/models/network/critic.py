@@ -17,7 +17,7 @@ ACTOR_HEADS = 2  # A stochastic policy's logits come first, and then its critic.
 _SHARPNESS = 3.5  # Of the cloning weights, for each interquartile range of the advantages.
 _MOST_LOG_WEIGHT = 3.0  # One lucky step must not outweigh dozens of others.
 _CLONING_WEIGHT = 0.1  # Beside the critic's loss, whose gradients are smaller.
-_MASKED_LOGIT = -1e4
+_MASKED_LOGIT = -1e4  # Its chance rounds to 0. An infinite one would make gradients NaN.
 
 
 class ValueRange(NamedTuple):
@@ -64,7 +64,7 @@ class CriticObjective:
 
     def __call__(self, seen: Replayed) -> Loss:
         network, batch, (low, span) = self.network, seen.batch, self.values
-        shares = seen.best(network.at_every_action(seen.hidden))[:, -1:].sigmoid()
+        shares = seen.best(network.at_every_action)[:, -1:].sigmoid()
         rewards = seen.tensor(self.rewards.of(batch).astype(np.float32))[:, :, None]
         returns = seen.returns(rewards, low + span * shares, self.discount, self.trace)
         returns = (returns - low) / span

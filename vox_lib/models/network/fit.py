@@ -19,6 +19,7 @@ from vox_lib.models.network.growing import grown, history_for, new_network
 from vox_lib.models.network.net import Checkpoint, Shape
 from vox_lib.models.network.objective import (
     MOST_STEERED_FEATURES,
+    REPLAYS,
     Objective,
     discriminator_count,
     head_count,
@@ -28,7 +29,6 @@ from vox_lib.models.tries import Untried
 from vox_lib.workspace.workspace import Workspace
 
 _AUTO_DIM = MOST_STEERED_FEATURES  # So the spanner's oracle can steer every feature.
-_REPLAYS = 24  # Replayed steps for each new one.
 
 
 def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, State]:
@@ -43,7 +43,7 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
         discount = discount_for(evidence.facts["horizon"])
         objective = Objective(network, replay, discount, rng, shape.heads, readout)
         trainer = Trainer(network, replay, rng, *([readout] if readout else []))
-        while trainer.replayed_steps < (wanted := _REPLAYS * (len(experience) - known)):
+        while trainer.replayed_steps < (wanted := REPLAYS * (len(experience) - known)):
             workspace.show(f"training: {trainer.replayed_steps / wanted:.0%}")
             trainer.sweep(objective)
         fitted = network.checkpoint()

@@ -13,13 +13,15 @@ from vox_lib.models.network.net import Checkpoint, Encoded, Network
 from vox_lib.models.network.replay import WINDOW, Batch, Replay
 from vox_lib.nets.training import AdamW, training
 
-_BATCH = 256
-_RATE, _DECAY = 1e-3, 0.05
+_PAIRS_AT_ONCE = 500_000  # Of a view and an action. It bounds memory where actions are many.
+_BATCH = 256  # With fewer pairs, a step's time is mostly torch's own overhead.
+_RATE = 1e-3  # Adam's usual one, which LayerNorm makes safe for values too.
+_DECAY = 0.05  # Under LayerNorm, growing weights would slow a long run's learning.
 _WARM_UP = 10  # Steps. A new optimiser's first steps are as large as the rate in every weight.
 # Replayed steps whose targets are worked out at once, and so how far targets lag the network.
 _MOST_REPLAYED, _FEWEST_REPLAYED = 8192, 1024
 _FEWEST_STEPS = 8  # On one set of targets, even if it has only a few distinct pairs.
-_SHORTEST_DISCOUNT = 0.8
+_SHORTEST_DISCOUNT = 0.8  # A view of five steps, however short the horizon.
 _DISCOUNTS_IN_HORIZON = 5  # A longer view is slow to learn, and a shorter one misses far goals.
 
 
@@ -45,6 +47,7 @@ class Replayed:
     batch: Batch
     encoded: Encoded
     hidden: Tensor  # Without gradients.
+    action_count: int
     views: Tensor  # Of each pair.
     actions: Tensor
     pair_of_step: Tensor  # Flat.
@@ -70,11 +73,17 @@ class Replayed:
         """From (views, k) to (windows, WINDOW, k), with 0 after a terminal step."""
         return values[self.tensor(self.batch.after)] * self.tensor(~self.batch.terminal)[:, :, None]
 
-    def best(self, values: Tensor) -> Tensor:
-        """From (views, k, A) to (views, k): the most of any allowed action."""
-        if self.batch.allowed is not None:
-            values = values.masked_fill(~self.tensor(self.batch.allowed)[:, None], -torch.inf)
-        return values.amax(dim=2)
+    def best(self, scores: Callable[[Tensor], Tensor]) -> Tensor:
+        """(views, k) The most of any allowed action, for `scores` from hidden rows to (n, k, A)."""
+        at_once, parts = max(_PAIRS_AT_ONCE // self.action_count, 1), []
+        for start in range(0, len(self.hidden), at_once):
+            rows = slice(start, start + at_once)
+            values = scores(self.hidden[rows])
+            if self.batch.allowed is not None:
+                masked = ~self.tensor(self.batch.allowed[rows])[:, None]
+                values = values.masked_fill(masked, -torch.inf)
+            parts.append(values.amax(dim=2))
+        return torch.cat(parts)
 
 
 def replayed(network: Network, replay: Replay, batch: Batch) -> Replayed:
@@ -84,9 +93,8 @@ def replayed(network: Network, replay: Replay, batch: Batch) -> Replayed:
     pairs = batch.before * action_count + replay.experience.actions[batch.steps]
     distinct, pair_of_step = np.unique(pairs.ravel(), return_inverse=True)
     indices = (*np.divmod(distinct, action_count), pair_of_step)
-    return Replayed(
-        batch, encoded, hidden, *(torch.as_tensor(i, device=hidden.device) for i in indices)
-    )
+    tensors = (torch.as_tensor(index, device=hidden.device) for index in indices)
+    return Replayed(batch, encoded, hidden, action_count, *tensors)
 
 
 def lambda_returns(

@@ -35,10 +35,14 @@ def measure(network: Network, replay: Replay, rng: Rng) -> Measured | None:
     steps = np.r_[rng.choice(pools[0], _FITTED), rng.choice(pools[1], _JUDGED)]
     directions = rng.standard_normal((_DIRECTIONS, network.shape.dim), np.float32)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+
+    def scores(hidden: torch.Tensor) -> torch.Tensor:
+        phi = network.features(network.at_every_action(hidden))[:, network.shape.heads :]
+        return torch.from_numpy(directions) @ phi
+
     with torch.no_grad(), threads(1):
         seen = replayed(network, replay, replay.single_steps(steps))
-        phi = network.features(network.at_every_action(seen.hidden))[:, network.shape.heads :]
-        best = seen.best(seen.tensor(directions) @ phi).numpy()
+        best = seen.best(scores).numpy()
         hidden = seen.hidden[seen.views]
         features = network.features(network.at(hidden, seen.actions))
     values = best[seen.batch.after[:, 0]] * ~seen.batch.terminal

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -55,11 +55,11 @@ class Inputs:
 
     def scaled_to(self, sample: Array) -> Self:
         numbers = sample[:, self.columns].astype(float)
-        spread = numbers.std(axis=0)
+        spread, precision = numbers.std(axis=0), _precision(sample)
         found = replace(
             self,
-            centres=numbers.mean(axis=0).astype(np.float32),
-            scales=np.where(spread > 0, spread, 1).astype(np.float32),
+            centres=numbers.mean(axis=0).astype(precision),
+            scales=np.where(spread > 0, spread, 1).astype(precision),
         )
         if not len(self.image):
             return found
@@ -70,7 +70,8 @@ class Inputs:
 
     def indicators(self, rows: Array) -> Array:
         """(n, inputs) The one-hot inputs. The others are false."""
-        return np.asarray(np.take(rows, self.columns, axis=1) == self.values.astype(np.float32))
+        values = self.values.astype(_precision(rows))
+        return np.asarray(np.take(rows, self.columns, axis=1) == values)
 
     def numbers(self, rows: Array) -> Array:
         """(n, inputs)"""
@@ -135,6 +136,11 @@ class Inputs:
             if [columns.start] != self.image[:1].tolist()
             for column in range(columns.start, columns.stop)
         ]
+
+
+def _precision(rows: Array) -> np.dtype[Any]:
+    """Single, unless the observations need more, as a count beside a large offset does."""
+    return np.result_type(rows.dtype, np.float32)
 
 
 def _image_field(layout: Layout, sample: Array, kind: str) -> Array:

@@ -78,6 +78,7 @@ class Checkpoint:
     def frozen(self) -> "Network":
         """For acting and for reading features."""
         with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(0)  # For a network that was never trained.
             return Network(self).eval()
 
 

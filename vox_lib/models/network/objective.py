@@ -17,12 +17,15 @@ NOVELTY, ENDINGS, STEERING_HEADS = 0, 1, 2  # The first heads, by which `collect
 # Each of phi's first so many features has two more heads: one to raise it, and one to lower it.
 # More would make the heads cost more than the body.
 MOST_STEERED_FEATURES = 8
+REPLAYS = 24  # Replayed steps for each new one. Most of a run's time goes by this number.
 _TRACE = 0.8  # Lambda. The data is from older policies, whose returns count for a few steps.
-_PROJECTIONS = 32  # Of the next observation, as discriminators.
+_PROJECTIONS = (
+    32  # Of the next observation, as discriminators: several times d, so phi must choose.
+)
 _REPLEARN_WEIGHT = 0.05  # Beside the steering heads' losses, whose gradients are small.
-_FEATURE_HEADS_WEIGHT = 0.25
+_FEATURE_HEADS_WEIGHT = 0.25  # They are many, and must not crowd the steering heads out.
 _FARTHEST = 3.0  # Standard deviations of a feature, at which its head is paid in full.
-_HELD_OUT_EVERY = 16  # Episodes.
+_HELD_OUT_EVERY = 16  # Episodes. RepLearn loses few steps, and the gap still gets thousands.
 
 
 def head_count(dim: int) -> int:
@@ -55,7 +58,7 @@ class Objective:
     def __call__(self, seen: Replayed) -> Loss:
         network, heads = self.network, self.heads
         at_pairs = network.at(seen.hidden[seen.views], seen.actions)
-        values = seen.best(network.at_every_action(seen.hidden, heads)).sigmoid()
+        values = seen.best(lambda hidden: network.at_every_action(hidden, heads)).sigmoid()
         returns = seen.returns(self._rewards(seen, at_pairs), values, self.discount, _TRACE)
         targets = seen.mean_by_pair(returns).clamp(0, 1)
         weights = targets.new_full((heads,), _FEATURE_HEADS_WEIGHT)

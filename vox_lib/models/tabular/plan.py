@@ -7,8 +7,8 @@ import numpy as np
 from vox_lib.algorithms.psdp import Objective, psdp
 from vox_lib.arrays import Array, Observations, Rng, narrowed
 from vox_lib.artifacts.store import Store
+from vox_lib.models.extra_steps import seek
 from vox_lib.models.rewards import Reward
-from vox_lib.models.seeking import seek
 from vox_lib.models.tabular.format import read_model
 from vox_lib.models.tabular.planner import CountPlanner
 from vox_lib.models.tabular.rules import ActionTable, TableRule

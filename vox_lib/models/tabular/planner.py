@@ -7,8 +7,8 @@ import numpy as np
 from vox_lib.arrays import Array
 from vox_lib.artifacts.store import Store
 from vox_lib.experience import Recording
+from vox_lib.models.extra_steps import ActionValues
 from vox_lib.models.rewards import Reward
-from vox_lib.models.seeking import ActionValues
 from vox_lib.models.tabular.counting import recounted
 from vox_lib.models.tabular.format import read_model
 from vox_lib.models.tabular.pair_rewards import by_pair

@@ -7,6 +7,7 @@ import numpy as np
 from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.artifacts.store import Store
 from vox_lib.experience import Recording
+from vox_lib.models.extra_steps import ActionValues
 from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, compact, mix
 from vox_lib.models.layerwise.features_format import learned_rows, stored_layers
 from vox_lib.models.layerwise.planning.fqi import fqi
@@ -15,7 +16,6 @@ from vox_lib.models.layerwise.planning.row_rewards import by_row
 from vox_lib.models.layerwise.planning.stored_layer import StoredLayer
 from vox_lib.models.layerwise.rules import GreedyRule
 from vox_lib.models.rewards import Reward, paid_at_steps
-from vox_lib.models.seeking import ActionValues
 from vox_lib.policies.per_layer import RuleList
 
 _SIGHTINGS = 2  # That earn an unknown observation a cell. One seen only once may be noise.

@@ -7,10 +7,10 @@ import numpy as np
 
 from vox_lib.algorithms.ridge import RIDGE, ridge_weights
 from vox_lib.arrays import Array, Observations, Rng, sum_by
+from vox_lib.models.extra_steps import shares_of
 from vox_lib.models.layerwise.features.classes import FeatureClass
 from vox_lib.models.layerwise.features.maps import FeatureMap, mix
 from vox_lib.models.layerwise.rules import GreedyRule
-from vox_lib.models.seeking import shares_of
 
 # A pair counts as a fitted parameter if n / (n + 1) exceeds this, for its n rows. One whole row
 # gives 0.5 and passes; a sliver of soft membership does not.
