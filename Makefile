@@ -3,8 +3,7 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export DVC_NO_ANALYTICS := 1
 LOWEST ?= .venv-lowest
 INSTALL = .venv/bin/python -m pip install --quiet --constraint constraints.txt --editable
-# Three processes for two cores, since some tests wait for Ray or for DVC's queue.
-PYTEST = OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 3 --dist worksteal
+PYTEST = OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist worksteal
 QUICK = algorithms api artifacts explorers settings envs/test_builtin.py project/test_reach.py \
 	models/test_every_model.py models/test_auto.py models/test_cap.py models/tabular
 

@@ -1,12 +1,16 @@
 import gc
 import shutil
-from contextlib import nullcontext
+from contextlib import ExitStack
+from unittest import mock
 
 import pytest
 import scratch
 from harness import TESTS, finished, undrawn
 from hypothesis import settings
 
+from vox_lib.cli.startup import collect_garbage_seldom
+
+collect_garbage_seldom()
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
 settings.load_profile("seeded")
 UNDRAWN = {
@@ -38,8 +42,13 @@ def memory_given_back(request, tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def drawing(request):
-    with undrawn() if request.path.relative_to(TESTS).parts[0] in UNDRAWN else nullcontext():
+def bare_projects(request):
+    """The tests in those folders look at no picture, and need no git repository."""
+    with ExitStack() as patches:
+        if request.path.relative_to(TESTS).parts[0] in UNDRAWN:
+            patches.enter_context(undrawn())
+            no_git = mock.Mock(which=lambda program: None)
+            patches.enter_context(mock.patch("vox_lib.project.scaffold.shutil", no_git))
         yield
 
 

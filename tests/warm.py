@@ -108,6 +108,7 @@ def remember_parsed_yaml():
 
 
 def serve(address):
+    gc.set_threshold(50_000)  # As in vox_lib.cli.startup, and here for DVC too.
     for name in IMPORTED:
         importlib.import_module(name)
     import_vox()

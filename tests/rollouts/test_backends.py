@@ -30,7 +30,7 @@ def test_the_same_bytes_though_a_worker_dies(tmp_path, inline, backend, workers)
     root = own_project(tmp_path / "run", marker)
     change(root, {"rollouts.backend": backend, "rollouts.workers": workers})
     marker.touch()
-    command(tmp_path, "vox", "run", "-C", str(root), cold=True)
+    command(tmp_path, "vox", "run", "-C", str(root), cold=workers > 1)
     assert not marker.exists()
     assert fingerprint(root) == expected
 

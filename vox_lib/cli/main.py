@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from vox_lib.cli.startup import collect_garbage_seldom
 from vox_lib.cli.terminal import Progress, friendly_errors, reserve_output, say, warn
 from vox_lib.errors import VoxError
 from vox_lib.settings.presets import PRESETS
@@ -26,6 +27,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 
 def main() -> None:
+    collect_garbage_seldom()
     with friendly_errors():
         app()
 

@@ -3,12 +3,14 @@
 import sys
 from pathlib import Path
 
+from vox_lib.cli.startup import collect_garbage_seldom
 from vox_lib.cli.terminal import Progress, friendly_errors, say, warn
 from vox_lib.errors import VoxError
 
 
 def main(stage: str) -> None:
     """Run one stage of the project in the current folder. A layer's stage takes its number."""
+    collect_garbage_seldom()
     with friendly_errors():
         from vox_lib.pipeline.runner import run_for_dvc
         from vox_lib.project.stages import STAGES

@@ -1,10 +1,14 @@
 """The report as one self-contained page, and how numbers and layers are shown."""
 
 import base64
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vox_lib.models.interface import part
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 LAYER_COLUMNS = {
     "layer": "layer",
@@ -48,11 +52,15 @@ def number(value: Any) -> str:
 
 
 def render(images: dict[str, bytes], **values: Any) -> str:
+    encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
+    return _template().render(images=encoded, **values)
+
+
+@cache
+def _template() -> "Template":
     """Every value is escaped, so a user's text stays text."""
     from jinja2 import Environment
 
     templates = Environment(autoescape=True, trim_blocks=True, keep_trailing_newline=True)
     templates.filters["number"] = number
-    template = templates.from_string(Path(__file__).with_name("report.html.j2").read_text("utf-8"))
-    encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
-    return template.render(images=encoded, **values)
+    return templates.from_string(Path(__file__).with_name("report.html.j2").read_text("utf-8"))

@@ -100,7 +100,7 @@ def test_each_departure_can_be_turned_off_alone(tmp_path, changes):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_degenerate_input_gives_a_right_answer_with_no_nan(tmp_path, env, kwargs, changes, best):
     root = finished(tmp_path, env, changes, **kwargs)
-    assert np.isfinite(list(metrics(root).values())).all()
+    assert np.isfinite([value for key, value in metrics(root).items() if key != "model"]).all()
     assert metrics(root)["return"] == best if best else 0 <= metrics(root)["return"] <= 1
 
     def finite(name, item):

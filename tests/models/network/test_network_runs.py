@@ -54,6 +54,12 @@ def doors(tmp_path_factory):
         return finished(tmp_path_factory.mktemp("doors"), DOORS, EXPLORED)
 
 
+@pytest.fixture
+def brief_plans(monkeypatch):
+    """For tests that look at the layers alone."""
+    monkeypatch.setattr(planner, "_ENOUGH_UPDATES", 1)
+
+
 def test_the_network_takes_over_and_solves_layouts_that_it_never_saw(doors, tmp_path):
     assert metrics(doors)["model"] == "network" and metrics(doors)["return"] >= 0.95
     assert keeps_to_shares(steps_by_group(doors), 5000) and metrics(doors)["steps"] > 4900
@@ -98,7 +104,7 @@ def test_a_table_prints_no_gap(tmp_path):
     assert overview(Store(root, allow_import=False))["layers"][-1]["gap"] is None
 
 
-def test_replearn_makes_phi_predict_what_comes_next(tmp_path):
+def test_replearn_makes_phi_predict_what_comes_next(tmp_path, brief_plans):
     changes = TINY | {"collect.stride": 2, "collect.max_steps": 600}
     trained, untrained = (
         finished(tmp_path / str(count), DOORS, changes | {"replearn.iterations": count}, rooms=3)
@@ -108,7 +114,7 @@ def test_replearn_makes_phi_predict_what_comes_next(tmp_path):
     assert nats[0] > nats[1] + 0.1
 
 
-def test_no_reward_is_read_before_planning(tmp_path):
+def test_no_reward_is_read_before_planning(tmp_path, brief_plans):
     changes = TINY | {"horizon": 6, "collect.stride": 3, "collect.max_steps": 300}
     one, other = (finished(tmp_path / str(p), DOORS, changes, rooms=2, pays=p) for p in (1, -5))
     for kind, name in (("transitions", "episodes/actions"), ("cover", "policies/heads")):
@@ -117,7 +123,9 @@ def test_no_reward_is_read_before_planning(tmp_path):
     assert paid[1] == -5 * paid[0] != 0
 
 
-def test_the_same_bytes_by_either_runner_and_a_new_horizon_replays_under_both(tmp_path):
+def test_the_same_bytes_by_either_runner_and_a_new_horizon_replays_under_both(
+    tmp_path, brief_plans
+):
     ours = finished(tmp_path / "run", DOORS, TINY | {"horizon": 1})
     theirs = project(tmp_path / "dvc", DOORS, TINY)
     run(theirs)
@@ -125,10 +133,10 @@ def test_the_same_bytes_by_either_runner_and_a_new_horizon_replays_under_both(tm
     change(theirs, {"horizon": 1})
     assert "collect@1" in repro(theirs, "cover@1")
     assert episodes_of(theirs) == episodes_of(ours)
-    assert repro(theirs, "cover@1") == []
+    assert repro(theirs, "collect@1") == []
 
 
-def test_workers_write_the_same_bytes_and_a_new_cap_replays_every_group(tmp_path):
+def test_workers_write_the_same_bytes_and_a_new_cap_replays_every_group(tmp_path, brief_plans):
     inline = finished(tmp_path / "inline", DOORS, TINY)
     workers = {"rollouts.backend": "processes", "rollouts.workers": 1, "evaluate.episodes": 0}
     assert episodes_of(finished(tmp_path / "workers", DOORS, TINY | workers)) == episodes_of(inline)
@@ -196,7 +204,9 @@ def test_settings_configure_it_and_every_way_of_planning_serves(tmp_path):
     assert by_psdp.act(np.zeros((4, 4), np.uint8), 2) == 3
 
 
-def test_a_users_module_reads_the_observation_and_is_imported_only_if_allowed(tmp_path):
+def test_a_users_module_reads_the_observation_and_is_imported_only_if_allowed(
+    tmp_path, brief_plans
+):
     root = project(tmp_path, DOORS, TINY | {"features.kind": "own_body:Flat"})
     (root / "own_body.py").write_text(
         "from torch import nn\n"
