@@ -33,7 +33,7 @@ def judge(learning: list[Attrs], lost: Row | None, stride: int) -> Verdict:
     lacks_steps = a_share_ran_out or (findings.spends_the_cap and plays_to_the_cap)
     steps = sum(attrs.get("steps", 0) for attrs in learning)
 
-    finished = not (open_ or cut or lost)
+    finished = not (open_ or cut or lost or a_share_ran_out)
     lines = [f"{'Finished' if finished else 'Unfinished'}: {states:,} states in {steps:,} steps."]
     if finished:
         lines.append("Every action has been tried wherever a policy is likely to get.")
