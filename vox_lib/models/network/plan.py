@@ -24,7 +24,7 @@ from vox_lib.workspace.workspace import Workspace
 
 _ROUNDS = 40  # More would drop a wrong plan sooner, but each has a fixed cost.
 _SHORTEST_ROUND = 200  # Steps. Fewer teach too little to pay that cost.
-_STEPS_PER_UPDATE = 4  # New steps for each gradient step. With 10, a lander hovers and never lands.
+_STEPS_PER_UPDATE = 4  # New steps for each gradient step. These steps are few, so they are reused.
 _ROLL_IN_SHARE = 0.1  # Of the horizon, at most. The plan must do well from the start above all.
 
 
