@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from vox_lib.arrays import Array, Observations
 from vox_lib.policies.per_layer import Rule, RuleList
-from vox_lib.policies.protocol import Mixture, sole
+from vox_lib.policies.protocol import Mixture, PolicySet, sole
 from vox_lib.policies.roll_in import RollIns
 from vox_lib.rollouts.chunks import Episodes, RolloutConfig
 from vox_lib.rollouts.collector import RolloutCollector
@@ -38,11 +38,23 @@ def psdp(
     """
     horizon, later = len(covers), known
     for t in range(horizon - len(known), 0, -1):
-        cover = covers[t - 1]
         roll_out = RuleList([(None,) * t + later], collector.action_count)
-        policies = RollIns(cover.policies, t, sole(roll_out))
-        config = RolloutConfig(horizon, record=(t, *(h for h in objective.needs if h > t)))
-        episodes = collector.play(policies, collector.allot(cover, count), config)
+        episodes = regression_episodes(collector, covers, objective, t, roll_out, count)
         returns = objective.returns(episodes, t)
         later = (regress(t, episodes.observations[t], episodes.actions[t], returns), *later)
     return later
+
+
+def regression_episodes(
+    collector: RolloutCollector,
+    covers: Sequence[Mixture],
+    objective: Objective,
+    t: int,
+    roll_out: PolicySet,
+    count: int,
+) -> Episodes:
+    """They roll in by the cover for layer t, and go on by `roll_out`, which is uniform at t."""
+    cover = covers[t - 1]
+    policies = RollIns(cover.policies, t, sole(roll_out))
+    config = RolloutConfig(len(covers), record=(t, *(h for h in objective.needs if h > t)))
+    return collector.play(policies, collector.allot(cover, count), config)

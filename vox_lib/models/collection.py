@@ -59,8 +59,7 @@ class Collection:
         `onward` plays from the stage's first layer on, and by default at random.
         """
         config = self.config
-        left = (config.episodes or np.inf) - len(self.roll_in)
-        count = self.collector.affordable(int(min(len(owners), left)), config.last)
+        count = self._allowed(len(owners), config.last)
         if not count:
             return None
         evenly_spaced = np.linspace(0, len(owners) - 1, count).round().astype(int)
@@ -73,20 +72,25 @@ class Collection:
             lookahead=lookahead,
             horizon=config.horizon,
         )
-        self.batches.append(self.collector.play(policies, owners, rollout))
-        self.roll_in = np.r_[self.roll_in, owners]
-        self.useful = np.r_[self.useful, np.ones(count, dtype=bool)]
+        self._keep(self.collector.play(policies, owners, rollout), owners)
         return self.batches[-1]
 
     def play_whole(self, policies: PolicySet, owners: Array, longest: int) -> None:
         """Episodes of up to `longest` steps, which the cap may stop before the stage's layers."""
-        left = (self.config.episodes or np.inf) - len(self.roll_in)
-        owners = owners[: self.collector.affordable(int(min(len(owners), left)), 1)]
+        owners = owners[: self._allowed(len(owners), 1)]
         if len(owners):
             played = whole_episodes(self.collector, policies, owners, longest)
-            self.batches.append(_with_rows_at(self.config.first, played))
-            self.roll_in = np.r_[self.roll_in, owners]
-            self.useful = np.r_[self.useful, np.ones(len(owners), dtype=bool)]
+            self._keep(_with_rows_at(self.config.first, played), owners)
+
+    def _allowed(self, count: int, length: int) -> int:
+        """As many of `count` episodes as `collect.episodes` and the cap allow."""
+        left = (self.config.episodes or np.inf) - len(self.roll_in)
+        return self.collector.affordable(int(min(count, left)), length)
+
+    def _keep(self, batch: Episodes, owners: Array) -> None:
+        self.batches.append(batch)
+        self.roll_in = np.r_[self.roll_in, owners]
+        self.useful = np.r_[self.useful, np.ones(len(owners), dtype=bool)]
 
     def share_the_cap(self) -> None:
         self.facts.share_the_cap(self.collector)

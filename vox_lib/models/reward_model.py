@@ -7,7 +7,7 @@ import numpy as np
 
 from vox_lib.arrays import Array, renumber
 from vox_lib.experience import Recording
-from vox_lib.models.rewards import finite
+from vox_lib.models.rewards import known_rewards
 
 # Standard deviations by which the F statistic must exceed 1, before a reward is taken to change
 # with time. A false alarm makes the plan pessimistic at every layer, so the bar is high.
@@ -84,7 +84,5 @@ class RewardModel:
 def environment_rewards(recording: Recording, kinds: Array, horizon: int) -> RewardModel:
     """Past the horizon a reward need not be a number. There it counts as the least."""
     layers, rewards = recording.experience.layers, recording.rewards
-    if len(broken := layers[~np.isfinite(rewards) & (layers <= horizon)]):
-        finite(rewards, int(broken.min()))
-    known = np.isfinite(rewards)
+    known = known_rewards(recording, horizon)
     return RewardModel(kinds, layers, np.where(known, rewards, rewards[known].min()))

@@ -45,9 +45,7 @@ def paid_at_steps(
     """Each stored step's reward at its own layer. One past the horizon counts as at the horizon."""
     experience, layers = recording.experience, recording.experience.layers
     if reward is None:
-        known = np.isfinite(recording.rewards)
-        if len(broken := layers[~known & (layers <= horizon)]):
-            finite(recording.rewards, int(broken.min()))
+        known = known_rewards(recording, horizon)
         return np.where(known, recording.rewards, recording.rewards[known].min(initial=0))
     return paid_at(reward, spaces, experience, np.arange(len(layers)), np.minimum(layers, horizon))
 
@@ -63,6 +61,14 @@ def paid_at(
         for piece in np.array_split(places, min(pieces, len(places))):
             amounts[piece] = paid(reward, spaces, layer, experience.rows(steps[piece]))
     return amounts
+
+
+def known_rewards(recording: Recording, horizon: int) -> Array:
+    """Which stored rewards are finite. One that is not is refused, unless past the horizon."""
+    known, layers = np.isfinite(recording.rewards), recording.experience.layers
+    if len(broken := layers[~known & (layers <= horizon)]):
+        finite(recording.rewards, int(broken.min()))
+    return np.asarray(known)
 
 
 def finite(rewards: Array, layer: int) -> Array:

@@ -41,7 +41,7 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
         if settings.replearn.iterations > 1:  # The first iteration only measures the gap.
             readout = nn.Linear(shape.dim, discriminator_count(shape.heads)).to(network.codes)
         discount = discount_for(evidence.facts["horizon"])
-        objective = Objective(network, replay, discount, rng, shape.heads, readout)
+        objective = Objective(network, replay, discount, rng, readout)
         trainer = Trainer(network, replay, rng, *([readout] if readout else []))
         while trainer.replayed_steps < (wanted := REPLAYS * (len(experience) - known)):
             workspace.show(f"training: {trainer.replayed_steps / wanted:.0%}")

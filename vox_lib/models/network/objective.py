@@ -19,9 +19,7 @@ NOVELTY, ENDINGS, STEERING_HEADS = 0, 1, 2  # The first heads, by which `collect
 MOST_STEERED_FEATURES = 8
 REPLAYS = 24  # Replayed steps for each new one. Most of a run's time goes by this number.
 _TRACE = 0.8  # Lambda. The data is from older policies, whose returns count for a few steps.
-_PROJECTIONS = (
-    32  # Of the next observation, as discriminators: several times d, so phi must choose.
-)
+_PROJECTIONS = 32  # Of the next observation, as discriminators. Over d, so that phi must choose.
 _REPLEARN_WEIGHT = 0.05  # Beside the steering heads' losses, whose gradients are small.
 _FEATURE_HEADS_WEIGHT = 0.25  # They are many, and must not crowd the steering heads out.
 _FARTHEST = 3.0  # Standard deviations of a feature, at which its head is paid in full.
@@ -45,7 +43,6 @@ class Objective:
     replay: Replay
     discount: float
     rng: Rng
-    heads: int = STEERING_HEADS  # How many are trained.
     readout: nn.Linear | None = None
     losses: dict[str, list[float]] = field(default_factory=dict)  # Before each sweep.
 
@@ -56,7 +53,7 @@ class Objective:
         )
 
     def __call__(self, seen: Replayed) -> Loss:
-        network, heads = self.network, self.heads
+        network, heads = self.network, self.network.shape.heads
         at_pairs = network.at(seen.hidden[seen.views], seen.actions)
         values = seen.best(lambda hidden: network.at_every_action(hidden, heads)).sigmoid()
         returns = seen.returns(self._rewards(seen, at_pairs), values, self.discount, _TRACE)
@@ -85,7 +82,7 @@ class Objective:
         # And a policy that is paid for a feature would stand still where it is high.
         paid = per_step * seen.tensor(self.replay.first_visit[batch.steps]).float()
         rewards = torch.stack([paid * novelty, seen.tensor(self._rarity[batch.steps])], dim=2)
-        if not (count := (self.heads - STEERING_HEADS) // 2):
+        if not (count := (self.network.shape.heads - STEERING_HEADS) // 2):
             return rewards
         features = _standardised(self._phi(at_pairs)[:, :count]) / _FARTHEST
         rectified = torch.cat([features, -features], dim=1).clamp(0, 1)

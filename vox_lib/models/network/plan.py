@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from vox_lib.algorithms.psdp import Objective
+from vox_lib.algorithms.psdp import Objective, regression_episodes
 from vox_lib.algorithms.ridge import ridge_weights
 from vox_lib.arrays import Rng
 from vox_lib.artifacts.store import Store
@@ -16,9 +16,7 @@ from vox_lib.models.network.policies import NetworkPolicies
 from vox_lib.models.network.seeking import Seekers, episodes_for
 from vox_lib.models.network.views import views_of
 from vox_lib.models.rewards import Reward
-from vox_lib.policies.protocol import Mixture, PolicySet, sole
-from vox_lib.policies.roll_in import RollIns
-from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.workspace.workspace import Workspace
 
@@ -68,9 +66,7 @@ def by_psdp(
     weights = np.zeros((1, horizon, network.shape.heads + network.shape.dim), np.float32)
     for t in range(horizon, 0, -1):
         roll_out = NetworkPolicies(network, weights.copy(), (t + 1, horizon))
-        policies = RollIns(covers[t - 1].policies, t, sole(roll_out))
-        config = RolloutConfig(horizon, record=(t, *(h for h in objective.needs if h > t)))
-        episodes = collector.play(policies, collector.allot(covers[t - 1], count), config)
+        episodes = regression_episodes(collector, covers, objective, t, roll_out, count)
         rows = np.flatnonzero(~episodes.observations[t].ended)
         if len(rows):
             views = views_of(episodes.observations[t][rows], np.full(len(rows), t), ())
