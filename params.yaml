@@ -25,7 +25,7 @@ features:
   dim: auto                 # d: an integer, or auto to choose it per layer
   kind: auto                # the feature class: auto, tabular, mlp, conv, or module:name
   output: auto              # the features' range: auto, simplex or signed
-  steps: 400                # most gradient steps per network fit
+  steps: 1200               # most gradient steps per fit
 
 replearn:
   warm_start: true          # start from a spectral map, not an arbitrary one

@@ -42,6 +42,21 @@ OUTSIDE = {
         _CAR | {"env.id": "Acrobot-v1", "collect.max_steps": 200_000}, "return", -130
     ),
 }
+
+
+def _smooth(numbers: int, actions: int, episodes: int) -> Task:
+    """Of a size that played no part in tuning."""
+    size = {"numbers": numbers, "actions": actions}
+    changes = {"env.id": "variations:ResizedSmooth-v0", "env.kwargs": size}
+    return Task(changes | {"collect.episodes": episodes}, "return", 0.9, "smooth")
+
+
+SMOOTH_SIZES = {
+    "4 numbers, 5 actions, 4,000 a layer": _smooth(4, 5, 4000),
+    "10 numbers, 3 actions, 4,000 a layer": _smooth(10, 3, 4000),
+    "16 numbers, 4 actions, 4,000 a layer": _smooth(16, 4, 4000),
+    "16 numbers, 4 actions, 12,000 a layer": _smooth(16, 4, 12_000),
+}
 _PAPER: Result = {"env.kwargs": {}, "features.dim": 4}
 RICH = {
     "lock, H=100, `auto`": Task({"horizon": 100}, "return", 0.98, timed=_SEEDS),
@@ -151,6 +166,13 @@ def rich(ledger: Ledger) -> Table:
         seconds = spread(found[: task.timed], "seconds")
         shape = [spread(found, "alpha"), spread(found, "dim")]
         rows.append([name, spread(found, "episodes"), *_scored(found, task), *shape, seconds])
+    return rows
+
+
+def smooth_sizes(ledger: Ledger) -> Table:
+    rows = [["size", "result", "seeds at target"]]
+    for name, task in SMOOTH_SIZES.items():
+        rows.append([name, *_scored(_results(ledger, task, 3, timed=0), task)])
     return rows
 
 

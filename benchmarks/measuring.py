@@ -43,7 +43,7 @@ class Trial:
 def measure(trial: Trial) -> Result:
     changes = {**trial.changes, "seed": trial.seed}
     task = (PRESETS[trial.preset] | changes).get("env.id", "vox/")
-    if task.startswith(("vox/", "tasks:")):
+    if task.startswith(("vox/", "tasks:", "variations:ResizedSmooth")):
         changes["env.kwargs.seed"] = trial.seed  # These environments are drawn anew too.
     environ = dict(os.environ) | ({} if trial.timed else {"OMP_NUM_THREADS": "1"})
     with tempfile.TemporaryDirectory() as folder:

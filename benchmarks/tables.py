@@ -163,6 +163,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         defaults.slippery,
         defaults.size,
         defaults.rich,
+        defaults.smooth_sizes,
         defaults.paper,
         defaults.parts,
         presets,

@@ -6,7 +6,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.arrays import Array, Rng
+from vox_lib.envs.builtin.smooth import SOURCES, Smooth, SmoothEnv, SmoothVectorEnv
 from vox_lib.explorers import LinearReward, Oracles, Selection
 
 _WIDTH = 24
@@ -134,6 +135,31 @@ class Field(gym.Env[Array, np.int64]):
         return image.reshape(32, 32, 1)
 
 
+class ResizedSmooth(Smooth):
+    """The smooth task with another count of numbers. Scores keep their spread, and so their use."""
+
+    def __init__(self, numbers: int, horizon: int = 8, actions: int = 4, seed: int = 0) -> None:
+        super().__init__(horizon, actions, seed)
+        rng, scale = np.random.default_rng(seed), np.sqrt(self._means.shape[1] / numbers)
+        live = rng.normal(0, 0.5 * scale, (SOURCES, numbers))
+        self._means = np.r_[live, np.full((1, numbers), self._means[-1, 0])]
+        self._survival = rng.normal(0, scale, (horizon, actions, numbers))
+        self._onward = rng.normal(0, 0.5 * scale, (horizon, actions, SOURCES, numbers))
+        self.observation_space = gym.spaces.Box(-np.inf, np.inf, (numbers,), np.float32)
+
+    def observe(self, states: Array, times: Array, rng: Rng) -> Array:
+        means = self._means[states]
+        return np.asarray(means + rng.standard_normal(means.shape), dtype=np.float32)
+
+
+class ResizedSmoothEnv(SmoothEnv):
+    build = ResizedSmooth
+
+
+class ResizedSmoothVectorEnv(SmoothVectorEnv):
+    build = ResizedSmooth
+
+
 class Busy(gym.Wrapper[Any, Any, Any, Any]):
     """Burns 1 ms of processor time at each step."""
 
@@ -145,4 +171,9 @@ class Busy(gym.Wrapper[Any, Any, Any, Any]):
 
 
 gym.register("Field-v0", entry_point=f"{__name__}:Field")
+gym.register(
+    "ResizedSmooth-v0",
+    entry_point=f"{__name__}:ResizedSmoothEnv",
+    vector_entry_point=f"{__name__}:ResizedSmoothVectorEnv",
+)
 gym.register("Maze-v0", entry_point=f"{__name__}:Maze")

@@ -105,7 +105,7 @@ class Features(Section):
     output: Annotated[Literal["auto", "simplex", "signed"], Choice] = Field(
         "auto", description="the features' range: auto, simplex or signed"
     )
-    steps: Count = Field(400, ge=1, le=1_000_000, description="most gradient steps per network fit")
+    steps: Count = Field(1200, ge=1, le=1_000_000, description="most gradient steps per fit")
 
 
 class RepLearn(Section):

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from vox_lib.abstraction.evidence import clearly_better
 from vox_lib.abstraction.scaling import Scaler, network_scaler
-from vox_lib.algorithms.ridge import hold_out
+from vox_lib.algorithms.ridge import hold_out, ridge_errors
 from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.models.layerwise.features.maps import Body, FeatureMap, Heads
 from vox_lib.nets.bodies import OUTPUTS, build_body, in_batches, tensor, weights_of
@@ -19,16 +20,18 @@ from vox_lib.nets.training import descend, stop_early, training
 # Rough choices, except where a measurement is given.
 _RATE = 0.01  # High for Adam, since a network gets few steps.
 _NON_MLP_SLOWDOWN = 3  # Convolutions and users' modules may be deeper, so they get a safer rate.
-# An MLP fits the noise of many inputs, which held-out errors hardly show but greedy actions do.
-# A weight decay of 0.1 served best on 6 inputs, and about 8 on 32. A power law joins the two.
-_BASE_DECAY, _BASE_INPUTS, _DECAY_EXPONENT, _MAX_DECAY = 0.1, 6, 2.5, 8.0
+# An MLP fits the noise of its inputs, which hurts greedy actions more than it shows in held-out
+# errors. So it takes the strongest of these weight decays that held-out rows do not refute.
+_MLP_DECAYS = (0.3, 1.5, 8.0)
+_NON_MLP_DECAY = 0.1  # Convolutions share their weights, and a trial of one is slow.
 _RIVAL_DECAY = 0.5  # With less a rival fits noise, and with more it misses weak effects.
 _BATCH = 512  # The ridge weights are solved within each batch, so it needs far more than d rows.
 # Validations without a gain before training stops. More ride out plateaus, and take longer.
 _PATIENCE, _RIVAL_PATIENCE = 6, 4
-_ROWS_PER_STEP = 10  # Caps training at about 50 passes over the rows,
+_ROWS_PER_STEP = 10  # Caps a trial at about 50 passes over the rows,
 _FEWEST_STEPS = 150  # unless that leaves a small dataset too few steps to get anywhere.
-_ANNEALED = 2  # A cosine schedule averages half the rate, so it takes twice the steps.
+# Times the trial's steps. A cosine schedule averages half the rate, and it has a third more rows.
+_ANNEALED = 3
 _RIDGE = 0.3  # In rows. It keeps the solve stable while features are nearly collinear.
 _VALIDATION_SHARE = 0.2  # Of a rival's rows. More tell better when to stop, and leave fewer to fit.
 
@@ -72,6 +75,44 @@ def _ridge_loss(features: Tensor, targets: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True)
+class _Rows:
+    inputs: Tensor
+    ended: Tensor
+    actions: Tensor
+    targets: Tensor
+    signed: bool
+
+    def features(self, model: _Heads, rows: Tensor) -> Tensor:
+        outputs = model(self.inputs[rows], self.ended[rows])
+        return _features(outputs[torch.arange(len(rows)), self.actions[rows]], self.signed)
+
+    def loss(self, model: _Heads, rows: Tensor) -> Tensor:
+        return _ridge_loss(self.features(model, rows), self.targets[rows])
+
+    def errors(self, model: _Heads, train: Array, held: Array) -> Array:
+        """The squared error of each held-out row."""
+        features = in_batches(partial(self.features, model.eval()), torch.arange(len(self.actions)))
+        phi, targets = (part.cpu().double().numpy() for part in (features, self.targets))
+        return ridge_errors(phi, targets, train, held)
+
+
+class _Trial(NamedTuple):
+    decay: float
+    steps: int  # After which its held-out loss was the lowest.
+    errors: Array
+
+
+def _last_unrefuted(trials: Iterator[_Trial]) -> _Trial:
+    """It stops at the first trial that is clearly worse than the best before it."""
+    chosen = best = next(trials)
+    for trial in trials:
+        if clearly_better(-best.errors, -trial.errors):
+            break
+        chosen, best = trial, min(best, trial, key=lambda item: item.errors.sum())
+    return chosen
+
+
+@dataclass(frozen=True)
 class NeuralClass:
     spec: dict[str, Any]
     categorical: Array
@@ -89,36 +130,32 @@ class NeuralClass:
     def fit(
         self, observations: Observations, actions: Array, targets: Array, rng: Rng
     ) -> FeatureMap:
-        """A trial with early stopping finds how long to train. A new model then uses every row."""
+        """Trials on some rows find the decay and the steps. A new model then uses every row."""
         scaler, (train, held) = self._scaler(observations), hold_out(len(actions), rng)
         targets = targets / max(np.sqrt(targets.var(axis=0).sum()), 1e-12)
-        max_steps = min(self.steps, max(len(actions) // _ROWS_PER_STEP, _FEWEST_STEPS))
+        trial_steps = min(self.steps, max(len(actions) // _ROWS_PER_STEP, _FEWEST_STEPS))
+        is_mlp = self.spec["kind"] == "mlp"
+        rate = _RATE if is_mlp else _RATE / _NON_MLP_SLOWDOWN
         with training(self.spec, self.device, rng) as device:
             columns = scaler(observations.values), observations.ended, actions, targets
-            x, ended, a, y = (tensor(column, device) for column in columns)
+            rows = _Rows(*(tensor(column, device) for column in columns), self.signed)
 
-            def loss(model: _Heads, rows: Tensor) -> Tensor:
-                outputs = model(x[rows], ended[rows])[torch.arange(len(rows)), a[rows]]
-                return _ridge_loss(_features(outputs, self.signed), y[rows])
+            def trial(decay: float) -> _Trial:
+                model = self._new_model(scaler).to(device)
+                loss = partial(rows.loss, model)
+                descent = descend(model.parameters(), loss, train, trial_steps, _BATCH, rate, decay)
+                steps = stop_early(model, loss, held, descent, _PATIENCE)
+                return _Trial(decay, steps, rows.errors(model, train, held))
 
-            def descent(model: _Heads, rows: Array, steps: int, anneal: bool) -> Iterator[int]:
-                rate, decay = self._rate_and_decay(x.shape[1])
-                own = partial(loss, model)
-                return descend(model.parameters(), own, rows, steps, _BATCH, rate, decay, anneal)
-
-            trial, model = (self._new_model(scaler).to(device) for _ in range(2))
-            steps = descent(trial, train, max_steps, False)
-            best = stop_early(trial, partial(loss, trial), held, steps, _PATIENCE)
-            final_steps = min(_ANNEALED * best, max_steps)
-            for _ in descent(model, np.arange(len(actions)), final_steps, True):
+            chosen = _last_unrefuted(map(trial, _MLP_DECAYS if is_mlp else [_NON_MLP_DECAY]))
+            model, steps = self._new_model(scaler).to(device), _ANNEALED * chosen.steps
+            loss, every = partial(rows.loss, model), np.arange(len(actions))
+            steps = min(steps, self.steps)
+            for _ in descend(
+                model.parameters(), loss, every, steps, _BATCH, rate, chosen.decay, anneal=True
+            ):
                 pass
             return self._export(model, scaler)
-
-    def _rate_and_decay(self, inputs: int) -> tuple[float, float]:
-        if self.spec["kind"] != "mlp":
-            return _RATE / _NON_MLP_SLOWDOWN, _BASE_DECAY
-        decay = _BASE_DECAY * (inputs / _BASE_INPUTS) ** _DECAY_EXPONENT
-        return _RATE, min(decay, _MAX_DECAY)
 
     def _new_model(self, scaler: Scaler) -> _Heads:
         return _Heads({**self.spec, "inputs": len(scaler.mean)}, self.action_count, self.dim)
