@@ -7,7 +7,8 @@ import gymnasium as gym
 import numpy as np
 
 from vox_lib.arrays import Array, Rng
-from vox_lib.envs.builtin.smooth import SOURCES, Smooth, SmoothEnv, SmoothVectorEnv
+from vox_lib.envs.builtin.latent import LatentEnv, LatentVectorEnv
+from vox_lib.envs.builtin.smooth import SOURCES, Smooth
 from vox_lib.explorers import LinearReward, Oracles, Selection
 
 _WIDTH = 24
@@ -152,11 +153,11 @@ class ResizedSmooth(Smooth):
         return np.asarray(means + rng.standard_normal(means.shape), dtype=np.float32)
 
 
-class ResizedSmoothEnv(SmoothEnv):
+class ResizedSmoothEnv(LatentEnv):
     build = ResizedSmooth
 
 
-class ResizedSmoothVectorEnv(SmoothVectorEnv):
+class ResizedSmoothVectorEnv(LatentVectorEnv):
     build = ResizedSmooth
 
 

@@ -135,5 +135,5 @@ def explored(root, world, horizon=8, changes=None, **kwargs):
     return finished(root, f"worlds:{world}-v0", settings, **kwargs)
 
 
-def verdict(root):
-    return " ".join(verdict_of(Store(root, allow_import=False)).lines)
+def verdict(root, between=" "):
+    return between.join(verdict_of(Store(root, allow_import=False)).lines)

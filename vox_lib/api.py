@@ -165,7 +165,7 @@ class Run:
         plays = method.lower() == "psdp" or operator.index(steps) > 0
         with Workspace.open(root) if plays else Workspace(root, Settings()) as workspace:
             workspace.store = self._store
-            policy = planned(workspace, reward, method, episodes, steps)[0]
+            policy = planned(workspace, reward, method, episodes, steps)[0].policy
         return Policy(policy, about.policy_spec)
 
 

@@ -123,6 +123,14 @@ def renumber(labels: Array) -> Array:
     return np.unique(labels, return_inverse=True)[1]
 
 
+def joint_labels(first: Array, *others: Array) -> Array:
+    """The same number for the same combination of labels. They keep the order of `first`."""
+    first = renumber(first)
+    for labels in map(renumber, others):
+        first = renumber(first * (int(labels.max(initial=0)) + 1) + labels)
+    return first
+
+
 def first_seen(items: Array) -> tuple[Array, Array]:
     """Where each distinct item first stands, in that order, and each item's place among those."""
     _, first, labels = np.unique(items, return_index=True, return_inverse=True)

@@ -122,7 +122,7 @@ def test_fqi_plans_for_a_reward_that_is_not_linear_in_the_features(stored):
         states = layer.basis if layer.basis.ndim == 1 else layer.basis.argmax(axis=1)
         return table[h - 1, states, layer.actions], np.zeros(len(states), bool)
 
-    assert_optimal(fqi(layers, outcomes), table)
+    assert_optimal(fqi(layers, outcomes).rules, table)
 
 
 @pytest.mark.parametrize("theta", [None, THETA])

@@ -4,6 +4,7 @@ from toy_model.policy import Greedy
 from vox_lib.errors import VoxError
 from vox_lib.experience import Recording
 from vox_lib.models.collection import whole_episodes
+from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.rewards import paid
 from vox_lib.policies.per_layer import uniform_play
 
@@ -36,7 +37,9 @@ def greedy(store, recording, reward):
         means = np.bincount(pairs, returns, size) / np.maximum(tries, 1)
         tables.insert(0, np.where(tries > 0, means, UNTRIED).reshape(STATES, -1))
         future = np.maximum(tables[0].max(axis=1), 0)
-    return Greedy(np.array(tables))
+    experience = recording.experience
+    starts = experience.values(experience.before[experience.layers == 1])[:, 0]
+    return Plan(Greedy(np.array(tables)), lambda: Prediction(float(future[starts].mean())))
 
 
 def goes_on(steps):

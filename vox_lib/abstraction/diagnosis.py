@@ -8,6 +8,7 @@ import numpy as np
 
 from vox_lib.abstraction.clusters import Side, nearest
 from vox_lib.abstraction.distractors import distractors
+from vox_lib.abstraction.held_out import is_clear
 from vox_lib.abstraction.partitions import Centres, blanked
 from vox_lib.abstraction.scaling import Scaler
 from vox_lib.arrays import Array, mean_by, renumber
@@ -96,7 +97,7 @@ class Diagnosis:
         """Whether a continuous state moves alike at all layers.
 
         Each step is predicted by its nearest neighbour with the same action, once from its own
-        layer and once from the others. The second must not be much worse.
+        layer and once from the others. The second must not be clearly much worse.
         """
         steps, (before, after) = self._sample, self._scaled
         actions, layers = self.experience.actions[steps], self.experience.layers[steps]
@@ -106,11 +107,12 @@ class Diagnosis:
         to_own, to_other = own.min(axis=1), other.min(axis=1)
         comparable = (to_other <= _MAX_ERROR_RATIO * to_own) & (to_own < np.inf)
         moved = after - before
-        own_error, other_error = (
-            np.sum((moved - moved[d.argmin(axis=1)])[comparable] ** 2) for d in (own, other)
+        own_errors, other_errors = (
+            np.sum((moved - moved[d.argmin(axis=1)])[comparable] ** 2, axis=1) for d in (own, other)
         )
-        too_few = comparable.sum() < _FEWEST_RETRIED
-        return bool(too_few or other_error <= _MAX_ERROR_RATIO * own_error)
+        # A step's neighbours at its own layer are other episodes', so this is held out.
+        excess = other_errors - _MAX_ERROR_RATIO * own_errors
+        return not is_clear(excess, self.experience.episodes[steps][comparable])
 
     @cached_property
     def clusters(self) -> Centres:

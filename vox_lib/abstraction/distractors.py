@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from vox_lib.abstraction.dependence import DECISIVE, depends, log_odds
-from vox_lib.arrays import Array, renumber
+from vox_lib.arrays import Array, joint_labels, renumber
 from vox_lib.experience import Experience, digests
 
 # Bounds on the sample. A larger one shows weaker dependence, but every column is tested on it.
@@ -29,6 +29,7 @@ _MIN_EFFECT_SIZE = 0.12
 _NEIGHBOUR_STRIDE = 7
 _ACTION_DISTANCE = 1e3  # Far beyond any scaled state, so that a neighbour has the same action.
 _MOST_PAIRED = 24  # Up to this many suspects are also tested in pairs, which costs their square.
+_MOST_SIGNS = 12  # Columns of the state that are each tried as the cause of a suspect's changes.
 _MOST_QUANTITIES = 12  # A state with more is taken for noise, and left to the layerwise learners.
 
 
@@ -60,7 +61,7 @@ class _Steps:
         count = min(len(experience), _MOST_STEPS, max(_MOST_NUMBERS // size, 2 * _FEWEST_CHANGES))
         steps = np.sort(np.random.default_rng(0).choice(len(experience), count, replace=False))
         rows = experience.rows(steps)
-        pairs = _joint_labels(experience.before[steps], rows.actions)
+        pairs = joint_labels(experience.before[steps], rows.actions)
         after = rows.next_observations
         return cls(rows.observations.values, rows.actions, after.values, after.ended, pairs)
 
@@ -107,11 +108,9 @@ class _Steps:
 
     def dependence_odds(self, suspects: Array, state: Array) -> Array:
         """For each suspect, the log odds that the state or action drives it, or it the state."""
-        pairs = _joint_labels(self._cells(self.before, state), self.actions)
+        pairs = joint_labels(self._cells(self.before, state), self.actions)
         quantities = state[self.is_quantity[state]]
-        outcomes = _joint_labels(
-            self._cells(self.after, np.setdiff1d(state, quantities)), self.ends
-        )
+        outcomes = joint_labels(self._cells(self.after, np.setdiff1d(state, quantities)), self.ends)
         effects = self._residual_signs(state, quantities) if len(quantities) else [outcomes]
         others = suspects if len(suspects) <= _MOST_PAIRED else suspects[:0]
         found = []
@@ -123,14 +122,29 @@ class _Steps:
                 for effect in effects
             ]
             odds += [
-                log_odds(move, self.actions, _joint_labels(value, self._value_labels(c)))
+                log_odds(move, self.actions, joint_labels(value, self._value_labels(c)))
                 for c in others
             ]
             found.append(max(odds))
+        if max(found) <= DECISIVE:
+            found = [self._odds_by_one_sign(column, state) for column in others] or found
         if max(found) <= DECISIVE and not len(quantities):  # They may matter only together.
             together = log_odds(outcomes, self._cells(self.before, suspects), given=pairs)
             return np.full(len(suspects), together)
         return np.array(found)
+
+    def _odds_by_one_sign(self, column: int, state: Array) -> float:
+        """The log odds that one column of the state, or its standing still, foretells a change.
+
+        Whole states seldom repeat in a large task, so they miss that legs touch down only near
+        the ground, or that a cell of a view changes only when the view does.
+        """
+        changes, value = self._changes[:, column] * 1, self._value_labels(column)
+        moved = self._changes[:, state].sum(axis=1)
+        signs = [moved > 0, moved > np.median(moved), *map(self._value_labels, state[:_MOST_SIGNS])]
+        return max(
+            log_odds(changes, 1 * sign, given) for sign in signs for given in (value, 0 * value)
+        )
 
     def _influence_odds(self, value: Array, effect: Array, pairs: Array, rough: bool) -> float:
         """The log odds that `effect` depends on a column's `value`.
@@ -197,12 +211,4 @@ class _Steps:
         binned = (
             self._discretised(values, column) for column in columns[self.is_quantity[columns]]
         )
-        return _joint_labels(renumber(digests(plain)) if plain.size else 0 * self.actions, *binned)
-
-
-def _joint_labels(first: Array, *others: Array) -> Array:
-    """The same number for the same combination of labels."""
-    first = renumber(first)
-    for labels in others:
-        first = renumber(first * (int(labels.max()) + 1) + labels)
-    return first
+        return joint_labels(renumber(digests(plain)) if plain.size else 0 * self.actions, *binned)

@@ -23,9 +23,6 @@ def encode_transitions(
     known: Array,
     attrs: dict[str, Any],
 ) -> Content:
-    """Observations whose digests are `known` are in earlier files, and are not stored again."""
-    experience = recording.experience
-    stored = ~np.isin(experience.keys, known)
     arrays = {
         "observations": data.observations.values,
         "ended": data.observations.ended,
@@ -34,6 +31,18 @@ def encode_transitions(
         "next_observations": data.next_observations.values,
         "next_ended": data.next_observations.ended,
         "roll_in": roll_in,
+        **encode_recording(recording, known),
+    }
+    if data.observations.allowed is not None:
+        arrays["allowed"] = data.observations.allowed
+    return Content(arrays, attrs | {"longest": recording.experience.lengths.max(initial=0)})
+
+
+def encode_recording(recording: Recording, known: Array) -> dict[str, Array]:
+    """Observations whose digests are `known` are in earlier files, and are not stored again."""
+    experience = recording.experience
+    stored = ~np.isin(experience.keys, known)
+    arrays = {
         "episodes/lengths": narrowed(experience.lengths),
         "episodes/visits": narrowed(experience.visits),
         "episodes/actions": narrowed(experience.actions),
@@ -44,9 +53,7 @@ def encode_transitions(
         "episodes/stored": stored,
         STATES: experience.values(np.flatnonzero(stored)),
     }
-    masks = {"allowed": data.observations.allowed, "episodes/allowed": experience.allowed}
-    arrays |= {name: array for name, array in masks.items() if array is not None}
-    return Content(arrays, attrs | {"longest": experience.lengths.max(initial=0)})
+    return arrays | ({} if experience.allowed is None else {"episodes/allowed": experience.allowed})
 
 
 def decode_transitions(content: Content) -> Transitions:

@@ -27,6 +27,8 @@ _JSON = (
     "ignored",
     "earlier",
     "datasets",
+    "warnings",
+    "evidence",
 )
 _COMPRESS_FROM = 20_000  # Bytes. On less, the index of compressed chunks eats much of the saving.
 _SAMPLED_VALUES = 1000  # Roughly enough to see whether values repeat, and quick to sort.

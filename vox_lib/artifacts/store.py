@@ -43,6 +43,12 @@ class Store(Chain):
     def experience(self, last: int, only: bool = False) -> Experience:
         return self.recording(last, only).experience
 
+    def extra_steps(self) -> Recording | None:
+        """The episodes of `plan.steps`, if policy.h5 keeps them."""
+        name = Name("policy")
+        kept = episode_format.STATES in self.attrs(name).get("datasets", ())
+        return self._episodes_in(name) if kept else None
+
     def lent_rows(self, layer: int) -> tuple[Transitions, Array]:
         """The steps that earlier stages' episodes took at `layer`, and their places in the run."""
         attrs = [self.attrs(Name("transitions", h)) for h in range(1, layer)]
@@ -59,8 +65,9 @@ class Store(Chain):
         return int(self.attrs(Name("transitions", 1))["format_version"])
 
     def _recording(self, layer: int) -> Recording:
-        name = Name("transitions", layer)
+        return self._episodes_in(Name("transitions", layer))
 
+    def _episodes_in(self, name: Name) -> Recording:
         def states() -> Array:
             return self.read(name, (episode_format.STATES,)).arrays[episode_format.STATES]
 

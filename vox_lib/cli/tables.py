@@ -26,7 +26,8 @@ def show(found: Found, layout: Callable[[Found], None], as_json: bool) -> None:
 def pairs(found: Found) -> None:
     width = max(map(len, found), default=0)
     for key, value in found.items():
-        say(f"{key:<{width}}  {json.dumps(value) if isinstance(value, dict) else number(value)}")
+        shown = json.dumps(value) if isinstance(value, dict | list) else number(value)
+        say(f"{key:<{width}}  {shown}")
 
 
 def run(found: Found) -> None:

@@ -6,8 +6,11 @@ from typing import Any
 from vox_lib.artifacts import policy_format
 from vox_lib.commands.inspection import notice_if_stale
 from vox_lib.errors import VoxError
+from vox_lib.evaluation import returns
+from vox_lib.evaluation.doubts import doubts_about
+from vox_lib.evaluation.examination import Examination
+from vox_lib.evaluation.verdict import warning_line
 from vox_lib.models.stored import save_policy
-from vox_lib.pipeline.evaluate import mean_return
 from vox_lib.pipeline.plan import planned
 from vox_lib.user_code import import_object
 from vox_lib.workspace.workspace import Workspace
@@ -27,9 +30,17 @@ def replan(
     policy_format.check_destination(out)
     notice_if_stale(workspace)
     steps = workspace.settings.plan.steps if steps is None else steps
-    policy, cost = planned(workspace, reward, method, count, steps)
-    save_policy(out, policy, workspace.store.description.policy_spec)
+    plan, cost = planned(workspace, reward, method, count, steps)
+    about = workspace.store.description
+    save_policy(out, plan.policy, about.policy_spec)
     result: dict[str, Any] = {"new_episodes": cost.episodes, "new_steps": cost.steps}
-    if workspace.settings.evaluate.episodes:
-        result["return"], result["return_error"] = mean_return(workspace, policy, reward)
-    return result
+    if not workspace.settings.evaluate.episodes:
+        return result
+    if workspace.store.format_version == 1:  # It has no whole episodes to examine.
+        measured = returns.of_policy(workspace, plan.policy, reward)
+        return result | {"return": measured.mean, "return_error": measured.error}
+    found = Examination.of(workspace, plan, reward)
+    doubts = doubts_about(found, about.environment.spaces.observations)
+    for doubt in doubts:
+        workspace.say(warning_line(doubt.code, doubt.evidence))
+    return result | found.metrics | {"warnings": [doubt.code for doubt in doubts]}

@@ -29,6 +29,13 @@ def clocks(first: Array, second: Array) -> list[int]:
     return [*map(int, np.flatnonzero(rising & (ticking | timely)))]
 
 
+def too_coarse(rows: Array) -> list[int]:
+    """Columns so far from 0 that their type cannot count in ones."""
+    if rows.dtype.kind != "f" or not len(rows):
+        return []
+    return [*map(int, np.flatnonzero(np.spacing(np.abs(rows).min(axis=0)) > 1))]
+
+
 def jittery(rows: Array) -> list[list[int]]:
     """[column, decimals] for each whose values fall into groups that only rounding spreads."""
     if rows.dtype.kind != "f" or rows.itemsize not in _ROUNDING:

@@ -177,6 +177,12 @@ def _play_notices(trial: Trial, instance: Instance, first: Trace, horizon: int) 
     rows = _rows(first, trial.spaces.observations)
     if len(rows) > _LENGTH and (rows == rows[0]).all():
         yield "The observation never changed in a few episodes of uniform play."
+    if coarse := columns.too_coarse(rows):
+        yield (
+            f"{trial.spaces.observations.name_of(coarse[0])} is {rows[0, coarse[0]]:.3g} as a "
+            f"{rows.dtype}, which rounds away changes of 1. Subtract that offset in the "
+            "environment, or return float64."
+        )
     longer = [trial.episode(instance, 0, min(horizon, _LONGEST))] if horizon > _LENGTH else []
     episodes = [episode for episode in (*first, *longer) if episode]
     only_truncated = (False, True)

@@ -179,6 +179,11 @@ def fitting_layout(space: spaces.Space[Any], samples: list[Any]) -> Layout:
         row = wide.pack(sample)
         if dtype.itemsize < 8 or (dtype.kind != "f" and (row % 1).any()):
             dtype = _narrow(row, str(dtype)).dtype
+        # Doubles that fit a float32 now may not later, as 1.7e9 + 1 does not.
+        if dtype.kind == "f":
+            given = zip(wide.fields, _values(wide.tree, sample), strict=True)
+            floats = (np.asarray(v).dtype for (leaf, _), v in given if "float" in leaf["dtype"])
+            dtype = np.result_type(dtype, *floats)
     return Layout(wide.tree, str(dtype))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import LAYER_KINDS, Name, groups
 from vox_lib.artifacts.store import Store
+from vox_lib.evaluation.progress import Progress
 from vox_lib.evaluation.verdict import Verdict, judge
 from vox_lib.models.interface import Row, part
 from vox_lib.models.stored import model_of
@@ -26,6 +27,9 @@ _METRICS: tuple[str, ...] = (
     "finished",
     "return",
     "return_error",
+    "return_predicted",
+    "return_random",
+    "warnings",
     *_CURVES,
     "alpha_theorem",
     *COUNTS,
@@ -52,7 +56,7 @@ def overview(store: Store) -> dict[str, Any]:
             for row in rows:
                 value = evaluation.arrays[key][min(row["layer"] + about.stride - 1, about.horizon)]
                 row[key] = None if math.isnan(value) else value.item()
-    judged = Name("policy") in found and store.format_version > 1
+    judged = Name("evaluation") in found and store.format_version > 1
     return {
         "environment": about.environment.recipe.id,
         "horizon": about.horizon,
@@ -66,11 +70,15 @@ def overview(store: Store) -> dict[str, Any]:
 
 
 def verdict_of(store: Store) -> Verdict:
-    """For a run whose policy has been planned."""
+    """For a run whose policy has been evaluated."""
+    return judge(progress_of(store), store.attrs(Name("evaluation")))
+
+
+def progress_of(store: Store) -> Progress:
     learning, about = store.before(Name("evaluation")), store.description
     found = dict(zip(store.chain, learning, strict=False))
     rows = [_row(store, found, layer) for layer in groups(about.horizon, about.stride)]
-    return judge(learning, _lost(rows), about.stride)
+    return Progress(learning, _lost(rows), about.stride)
 
 
 def _lost(rows: list[Row]) -> Row | None:

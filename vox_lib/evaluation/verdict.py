@@ -1,76 +1,79 @@
-"""Whether a run has finished exploring, judged without ground truth, and what to do if not."""
+"""What a run says of itself: its returns, its warnings, and what is left to explore."""
 
 from dataclasses import dataclass
 
-from vox_lib.models.interface import Attrs, Row, part
-from vox_lib.models.stored import model_of
-
-# A run is unfinished if some policy meets an unconfirmed pair or a new start with this chance. It
-# is the conventional 5%: lower would call more runs unfinished over states that are seldom reached.
-_NOTICEABLE = 0.05
+from vox_lib.envs.observations import Layout
+from vox_lib.evaluation.doubts import amount, beats_random_play, doubts_about
+from vox_lib.evaluation.examination import Examination
+from vox_lib.evaluation.progress import Progress
+from vox_lib.evaluation.remedies import remedy_for
+from vox_lib.models.interface import Attrs
+from vox_lib.settings.schema import Plan
 
 
 @dataclass(frozen=True)
 class Verdict:
-    finished: bool
+    finished: bool  # Nothing is left untried. It says nothing of the policy.
+    is_sound: bool  # Nothing calls for the user's attention.
     states: int
+    warnings: list[str]
     lines: list[str]
 
 
-def judge(learning: list[Attrs], lost: Row | None, stride: int) -> Verdict:
-    """`learning` has the attributes of every layer's files, in order."""
-    collected, learned, chosen = (
-        [attrs for attrs in learning if attrs["kind"] == kind]
-        for kind in ("transitions", "features", "spanner")
-    )
-    findings = part(model_of(learned[-1]), "summary").findings(learned, stride)
-    judged = findings.judged
-    states = sum(attrs["cells"] for attrs in judged)
-    open_ = [attrs for attrs in judged if attrs["unexplored"] >= _NOTICEABLE]
-    cut = next((attrs for attrs in learning if attrs.get("cut") and not attrs.get("shared")), None)
-    plays_to_the_cap = collected[0]["settings"]["collect"]["episodes"] == "auto"
-    a_share_ran_out = any(attrs.get("cut") and attrs.get("shared") for attrs in collected)
-    lacks_steps = a_share_ran_out or (findings.spends_the_cap and plays_to_the_cap)
-    steps = sum(attrs.get("steps", 0) for attrs in learning)
+def judgement(found: Examination, progress: Progress, layout: Layout, planning: Plan) -> Attrs:
+    """What evaluation.h5 keeps of the examination, so that every command says the same."""
+    doubts = doubts_about(found, layout)
+    remedy = str(remedy_for(doubts[0], found, progress, planning)) if doubts else ""
+    # Where states can be listed, an untried pair may hide the goal. A policy that earns 0 has only
+    # avoided costs, so it has not shown otherwise.
+    may_lack_the_goal = progress.untried and not progress.is_endless
+    may_lack_the_goal = may_lack_the_goal and (found.has_room or found.earned == 0)
+    holds_up = beats_random_play(found) and not (doubts or progress.lost or may_lack_the_goal)
+    return {
+        "warnings": [doubt.code for doubt in doubts],
+        "evidence": [doubt.evidence for doubt in doubts],
+        "remedy": remedy,
+        "holds_up": holds_up,
+    }
 
-    finished = not (open_ or cut or lost or a_share_ran_out)
-    lines = [f"{'Finished' if finished else 'Unfinished'}: {states:,} states in {steps:,} steps."]
-    if finished:
+
+def judge(progress: Progress, evaluation: Attrs) -> Verdict:
+    """`evaluation` has the attributes of evaluation.h5. Format 2's hold no judgement."""
+    codes, finished = evaluation.get("warnings", []), progress.finished
+    holds_up = evaluation.get("holds_up", False)
+    size = f"{progress.states:,} state{'s' * (progress.states != 1)} in {progress.steps:,} steps"
+    if codes:
+        count = f"{len(codes)} warning{'s' * (len(codes) > 1)}"
+        lines = [f"Do not rely on this policy yet: it has {count}.", *_returns(evaluation)]
+        lines += map(warning_line, codes, evaluation["evidence"])
+        lines.append(f"Remedy: {evaluation['remedy']}")
+        lines.append(f"Exploration found {size}{', and left nothing untried' * finished}.")
+        lines += [] if finished else progress.what_is_left()
+    elif finished:
+        lines = [f"Finished: {size}.", *_returns(evaluation)]
         lines.append("Every action has been tried wherever a policy is likely to get.")
-    if cut:
-        lines.append(f"The step cap ran out at layer {cut['layer']}.")
-    if not finished:
-        lines += _what_is_left(open_ or judged, findings.where)
-    if lost and not cut:
-        lines.append(f"Layer {lost['layer']} looks lost: {lost['sign']}. {lost['advice']}")
-    elif not finished and lacks_steps:
-        lines.append(
-            f"Raise collect.max_steps above {steps:,}: all layers share it, so all replay."
-        )
-    elif not finished:
-        lines.append(_remedy(bool(cut), steps, collected, chosen[-1]["settings"]["explorer"]))
-    return Verdict(finished, states, lines + findings.notes)
+    elif holds_up:
+        lines = [f"The policy holds up, after {size}.", *_returns(evaluation)]
+        lines.append(f"More exploring could still find a better one. {progress.remedy}")
+    else:
+        lines = [f"Unfinished: {size}.", *_returns(evaluation), *progress.what_is_left()]
+        lines.append(str(progress.remedy))
+    is_sound = not codes and (finished or holds_up)
+    return Verdict(finished, is_sound, progress.states, codes, lines + progress.findings.notes)
 
 
-def _what_is_left(layers: list[Attrs], where: str) -> list[str]:
-    untried, thin = (sum(attrs[key] for attrs in layers) for key in ("untried", "unconfirmed"))
-    where = where.format(layer=layers[0]["layer"])
-    if not untried + thin:
-        return ["No known state has an untried action, but more states may be found."]
+def warning_line(code: str, evidence: str) -> str:
+    return f"Warning ({code}): {evidence}"
+
+
+def _returns(evaluation: Attrs) -> list[str]:
+    if "return_predicted" not in evaluation:
+        return []
+    predicted = amount(evaluation["return_predicted"])
+    if "return" not in evaluation:
+        return [f"The model predicts a return of {predicted}. Nothing was played to check that."]
+    error = f" ± {amount(error)}" if (error := evaluation["return_error"]) else ""
     return [
-        f"Still untried: {untried:,} pairs of a state and an action {where}, and {thin:,} more "
-        "have too few tries to tell where they lead."
+        f"The policy earns {amount(evaluation['return'])}{error}. The model predicted {predicted}, "
+        f"and random play earns {amount(evaluation['return_random'])}."
     ]
-
-
-def _remedy(cut: bool, steps: int, collected: list[Attrs], explorer: str) -> str:
-    if cut:
-        return f"Raise collect.max_steps above {steps:,}: the layers that it did not cut are kept."
-    if explorer == "uniform":
-        return "Uniform play does not seek them out: set explorer=vox."
-    if (episodes := collected[0]["settings"]["collect"]["episodes"]) != "auto":
-        return f"Raise collect.episodes (now {episodes:,}), or set it to auto."
-    most = max(attrs["episodes"] for attrs in collected)
-    return (
-        f"They were rarely met. To try harder, raise collect.episodes to a number above {most:,}."
-    )

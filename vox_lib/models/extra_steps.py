@@ -98,9 +98,11 @@ class Seeker:
         return np.where(candidates, scores, -np.inf).argmax(axis=1), (chances,)
 
 
-def seek(planner: Planner, store: Store, collector: RolloutCollector, steps: int, rng: Rng) -> None:
+def seek(
+    planner: Planner, store: Store, collector: RolloutCollector, steps: int, rng: Rng
+) -> Recording:
     """Play `steps`, which are the collector's allowance, and add them to `planner` by rounds."""
-    horizon = store.description.horizon
+    horizon, rounds = store.description.horizon, []
     for round_number in range(1, _ROUNDS + 1):
         due = steps * round_number // _ROUNDS
         if collector.steps >= due:
@@ -109,7 +111,9 @@ def seek(planner: Planner, store: Store, collector: RolloutCollector, steps: int
         batches = []
         while collector.steps < due:
             batches.append(_batch(seeker, store, collector, steps, rng))
-        planner.add(Recording.join(batches))
+        rounds.append(Recording.join(batches))
+        planner.add(rounds[-1])
+    return Recording.join(rounds)
 
 
 def _seeker(planner: Planner, horizon: int, action_count: int) -> Seeker:

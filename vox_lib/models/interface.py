@@ -7,7 +7,7 @@ reach. An edit to a planner then replays no episode.
 import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, overload
+from typing import Any, Literal, NamedTuple, Protocol, overload
 
 from vox_lib.algorithms.psdp import Objective
 from vox_lib.arrays import Array, Rng
@@ -32,6 +32,20 @@ PICTURES = 4  # States that the report shows: as many as fit side by side.
 class Cover(Mixture):
     origins: Array  # (policies, 2) The layer whose spanner each policy is from, and its place.
     serves_next: bool  # Its policies may stand in the next cover too, under the same origins.
+
+
+class Prediction(NamedTuple):
+    """What a model expects a policy to earn over the horizon."""
+
+    mean: float
+    error: float = 0.0  # The standard error, if it was sampled.
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    policy: PolicySet  # It holds just one.
+    predict: Callable[[], Prediction]  # It may take work, which not every caller needs.
+    played: Recording | None = None  # Any extra steps, if the verdict is to count their tries.
 
 
 @dataclass(frozen=True)
@@ -69,9 +83,7 @@ class CoverPart(Protocol):
 
 
 class PlanPart(Protocol):
-    def by_fqi(
-        self, store: Store, reward: Reward | None, notify: Callable[[str], None]
-    ) -> PolicySet:
+    def by_fqi(self, store: Store, reward: Reward | None, notify: Callable[[str], None]) -> Plan:
         """One policy, from the stored steps. With no `reward`, for the environment's own."""
 
     def by_playing(
@@ -81,7 +93,7 @@ class PlanPart(Protocol):
         collector: RolloutCollector,
         steps: int,
         rng: Rng,
-    ) -> PolicySet:
+    ) -> Plan:
         """The same, after up to `steps` more that start from the covers and seek the reward."""
 
     def by_psdp(

@@ -26,14 +26,14 @@ class RewardModel:
     layers: Array
     rewards: Array
 
-    def at(self, layer: int) -> Array:
-        """Each kind's mean reward less a standard error, so that a lucky few samples lure no plan.
+    def at(self, layer: int, wary: bool = True) -> Array:
+        """Each kind's mean reward. If `wary`, less a standard error, so that luck lures no plan.
 
         If rewards depend on time, it is the mean at this layer instead. A kind that this layer
         never saw then gets its lowest mean at any layer.
         """
         if not self.vary:
-            return np.asarray(self._pooled_means - self._standard_errors)
+            return np.asarray(self._pooled_means - wary * self._standard_errors)
         kinds, layers, means, _ = self._groups
         paid = self._lowest_means.copy()
         paid[kinds[layers == layer]] = means[layers == layer]

@@ -1,4 +1,4 @@
-"""evaluate: the planned policy's return, the cost of learning, and alpha where it can be known."""
+"""evaluate: the plan's returns and warnings, the cost of learning, and alpha where it is known."""
 
 import json
 from functools import partial
@@ -14,32 +14,32 @@ from vox_lib.artifacts.store import Store
 from vox_lib.envs.making import has_native_vector
 from vox_lib.evaluation import audit, pictures
 from vox_lib.evaluation.coverage import CarriedReach, Measure, can_carry, coverage, sampled_reach
-from vox_lib.evaluation.overview import COUNTS, verdict_of
+from vox_lib.evaluation.examination import Examination
+from vox_lib.evaluation.overview import COUNTS, progress_of
+from vox_lib.evaluation.progress import Progress
 from vox_lib.evaluation.truth import Dynamics, known_dynamics
-from vox_lib.models.interface import part
-from vox_lib.models.rewards import Reward, objective
+from vox_lib.evaluation.verdict import judgement
+from vox_lib.models.interface import Attrs, Plan, Prediction, part
 from vox_lib.models.stored import last_model, read_cover, read_policy
-from vox_lib.policies.protocol import PolicySet
 from vox_lib.report.page import number
-from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.settings import schema
 from vox_lib.workspace.workspace import Workspace
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
 _MOST_SAMPLED_STEPS = 3_000_000  # For alpha: a few minutes of a plain Gymnasium environment.
-_EPISODES_AT_ONCE = 4096  # Bounds the memory of the observations that a reward function needs.
 
 
 def run(workspace: Workspace, layer: int) -> str:
     store, provenance = workspace.store, workspace.provenance(Name("evaluation"))
-    learning, verdict = store.before(Name("evaluation")), verdict_of(store)
-    metrics = {key: sum(attrs.get(key, 0) for attrs in learning) for key in ("episodes", "steps")}
-    metrics |= {"states": verdict.states, "finished": verdict.finished, "model": last_model(store)}
+    progress = progress_of(store)
+    found, judged = _examined(workspace, progress)
+    cost = ("episodes", "steps")
+    metrics = {key: sum(attrs.get(key, 0) for attrs in progress.learning) for key in cost}
+    metrics |= {"states": progress.states, "finished": progress.finished}
+    metrics |= {"model": last_model(store), **found.metrics, "warnings": judged["warnings"]}
     arrays: dict[str, Array] = {}
     doubt = ""
     if workspace.settings.evaluate.episodes:
-        metrics["return"], metrics["return_error"] = mean_return(
-            workspace, read_policy(store), None
-        )
         dynamics, doubt = _trusted_dynamics(workspace)
         arrays = (_coverage(workspace, dynamics) if dynamics else {}) | _pictures(workspace)
     if "alpha" in arrays:
@@ -50,9 +50,8 @@ def run(workspace: Workspace, layer: int) -> str:
         METRICS: json.dumps(metrics, indent=2).encode() + b"\n",
         COVERAGE: _table(arrays, information).encode(),
     }
-    store.write(
-        provenance, Content(arrays, metrics | ({"no_alpha": doubt} if doubt else {})), companions
-    )
+    attrs = metrics | judged | ({"no_alpha": doubt} if doubt else {})
+    store.write(provenance, Content(arrays, attrs), companions)
     if doubt:
         workspace.say(f"Notice: {doubt}")
     shown = [f"{key} {number(metrics[key])}" for key in ("return", "alpha") if key in metrics]
@@ -65,16 +64,14 @@ def _learned(store: Store) -> list[dict[str, Any]]:
     return [store.attrs(Name("features", store.group_of(h))) for h in layers]
 
 
-def mean_return(
-    workspace: Workspace, policy: PolicySet, reward: Reward | None
-) -> tuple[float, float]:
-    """The mean over `evaluate.episodes` episodes, and its standard error."""
-    count, goal = workspace.settings.evaluate.episodes, objective(workspace.store, reward)
-    config = RolloutConfig(workspace.store.description.horizon, record=tuple(goal.needs))
-    collector = workspace.collector(workspace.rng("evaluate"))
-    batches = np.array_split(np.zeros(count, dtype=int), -(-count // _EPISODES_AT_ONCE))
-    returns = np.concatenate([goal.returns(collector.play(policy, b, config), 1) for b in batches])
-    return float(returns.mean()), float(returns.std() / np.sqrt(count))
+def _examined(workspace: Workspace, progress: Progress) -> tuple[Examination, Attrs]:
+    store = workspace.store
+    planned = store.attrs(Name("policy"))
+    predicted = Prediction(planned["return_predicted"], planned["prediction_error"])
+    plan = Plan(read_policy(store), lambda: predicted, store.extra_steps())
+    found = Examination.of(workspace, plan, None)
+    layout = store.description.environment.spaces.observations
+    return found, judgement(found, progress, layout, schema.Plan(**planned["settings"]["plan"]))
 
 
 def _trusted_dynamics(workspace: Workspace) -> tuple[Dynamics | None, str]:

@@ -1,13 +1,20 @@
 """plan: a policy for a reward, from the covers or the datasets that they gave."""
 
-from vox_lib.arrays import Rng
+from dataclasses import replace
+
+import numpy as np
+
+from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.artifacts.episode_format import encode_recording
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.store import Store
 from vox_lib.errors import VoxError
-from vox_lib.models.interface import part
+from vox_lib.models.interface import Plan, Prediction, part
 from vox_lib.models.rewards import Reward, objective
 from vox_lib.models.stored import encode_policy, last_model, read_cover
-from vox_lib.policies.protocol import PolicySet
+from vox_lib.policies.protocol import PolicySet, sole
+from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
 from vox_lib.settings.schema import MAX_EPISODES, MAX_STEPS
 from vox_lib.workspace.workspace import Workspace
@@ -21,21 +28,31 @@ def run(workspace: Workspace, layer: int) -> str:
     method = settings.method
     if method == "psdp":
         try:
-            policy = _by_psdp(workspace, None, settings.episodes, capped, rng)
+            plan = _by_psdp(workspace, None, settings.episodes, capped, rng)
         except OutOfStepsError:
             method = "fqi"
     if method == "fqi":
-        policy = _by_fqi(workspace, None, settings.steps, extra, rng)
-    content, cost = encode_policy(policy, store.description.policy_spec), context.record(capped)
+        plan = _by_fqi(workspace, None, settings.steps, extra, rng)
+    content, cost = _content(store, plan), context.record(capped)
     cost |= {"episodes": capped.episodes + extra.episodes, "steps": capped.steps + extra.steps}
     store.write(provenance, Content(content.arrays, content.attrs | cost))
     return f"by {method}, with {cost['episodes']:,} new episodes"
 
 
+def _content(store: Store, plan: Plan) -> Content:
+    about, predicted = store.description, plan.predict()
+    content = encode_policy(plan.policy, about.policy_spec)
+    attrs = {"return_predicted": predicted.mean, "prediction_error": predicted.error}
+    extra = {}
+    if plan.played:
+        extra = encode_recording(plan.played, store.experience(about.horizon).keys)
+    return Content(content.arrays | extra, content.attrs | attrs)
+
+
 def planned(
     workspace: Workspace, reward: Reward | None, method: str, count: int | None, steps: int
-) -> tuple[PolicySet, RolloutCollector]:
-    """The policy, and the collector that counted its cost. `reward` None is the environment's."""
+) -> tuple[Plan, RolloutCollector]:
+    """The plan, and the collector that counted its cost. `reward` None is the environment's."""
     if method.lower() not in ("fqi", "psdp"):
         raise VoxError(f"The method is {method!r}, but it must be fqi or psdp.")
     if count is not None and not 1 <= count <= MAX_EPISODES:
@@ -52,7 +69,7 @@ def planned(
 
 def _by_fqi(
     workspace: Workspace, reward: Reward | None, steps: int, collector: RolloutCollector, rng: Rng
-) -> PolicySet:
+) -> Plan:
     store = workspace.store
     store.attrs(Name("cover", store.group_of(store.description.horizon)))  # The run must be whole.
     planner = part(last_model(store), "plan")
@@ -63,8 +80,28 @@ def _by_fqi(
 
 def _by_psdp(
     workspace: Workspace, reward: Reward | None, count: int, collector: RolloutCollector, rng: Rng
-) -> PolicySet:
+) -> Plan:
     store = workspace.store
     planner = part(last_model(store), "plan")
     covers = [read_cover(store, h) for h in range(1, store.description.horizon + 1)]
-    return planner.by_psdp(workspace, covers, objective(store, reward), collector, count, rng)
+    goal, at_layer_1 = objective(store, reward), []
+
+    def returns(episodes: Episodes, start: int) -> Array:
+        found = goal.returns(episodes, start)
+        if start == 1:
+            at_layer_1.append((episodes.observations[1], episodes.actions[1], found))
+        return found
+
+    noting = replace(goal, returns=returns)
+    policy = planner.by_psdp(workspace, covers, noting, collector, count, rng)
+    return Plan(policy, lambda: _on_policy(policy, *at_layer_1[-1], rng))
+
+
+def _on_policy(
+    policy: PolicySet, starts: Observations, actions: Array, returns: Array, rng: Rng
+) -> Prediction:
+    """PSDP's last episodes began with a uniform action. Some of those were the policy's own."""
+    acting, count = sole(policy), len(starts)
+    own = acting.act(starts, np.ones(count, dtype=int), acting.reset(count), rng)[0] == actions
+    returns = returns[own] if own.any() else returns
+    return Prediction(float(returns.mean()), float(returns.std() / np.sqrt(len(returns))))

@@ -6,6 +6,7 @@ from vox_lib.algorithms.psdp import Objective, psdp
 from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.artifacts.store import Store
 from vox_lib.models.extra_steps import seek
+from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.layerwise.features_format import stored_layers
 from vox_lib.models.layerwise.planning.fqi import fqi
 from vox_lib.models.layerwise.planning.oracles import regressor
@@ -20,20 +21,22 @@ from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.workspace.workspace import Workspace
 
 
-def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> PolicySet:
+def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> Plan:
     about = store.description
     # The cap may have left the last layers without a row.
     layers = [layer for layer in stored_layers(store, about.horizon) if len(layer.actions)]
-    rules = fqi(layers, by_row(store, len(layers), reward))
-    return RuleList([rules], about.environment.spaces.actions.count)
+    rules, value = fqi(layers, by_row(store, len(layers), reward))
+    policy = RuleList([rules], about.environment.spaces.actions.count)
+    return Plan(policy, lambda: Prediction(value))
 
 
 def by_playing(
     workspace: Workspace, reward: Reward | None, collector: RolloutCollector, steps: int, rng: Rng
-) -> PolicySet:
+) -> Plan:
     planner = RowPlanner(workspace.store, reward)
-    seek(planner, workspace.store, collector, steps, rng)
-    return planner.policy()
+    played = seek(planner, workspace.store, collector, steps, rng)
+    rules, value = planner.fitted()
+    return Plan(RuleList([rules], collector.action_count), lambda: Prediction(value), played)
 
 
 def by_psdp(

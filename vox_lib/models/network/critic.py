@@ -1,6 +1,8 @@
 """A network of its own for one reward, fitted to stored steps."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,20 @@ ACTOR_HEADS = 2  # A stochastic policy's logits come first, and then its critic.
 _SHARPNESS = 3.5  # Of the cloning weights, for each interquartile range of the advantages.
 _MOST_LOG_WEIGHT = 3.0  # One lucky step must not outweigh dozens of others.
 _CLONING_WEIGHT = 0.1  # Beside the critic's loss, whose gradients are smaller.
+_HUBER_KNEE = 1.5  # Times a batch's median error. A larger error pulls no harder than this one.
+_RARE_PENALTIES = 0.02  # Of the steps: one ending in an episode of 50.
 _MASKED_LOGIT = -1e4  # Its chance rounds to 0. An infinite one would make gradients NaN.
+
+
+class Outliers(Enum):
+    """How a fit treats rare, large rewards. Only the final policy needs unbiased values."""
+
+    COUNTED = auto()
+    # Huber's loss. Otherwise the noise of a few crashes drowns the small gaps between actions.
+    DAMPED = auto()
+    # Besides, the worst penalties are cut to a common size. A policy that fears them would never
+    # find a reward that lies next to a danger.
+    BOLD = auto()
 
 
 class ValueRange(NamedTuple):
@@ -61,11 +76,13 @@ class CriticObjective:
     values: ValueRange
     discount: float
     trace: float
+    outliers: Outliers
 
     def __call__(self, seen: Replayed) -> Loss:
         network, batch, (low, span) = self.network, seen.batch, self.values
         shares = seen.best(network.at_every_action)[:, -1:].sigmoid()
-        rewards = seen.tensor(self.rewards.of(batch).astype(np.float32))[:, :, None]
+        amounts = np.maximum(self.rewards.at(batch.steps, batch.layers), self._least_reward)
+        rewards = seen.tensor(amounts.astype(np.float32))[:, :, None]
         returns = seen.returns(rewards, low + span * shares, self.discount, self.trace)
         returns = (returns - low) / span
         targets = seen.mean_by_pair(returns).clamp(0, 1)[:, 0]
@@ -74,10 +91,20 @@ class CriticObjective:
             cloning = self._cloning(seen, returns, shares[seen.tensor(batch.before)])
 
         def loss(outputs: Tensor, hidden: Tensor, pairs: Tensor) -> Tensor:
-            total = binary_cross_entropy_with_logits(outputs[:, -1], targets[pairs])
+            logits, weights = outputs[:, -1], None
+            if self.outliers is not Outliers.COUNTED:
+                errors = (targets[pairs] - logits.detach().sigmoid()).abs().clamp(min=1e-9)
+                weights = (_HUBER_KNEE * errors.median() / errors).clamp(max=1)
+            total = binary_cross_entropy_with_logits(logits, targets[pairs], weights)
             return total + _CLONING_WEIGHT * cloning(outputs, hidden, pairs) if cloning else total
 
         return loss
+
+    @cached_property
+    def _least_reward(self) -> float:
+        if self.outliers is not Outliers.BOLD:
+            return -np.inf
+        return float(np.quantile(self.rewards.at_own_layers, _RARE_PENALTIES))
 
     def _cloning(self, seen: Replayed, returns: Tensor, values: Tensor) -> Loss:
         """Advantage-weighted regression: imitate the steps that did better than expected.

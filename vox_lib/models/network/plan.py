@@ -10,6 +10,8 @@ from vox_lib.arrays import Rng
 from vox_lib.artifacts.store import Store
 from vox_lib.errors import VoxError
 from vox_lib.models.collection import whole_episodes
+from vox_lib.models.interface import Plan
+from vox_lib.models.network.critic import Outliers
 from vox_lib.models.network.format import read_cover, read_network
 from vox_lib.models.network.planner import OFFLINE, PLAYING, Planner
 from vox_lib.models.network.policies import NetworkPolicies
@@ -24,15 +26,18 @@ _ROUNDS = 40  # More would drop a wrong plan sooner, but each has a fixed cost.
 _SHORTEST_ROUND = 200  # Steps. Fewer teach too little to pay that cost.
 _STEPS_PER_UPDATE = 4  # New steps for each gradient step. These steps are few, so they are reused.
 _ROLL_IN_SHARE = 0.1  # Of the horizon, at most. The plan must do well from the start above all.
+# Of the episodes. Some rewards need a long run of exact actions, such as lying still.
+_GREEDY_SHARE = 0.5
+_BOLD_SHARE = 0.5  # Of the steps. The rest teach the care that the real penalties call for.
 
 
-def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> PolicySet:
-    return Planner(store, reward, OFFLINE).policy()
+def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> Plan:
+    return Planner(store, reward, OFFLINE).plan()
 
 
 def by_playing(
     workspace: Workspace, reward: Reward | None, collector: RolloutCollector, steps: int, rng: Rng
-) -> PolicySet:
+) -> Plan:
     """Rounds of fitting the critic, and of playing by it from the last cover."""
     store, horizon = workspace.store, workspace.store.description.horizon
     planner, cover = Planner(store, reward, PLAYING), read_cover(store, horizon + 1)
@@ -40,14 +45,17 @@ def by_playing(
     while collector.steps < steps and not collector.cut:
         experience = planner.experience
         if len(experience):
-            planner.train(-(-(len(experience) - known) // _STEPS_PER_UPDATE), known)
+            updates = -(-(len(experience) - known) // _STEPS_PER_UPDATE)
+            is_bold = collector.steps < _BOLD_SHARE * steps
+            planner.train(updates, known, Outliers.BOLD if is_bold else Outliers.DAMPED)
         known, critic = len(experience), planner.network.shape.heads - 1
-        seekers = Seekers(cover.policies, int(_ROLL_IN_SHARE * horizon), planner.network, (critic,))
+        roll_in = int(_ROLL_IN_SHARE * horizon)
+        seekers = Seekers(cover.policies, roll_in, planner.network, (critic,), _GREEDY_SHARE)
         count = collector.affordable(episodes_for(per_round, experience, horizon), 1)
         played = whole_episodes(collector, seekers, collector.allot(cover, count), horizon).whole
         assert played
         planner.add(played)
-    return planner.policy()
+    return planner.plan()
 
 
 def by_psdp(

@@ -1,6 +1,7 @@
 """Planning for a reward: what the critic sees, how it is trained, and how its policy acts."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.experience import Experience, Recording
-from vox_lib.models.network.critic import ACTOR_HEADS, CriticObjective, value_range
+from vox_lib.models.interface import Plan
+from vox_lib.models.network.critic import ACTOR_HEADS, CriticObjective, Outliers, value_range
 from vox_lib.models.network.fitted_q import Trainer, discount_for, trainable
 from vox_lib.models.network.format import read_network
 from vox_lib.models.network.growing import grown
 from vox_lib.models.network.policies import NetworkPolicies
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.step_rewards import StepRewards
+from vox_lib.models.network.stitching import stitched_return
 from vox_lib.models.rewards import Reward
 from vox_lib.workspace.workspace import stream
 
@@ -72,24 +75,30 @@ class Planner:
         self._rewards = replace(self._rewards, recording=recording)
         self.network = grown(self.network, self.experience, self._rewards.spaces, known)
 
-    def policy(self) -> NetworkPolicies:
+    def plan(self) -> Plan:
+        policy = self._policy()
+        return Plan(policy, partial(stitched_return, policy, self._rewards, self._rng))
+
+    def _policy(self) -> NetworkPolicies:
         experience = self.experience
         if not len(experience):
             return NetworkPolicies(self.network, None, (1, 0))
         pairs = len(np.unique(experience.before * len(self.network.codes) + experience.actions))
         least = min(_FEWEST_UPDATES + pairs // _PAIRS_PER_UPDATE, _ENOUGH_UPDATES)
-        self.train(max(len(experience) // _STEPS_PER_UPDATE, least), len(experience), settles=True)
+        self.train(
+            max(len(experience) // _STEPS_PER_UPDATE, least), len(experience), Outliers.COUNTED
+        )
         temperature = _TEMPERATURE * (self.network.shape.heads == ACTOR_HEADS)
         return NetworkPolicies(self.network, None, (1, self._rewards.horizon), temperature)
 
-    def train(self, updates: int, first_recent: int, settles: bool = False) -> None:
-        """If it `settles`, the rate falls to 0 in the second half, which averages out its noise."""
+    def train(self, updates: int, first_recent: int, outliers: Outliers) -> None:
+        """The rate falls to 0 in the second half, which averages out its noise."""
         replay = Replay(self.experience, self.network.shape, first_recent, self._moves_steps)
         (trace, headroom), rewards, discount = self._backups, self._rewards, self._discount
         values = value_range(replay, rewards, discount, headroom)
         with trainable(self.network, self._device, self._rng) as network:
-            objective = CriticObjective(network, rewards, values, discount, trace)
+            objective = CriticObjective(network, rewards, values, discount, trace, outliers)
             trainer = Trainer(network, replay, self._rng)
             while (done := trainer.gradient_steps / updates) < 1:
-                trainer.sweep(objective, min(2 * (1 - done), 1) if settles else 1)
+                trainer.sweep(objective, min(2 * (1 - done), 1))
             self.network = network.checkpoint()

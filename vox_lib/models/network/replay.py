@@ -92,17 +92,25 @@ class Replay:
         """Each as a window of its own."""
         return self._batch(steps[:, None], self.experience.layers[steps, None], len(steps))
 
+    def view_keys(self, steps: Array) -> Array:
+        """The same number where the network sees the same before these steps."""
+        return self._keys(self.visit_before(steps), self.experience.layers[steps])
+
+    def _keys(self, visits: Array, layers: Array) -> Array:
+        places, actions = self._histories(visits)
+        seen = [*places.T, *actions.T, layers * bool(self.shape.timed_horizon)]
+        if (masks := self.experience.allowed) is not None:
+            seen += [*np.packbits(masks[visits], axis=1).T]
+        return _hashed(seen)
+
     def _batch(self, steps: Array, layers: Array, uniform: int) -> Batch:
         visits, masks = self.visit_before(steps).ravel(), self.experience.allowed
         visits, visit_layers = np.r_[visits, visits + 1], np.r_[layers, layers + 1].ravel()
-        places, actions = self._histories(visits)
-        seen = [*places.T, *actions.T, visit_layers * bool(self.shape.timed_horizon)]
-        if masks is not None:
-            seen += [*np.packbits(masks[visits], axis=1).T]
-        _, first, distinct = np.unique(_hashed(seen), return_index=True, return_inverse=True)
-        frames = self.experience.values(places[first].ravel())
-        frames = frames.reshape(len(first), -1, self.shape.size)
-        views = Views(frames, actions[first], visit_layers[first])
+        keys = self._keys(visits, visit_layers)
+        _, first, distinct = np.unique(keys, return_index=True, return_inverse=True)
+        places, actions = self._histories(visits[first])
+        frames = self.experience.values(places.ravel()).reshape(len(first), -1, self.shape.size)
+        views = Views(frames, actions, visit_layers[first])
         allowed = None if masks is None else masks[visits[first]]
         before, after = distinct.reshape(2, *steps.shape)
         terminal, goes_on = self.endings(steps, layers)

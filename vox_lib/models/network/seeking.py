@@ -27,6 +27,7 @@ class Seekers:
     longest_roll_in: int
     network: Checkpoint
     heads: tuple[int, ...]  # Each episode goes on by one of them.
+    greedy_share: float = 0.0  # Of the episodes. They get no random action and no noise.
 
     def __len__(self) -> int:
         return len(self.cover)
@@ -81,7 +82,8 @@ class _Seeking:
             scores = standardised(logits[np.arange(len(rows)), memory.head[rows]])
             row, lag = np.nonzero(memory.recent_views[rows] == keys[rows, None])
             np.subtract.at(scores, (row, memory.recent_actions[rows[row], lag]), 1)
-            scores += NOISE * rng.gumbel(size=scores.shape)
+            is_noisy = memory.epsilon[rows, None] > 0
+            scores += NOISE * is_noisy * rng.gumbel(size=scores.shape)
             actions[rows] = best_allowed(scores, observations[rows])
         slot = layers[0] % _RECALLED
         memory.recent_views[:, slot], memory.recent_actions[:, slot] = keys, actions
@@ -93,6 +95,8 @@ class _Seeking:
         memory.roll_in *= rng.random(count) < _ROLLED_IN
         memory.head = rng.choice(self.seekers.heads, count)
         memory.epsilon = np.exp(rng.uniform(np.log(_CALMEST), np.log(_WILDEST), count))
+        if share := self.seekers.greedy_share:
+            memory.epsilon *= rng.random(count) >= share
 
 
 def episodes_for(steps: float, experience: Experience, longest: int) -> int:

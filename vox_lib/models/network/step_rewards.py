@@ -8,7 +8,6 @@ import numpy as np
 from vox_lib.arrays import Array, spread_over
 from vox_lib.envs.description import Spaces
 from vox_lib.experience import Recording
-from vox_lib.models.network.replay import Batch
 from vox_lib.models.rewards import Reward, paid, paid_at, paid_at_steps
 
 _TRIED_STEPS = 64  # Of each kind. Few, since the reward function gets them at every layer.
@@ -35,11 +34,12 @@ class StepRewards:
         """Amounts that a step may be paid at another layer than its own."""
         return self._by_layer.ravel() if self.vary_with_layer else np.zeros(0)
 
-    def of(self, batch: Batch) -> Array:
-        amounts, experience = self.at_own_layers[batch.steps], self.recording.experience
-        moved = batch.layers != experience.layers[batch.steps]
+    def at(self, steps: Array, layers: Array) -> Array:
+        """What the steps would pay at these layers."""
+        amounts, experience = self.at_own_layers[steps], self.recording.experience
+        moved = layers != experience.layers[steps]
         if self.reward and moved.any():
-            steps, layers = batch.steps[moved], batch.layers[moved]
+            steps, layers = steps[moved], layers[moved]
             amounts[moved] = paid_at(self.reward, self.spaces, experience, steps, layers)
         return np.asarray(amounts)
 

@@ -2,7 +2,9 @@
 
 from dataclasses import asdict
 
-from vox_lib.abstraction.cell_steps import cell_steps_in
+from vox_lib.abstraction.causes import DECISIVE_SHARE, Causes, LabelledSteps
+from vox_lib.abstraction.cell_steps import CellSteps, cell_steps_in
+from vox_lib.abstraction.diagnosis import Kind
 from vox_lib.abstraction.evidence import information
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
@@ -42,8 +44,18 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
         cells=model.size,
         information=float(nats.mean()),
         change=model.change,
+        by_time=bool(model.change and pooling and _is_due_to_time(cell_steps, kind)),
         ignored=[*diagnosis.ignored],
         repeats=bool(not model.change and (kind == diagnosis.kind or diagnosis.recurs)),
         **asdict(left),
     )
     return content, model_state(model)
+
+
+def _is_due_to_time(cell_steps: CellSteps, kind: Kind) -> bool:
+    """Whether the verdict may say so. A hidden state or a new layout also makes layers differ."""
+    if kind == "continuous":
+        return False  # Its cells are too coarse to tell.
+    steps = LabelledSteps(cell_steps.before, cell_steps.actions, cell_steps.layers)
+    causes = Causes(steps, cell_steps.after)
+    return causes.share_of_time >= DECISIVE_SHARE and not causes.memory

@@ -26,10 +26,11 @@ def by_pair(
     model: CountModel,
     reward: Reward | None,
     notify: Callable[[str], None],
+    wary: bool,
 ) -> Callable[[int], Array]:
     """For each layer, the mean reward of each of the model's pairs: (K, A).
 
-    `recording` has the steps that the model counted.
+    `recording` has the steps that the model counted. If `wary`, a noisy reward counts for less.
     """
     experience = recording.experience
     cell_steps = cell_steps_in(experience, model.cells.partition, model.action_count)
@@ -45,7 +46,7 @@ def by_pair(
     def at(layer: int) -> Array:
         rows = np.flatnonzero(era == eras(layer, model.change))
         if own:
-            amounts = own.at(layer)[cell_steps.outcomes[steps[rows]]]
+            amounts = own.at(layer, wary)[cell_steps.outcomes[steps[rows]]]
         else:
             assert reward
             if len(rows) * spaces.observations.size > NUMBERS_AT_ONCE:

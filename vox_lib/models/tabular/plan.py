@@ -1,6 +1,7 @@
 """A policy for a reward: a table of actions for each layer."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from vox_lib.algorithms.psdp import Objective, psdp
 from vox_lib.arrays import Array, Observations, Rng, narrowed
 from vox_lib.artifacts.store import Store
 from vox_lib.models.extra_steps import seek
+from vox_lib.models.interface import Plan
 from vox_lib.models.rewards import Reward
 from vox_lib.models.tabular.format import read_model
 from vox_lib.models.tabular.planner import CountPlanner
@@ -18,16 +20,16 @@ from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.workspace.workspace import Workspace
 
 
-def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> PolicySet:
-    return CountPlanner(store, reward).policy(notify)
+def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> Plan:
+    return CountPlanner(store, reward).plan(notify)
 
 
 def by_playing(
     workspace: Workspace, reward: Reward | None, collector: RolloutCollector, steps: int, rng: Rng
-) -> PolicySet:
+) -> Plan:
     planner = CountPlanner(workspace.store, reward)
-    seek(planner, workspace.store, collector, steps, rng)
-    return planner.policy(workspace.say)
+    played = seek(planner, workspace.store, collector, steps, rng)
+    return replace(planner.plan(workspace.say), played=played)
 
 
 def by_psdp(

@@ -8,11 +8,12 @@ from vox_lib.arrays import Array
 from vox_lib.artifacts.store import Store
 from vox_lib.experience import Recording
 from vox_lib.models.extra_steps import ActionValues
+from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.rewards import Reward
 from vox_lib.models.tabular.counting import recounted
 from vox_lib.models.tabular.format import read_model
 from vox_lib.models.tabular.pair_rewards import by_pair
-from vox_lib.models.tabular.value_iteration import backward_scores, value_iteration
+from vox_lib.models.tabular.value_iteration import backward_scores, expected_return, value_iteration
 from vox_lib.policies.per_layer import RuleList
 
 
@@ -29,7 +30,7 @@ class CountPlanner:
         self._model = recounted(self._model, self._recording.experience)
 
     def action_values(self, optimism: float) -> list[ActionValues]:
-        rewards = self._rewards(lambda notice: None)  # `policy` gives any notice, once.
+        rewards = self._rewards()  # `plan` gives any notice, once.
 
         def optimistic(layer: int) -> Array:
             bonuses = optimism / np.sqrt(np.maximum(self._model.tries(layer), 1))
@@ -38,13 +39,19 @@ class CountPlanner:
         scored = backward_scores(self._model, self._about.horizon, optimistic)
         return [self._at_layer(layer, scores) for layer, scores in scored][::-1]
 
-    def policy(self, notify: Callable[[str], None]) -> RuleList:
+    def plan(self, notify: Callable[[str], None]) -> Plan:
         rules = value_iteration(self._model, self._about.horizon, self._rewards(notify))
-        return RuleList([rules], self._model.action_count)
 
-    def _rewards(self, notify: Callable[[str], None]) -> Callable[[int], Array]:
+        def predict() -> Prediction:
+            return Prediction(expected_return(self._model, rules, self._rewards(wary=False)))
+
+        return Plan(RuleList([rules], self._model.action_count), predict)
+
+    def _rewards(
+        self, notify: Callable[[str], None] = lambda notice: None, wary: bool = True
+    ) -> Callable[[int], Array]:
         horizon, spaces = self._about.horizon, self._about.environment.spaces
-        return by_pair(self._recording, spaces, horizon, self._model, self._reward, notify)
+        return by_pair(self._recording, spaces, horizon, self._model, self._reward, notify, wary)
 
     def _at_layer(self, layer: int, scores: Array) -> ActionValues:
         tries = self._model.tries(layer)

@@ -96,7 +96,10 @@ def _pooling(learned: Attrs, stride: int) -> list[str]:
             "Pooling was assumed: no layer contradicted another, so each uses the steps of all. "
             "If the dynamics may change with time, set replearn.borrow=false."
         ]
-    lines = [f"The dynamics change with time, so from layer {change} on no steps are pooled."]
+    why = "The same pairs led to different places at different layers"
+    if learned.get("by_time", True):  # Format 2 does not record it.
+        why = "The dynamics change with time"
+    lines = [f"{why}, so from layer {change} on no steps are pooled."]
     if change > 2:
         lines.append("Pooling was assumed before that layer; replearn.borrow=false turns it off.")
     return lines

@@ -1,19 +1,20 @@
 """Planning in the pooled model, where an untried pair counts as the worst."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from vox_lib.arrays import Array, narrowed
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.rules import ActionTable, TableRule
-from vox_lib.policies.per_layer import Rules
 
 _HURRY = 1e-9  # A discount that only breaks ties, in favour of the sooner reward.
 _UNTRIED = -1e300  # Worse than any return, but better than an action that is masked.
 
 
-def value_iteration(model: CountModel, horizon: int, rewards: Callable[[int], Array]) -> Rules:
+def value_iteration(
+    model: CountModel, horizon: int, rewards: Callable[[int], Array]
+) -> tuple[TableRule, ...]:
     """`rewards(h)` gives the mean reward of each pair, (K, A). An ended episode earns nothing."""
     rules = []
     for _, scores in backward_scores(model, horizon, rewards):
@@ -38,6 +39,20 @@ def backward_scores(
         worst += paid[tries > 0].min(initial=0.0)  # The value of a cell with no tried action.
         values = np.maximum(scores.max(axis=1), worst)
         yield layer, scores
+
+
+def expected_return(
+    model: CountModel, rules: Sequence[TableRule], rewards: Callable[[int], Array]
+) -> float:
+    """After an untried pair, an episode earns the least that any step does."""
+    cells, mass, lost, total = np.arange(model.size), model.start, 0.0, 0.0
+    for layer, rule in enumerate(rules, 1):
+        tries, actions = model.tries(layer), rule.table.usual[:-1]
+        paid = np.where(np.isfinite(tries), rewards(layer), 0.0)
+        lost += mass[tries[cells, actions] == 0].sum()
+        total += mass @ paid[cells, actions] + lost * paid[tries > 0].min(initial=0.0)
+        mass = mass @ model.kernel(layer)[cells * model.action_count + actions]
+    return float(total)
 
 
 def chance_of_meeting(model: CountModel, horizon: int, wanted: Callable[[int], Array]) -> float:

@@ -76,11 +76,11 @@ def _ridge_loss(features: Tensor, targets: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class _Rows:
+    signed: bool
     inputs: Tensor
     ended: Tensor
     actions: Tensor
     targets: Tensor
-    signed: bool
 
     def features(self, model: _Heads, rows: Tensor) -> Tensor:
         outputs = model(self.inputs[rows], self.ended[rows])
@@ -138,7 +138,7 @@ class NeuralClass:
         rate = _RATE if is_mlp else _RATE / _NON_MLP_SLOWDOWN
         with training(self.spec, self.device, rng) as device:
             columns = scaler(observations.values), observations.ended, actions, targets
-            rows = _Rows(*(tensor(column, device) for column in columns), self.signed)
+            rows = _Rows(self.signed, *(tensor(column, device) for column in columns))
 
             def trial(decay: float) -> _Trial:
                 model = self._new_model(scaler).to(device)

@@ -1,6 +1,7 @@
 """Fitted Q-iteration on the stored datasets: the default LinOpt, and planning for a reward."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,11 +61,16 @@ def _last_layer(
     return rules, np.max(values, axis=2).T
 
 
+class Fitted(NamedTuple):
+    rules: GreedyRules
+    value: float  # The mean over the starts.
+
+
 def fqi(
     layers: Sequence[StoredLayer],
     outcomes: Callable[[int], tuple[Array, Array]],
     regress: Regression = rule_with_offsets,
-) -> GreedyRules:
+) -> Fitted:
     """The policy for a reward at every layer.
 
     `outcomes(h)` gives the reward of each row of `StoredLayer.mended` at layer h, and whether its
@@ -89,4 +95,4 @@ def fqi(
         state_values = np.minimum(values.max(axis=1) + floor, ceiling)
         future = state_values[layer.point_of_arrival]
         rules.append(rule)
-    return tuple(reversed(rules))
+    return Fitted(tuple(reversed(rules)), float(np.mean(future)))

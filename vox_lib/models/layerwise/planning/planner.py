@@ -10,13 +10,12 @@ from vox_lib.experience import Recording
 from vox_lib.models.extra_steps import ActionValues
 from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, compact, mix
 from vox_lib.models.layerwise.features_format import learned_rows, stored_layers
-from vox_lib.models.layerwise.planning.fqi import fqi
+from vox_lib.models.layerwise.planning.fqi import Fitted, fqi
 from vox_lib.models.layerwise.planning.regression import refined_rule, sum_by_pair
 from vox_lib.models.layerwise.planning.row_rewards import by_row
 from vox_lib.models.layerwise.planning.stored_layer import StoredLayer
 from vox_lib.models.layerwise.rules import GreedyRule
 from vox_lib.models.rewards import Reward, paid_at_steps
-from vox_lib.policies.per_layer import RuleList
 
 _SIGHTINGS = 2  # That earn an unknown observation a cell. One seen only once may be noise.
 
@@ -89,11 +88,11 @@ class RowPlanner:
             tries_by_row = _at_rows(layers[h - 1], tries[h - 1])
             return paid + optimism / np.sqrt(np.maximum(tries_by_row, 1)), ended
 
-        return list(map(_action_values, layers, fqi(layers, optimistic, refined_rule), tries))
+        rules = fqi(layers, optimistic, refined_rule).rules
+        return list(map(_action_values, layers, rules, tries))
 
-    def policy(self) -> RuleList:
-        rules = fqi(self._layers_with_rows(), lambda h: self._outcomes[h - 1], refined_rule)
-        return RuleList([rules], self._spaces.actions.count)
+    def fitted(self) -> Fitted:
+        return fqi(self._layers_with_rows(), lambda h: self._outcomes[h - 1], refined_rule)
 
     def _layers_with_rows(self) -> list[StoredLayer]:
         """The cap may have left the last layers without one, and no episode may have got there."""

@@ -1,0 +1,187 @@
+"""A bad policy gets a warning that names its cause, and the remedy, as it is printed, helps."""
+
+import html
+import json
+import shlex
+import shutil
+from unittest import mock
+
+import pytest
+from harness import finished, metrics, project, run, verdict
+from typer.testing import CliRunner
+
+from vox_lib.cli.main import app
+
+CAUSES = {"hidden_state", "noisy_rewards", "collapse"}
+SMALL_NETWORK = {"collect.max_steps": 3000}
+
+
+def explored(root, env, horizon, changes=None, **kwargs):
+    defaults = {"horizon": horizon, "collect.episodes": "auto", "evaluate.episodes": 1000}
+    return finished(root, env, defaults | (changes or {}), **kwargs)
+
+
+def causes(root):
+    return CAUSES & set(metrics(root)["warnings"])
+
+
+def vox(root, *words):
+    return CliRunner().invoke(app, [*words, "-C", str(root)], catch_exceptions=False).output
+
+
+def remedied(root):
+    """The return after doing what the verdict says."""
+    [words] = [
+        line.partition("Try: vox ")[2]
+        for line in verdict(root, "\n").split("\n")
+        if "Try: vox " in line
+    ]
+    vox(root, *shlex.split(words))
+    run(root)
+    return metrics(root)["return"]
+
+
+def assert_warned(root, code):
+    assert code in metrics(root)["warnings"]
+    assert causes(root) <= {code}
+    assert f"Warning ({code})" in verdict(root) and "Finished" not in verdict(root)
+
+
+@pytest.mark.parametrize(
+    ("env", "horizon", "kwargs"),
+    [
+        ("traps:PlainSafe-v0", 3, {}),
+        ("traps:Key-v0", 6, {"shown": True}),
+        ("traps:PlainSafe-v0", 3, {"offset": 1.7e9, "dtype": "float64"}),
+        ("vox/Lock-v0", 4, {}),
+    ],
+)
+def test_control_a_solved_task_has_three_returns_and_no_warning(tmp_path, env, horizon, kwargs):
+    found = metrics(explored(tmp_path, env, horizon, **kwargs))
+    assert found["warnings"] == [] and verdict(tmp_path).startswith("Finished")
+    assert found["return"] == 1 and found["return_random"] < 0.1
+    assert found["return_predicted"] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.long
+def test_control_taxi_has_no_warning_though_some_starts_earn_more(tmp_path):
+    changes = {"collect.stride": 20, "evaluate.episodes": 200}
+    with mock.patch("vox_lib.pipeline.evaluate.known_dynamics", lambda *task: None):  # No alpha.
+        found = metrics(explored(tmp_path, "Taxi-v4", 20, changes))
+    assert found["warnings"] == [] and found["return_random"] == -20  # It obeys the masks.
+    assert found["return_predicted"] == pytest.approx(found["return"], abs=0.6)
+
+
+@pytest.mark.parametrize("seed", range(4, 7))
+def test_levers_are_chosen_well_or_called_noisy(tmp_path, seed):
+    root = explored(tmp_path, "levers:Levers-v0", 3, {"seed": seed})
+    assert metrics(root)["return"] > 0.6 or causes(root) == {"noisy_rewards"}
+
+
+@pytest.mark.parametrize(("env", "best"), [("Levers", 0.7), ("Gamble", 1)])
+def test_a_lucky_lever_is_called_noisy_and_extra_steps_mend_it(tmp_path, env, best):
+    root = explored(tmp_path, f"levers:{env}-v0", 3, {"seed": 5})
+    assert metrics(root)["return"] < 0.4
+    assert_warned(root, "noisy_rewards")
+    assert remedied(root) == pytest.approx(best, abs=0.05)
+    assert metrics(root)["warnings"] == []
+
+
+def test_a_rare_disaster_is_a_mismatch_and_extra_steps_mend_it(tmp_path):
+    root = explored(tmp_path, "traps:Cliff-v0", 4)
+    assert metrics(root)["return"] < 0 < metrics(root)["return_predicted"]
+    assert "plan_mismatch" in metrics(root)["warnings"]
+    assert remedied(root) == 4
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("env", "horizon"), [("Key", 6), ("Cue", 4)])
+def test_what_is_not_shown_is_a_hidden_state_and_history_mends_it(tmp_path, env, horizon):
+    root = explored(tmp_path, f"traps:{env}-v0", horizon, SMALL_NETWORK)
+    assert metrics(root)["return"] < 0.6
+    assert_warned(root, "hidden_state")
+    assert remedied(root) == 1
+    assert metrics(root)["warnings"] == []
+
+
+@pytest.mark.long
+def test_a_late_safe_gets_a_history_on_the_defaults(tmp_path):
+    root = explored(tmp_path, "traps:PlainSafe-v0", 4, late=True)
+    assert (metrics(root)["return"], metrics(root)["warnings"]) == (1, [])
+
+
+def test_control_without_a_history_the_late_safe_is_not_blamed_on_time(tmp_path):
+    root = explored(tmp_path, "fields:LateSafe-v0", 4, {"features.history": 0})
+    assert "change with time" not in verdict(root)
+    assert metrics(root)["return"] == 1 or causes(root) == {"hidden_state"}
+
+
+def test_a_count_that_the_simulator_rounds_away_is_named(tmp_path):
+    notices = []
+    run(project(tmp_path, "traps:PlainSafe-v0", offset=1.7e9), notices)
+    assert any("float32, which rounds away" in notice for notice in notices)
+    assert metrics(tmp_path)["warnings"]
+
+
+@pytest.mark.long
+def test_observations_taken_for_one_state_collapse_and_the_network_mends_it(tmp_path):
+    root = explored(tmp_path, "traps:Sign-v0", 2, {"collect.episodes": 300})
+    assert_warned(root, "collapse")
+    assert metrics(root)["return"] < 1.1 and remedied(root) > 1.5
+
+
+def test_a_reward_past_the_horizon_is_not_seen_and_a_longer_one_finds_it(tmp_path):
+    root = explored(tmp_path, "worlds:Ladder-v0", 3, {"evaluate.episodes": 50}, top=5)
+    assert_warned(root, "no_reward_seen")
+    assert remedied(root) > 0
+
+
+@pytest.mark.parametrize(
+    ("env", "changes"),
+    [
+        ("worlds:Ladder-v0", {"collect.max_steps": 30}),
+        ("worlds:Ladder-v0", {"explorer": "uniform"}),
+        ("worlds:Ladder-v0", {"collect.episodes": 2}),
+        ("vox/Lock-v0", {"collect.episodes": 8}),
+    ],
+)
+def test_too_little_exploring_is_warned_of_and_more_mends_it(tmp_path, env, changes):
+    root = explored(tmp_path, env, 8, changes | {"evaluate.episodes": 100})
+    assert metrics(root)["return"] < 0.2 and not causes(root) & {"hidden_state"}
+    assert metrics(root)["warnings"]
+    assert remedied(root) == 1
+
+
+def test_psdp_predicts_from_its_own_episodes_and_more_of_them_mend_it(tmp_path):
+    changes = {"plan.method": "psdp", "plan.episodes": 60, "seed": 1}
+    root = explored(tmp_path, "levers:Levers-v0", 3, changes)
+    assert metrics(root)["return"] < 0.4 and metrics(root)["warnings"]
+    assert "plan.episodes=1000" in verdict(root) and remedied(root) > 0.6
+
+
+def test_a_solved_task_that_the_cap_ended_does_not_look_failed(tmp_path):
+    changes = {"collect.max_steps": 400, "evaluate.episodes": 200}
+    root = explored(tmp_path, "worlds:Ladder-v0", 6, changes, top=3, slip=0.1)
+    assert not metrics(root)["finished"] and not metrics(root)["warnings"]
+    assert verdict(root).startswith("The policy holds up") and "untried" not in verdict(root)
+
+
+def test_with_no_evaluation_only_what_needs_no_measured_return_is_said(tmp_path):
+    found = metrics(
+        explored(tmp_path, "traps:Cue-v0", 4, {"evaluate.episodes": 0, "collect.episodes": 100})
+    )
+    assert found["warnings"] == ["hidden_state"]
+    assert "return_predicted" in found and not {"return", "return_random"} & set(found)
+
+
+def test_every_command_and_page_says_the_same(tmp_path):
+    root = project(tmp_path, "traps:Cliff-v0", {"horizon": 4, "collect.episodes": "auto"})
+    shutil.rmtree(root / ".dvc")
+    vox(root, "set", "evaluate.episodes=1000")
+    ran, page = vox(root, "run"), (root / "data/report.html").read_text()
+    lines, codes = verdict(root, "\n").split("\n"), metrics(root)["warnings"]
+    for shown in (ran, vox(root, "inspect"), html.unescape(page)):
+        assert all(line in shown for line in lines) and "Finished" not in shown
+    assert codes and json.loads(vox(root, "inspect", "--json"))["metrics"]["warnings"] == codes
+    planned = vox(root, "plan")
+    assert all(f"Warning ({code})" in planned for code in codes)

@@ -1,0 +1,119 @@
+"""Small tasks on which a plan goes wrong with nothing left untried."""
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+
+
+class Cliff(gym.Env):
+    """A corridor. One action pays 1. Another pays 2, but once in 200 it costs 1,000 and ends."""
+
+    observation_space, action_space = spaces.Discrete(5), spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.cell = 0
+        return 0, {}
+
+    def step(self, action):
+        self.cell = min(self.cell + 1, 4)
+        if action and self.np_random.random() < 1 / 200:
+            return self.cell, -1000.0, True, False, {}
+        return self.cell, 1.0 + action, False, False, {}
+
+
+class Key(gym.Env):
+    """Five cells. The far end pays only after the key at the other, which only `shown` shows."""
+
+    observation_space = spaces.Discrete(10)
+
+    def __init__(self, shown=False, actions=2):
+        self.shown, self.action_space = shown, spaces.Discrete(actions)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.cell, self.has_key = 2, False
+        return self.cell, {}
+
+    def step(self, action):
+        self.cell = int(np.clip(self.cell + {0: -1, 1: 1}.get(action, 0), 0, 4))
+        self.has_key |= self.cell == 0
+        won = self.has_key and self.cell == 4
+        return self.cell + 5 * (self.shown and self.has_key), float(won), won, False, {}
+
+
+class Cue(gym.Env):
+    """The first observation says which of two doors will pay, four steps later."""
+
+    observation_space, action_space = spaces.Discrete(6), spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.cue, self.time = int(self.np_random.integers(2)), 0
+        return self.cue, {}
+
+    def step(self, action):
+        self.time += 1
+        over = self.time == 4
+        return self.time + 1, float(over and action == self.cue), over, False, {}
+
+
+class PlainSafe(gym.Env):
+    """It shows `offset` plus the digits that are right so far, and a wrong one starts again.
+
+    If it is `late`, each digit takes effect at the next step.
+    """
+
+    action_space = spaces.Discrete(10)
+    observation_space = spaces.Box(0, 2e9, (1,), np.float32)
+
+    def __init__(self, offset=0.0, dtype="float32", late=False, code=(7, 3, 5)):
+        self.offset, self.dtype, self.late, self.code = offset, dtype, late, code
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.right, self.pending = 0, None
+        return self.show(), {}
+
+    def step(self, action):
+        digit, self.pending = self.pending if self.late else action, action
+        if digit is not None:
+            self.right = self.right + 1 if digit == self.code[self.right] else 0
+        opened = self.right == len(self.code)
+        return self.show(), float(opened), opened, False, {}
+
+    def show(self):
+        return np.array([self.offset + self.right], self.dtype)
+
+
+class Sign(gym.Env):
+    """Twenty fresh random numbers. Pushing towards the sign of their sum pays."""
+
+    observation_space, action_space = spaces.Box(-9, 9, (20,), np.float64), spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        return self.show(), {}
+
+    def step(self, action):
+        paid = float(action == (self.numbers.sum() > 0))
+        return self.show(), paid, False, False, {}
+
+    def show(self):
+        self.numbers = self.np_random.normal(size=20)
+        return self.numbers.copy()
+
+
+class PositionsOnly(gym.ObservationWrapper):
+    """CartPole without its velocities."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = spaces.Box(-9, 9, (2,), np.float32)
+
+    def observation(self, observation):
+        return observation[::2]
+
+
+for _class in (Cliff, Key, Cue, PlainSafe, Sign):
+    gym.register(f"{_class.__name__}-v0", entry_point=f"{__name__}:{_class.__name__}")

@@ -1,0 +1,81 @@
+"""One remedy for a plan's warnings: that of their cause, where one was found."""
+
+from typing import Any
+
+import numpy as np
+
+from vox_lib.evaluation.doubts import Doubt
+from vox_lib.evaluation.examination import Examination
+from vox_lib.evaluation.progress import GROWTH, Progress, Remedy
+from vox_lib.models.interface import part
+from vox_lib.models.stored import model_of
+from vox_lib.settings.schema import MAX_HISTORY, MAX_HORIZON, Plan
+
+_FEWEST_STEPS = 3000  # About 100 tries for each of ten actions behind a short safe.
+# Times the evaluation's steps that were examined. They met what the plan missed, so extra steps
+# should meet it too.
+_OF_THE_EVALUATION = 2
+
+
+def remedy_for(first: Doubt, found: Examination, progress: Progress, planning: Plan) -> Remedy:
+    """`planning` has the settings by which the plan was made."""
+    if first.code == "collapse":
+        return Remedy("A network needs no cells.", _for_the_network(progress, "model", "network"))
+    if first.code == "hidden_state":
+        return _more_history(first.history, progress)
+    if first.code == "no_reward_seen":
+        return _farther(found, progress) if progress.finished else progress.remedy
+    if first.code != "noisy_rewards" and _lacks_exploration(progress, planning):
+        return progress.remedy
+    if planning.method == "psdp":
+        episodes = max(GROWTH * planning.episodes, Plan().episodes)
+        return Remedy("Give PSDP more episodes.", {"plan.episodes": episodes})
+    examined = len(found.measured.kept.experience) if found.measured else 0
+    steps = max(_FEWEST_STEPS, _OF_THE_EVALUATION * examined, GROWTH * planning.steps)
+    steps = max(steps, progress.steps)
+    advice = "Let planning play steps of its own for this reward. No layer reruns."
+    return Remedy(advice, {"plan.steps": int(round(steps, -3))})
+
+
+def _lacks_exploration(progress: Progress, planning: Plan) -> bool:
+    """Extra steps mend counts and networks, but never the features of a layer learned alone."""
+    pools = part(model_of(progress.of_kind("features")[-1]), "summary").POOLS_LAYERS
+    if planning.method == "psdp" or pools:
+        return not progress.finished and not progress.is_endless
+    return True
+
+
+def _more_history(steps: int, progress: Progress) -> Remedy:
+    if steps > MAX_HISTORY:
+        return Remedy("Add what the task remembers to the observation, by a wrapper.", {})
+    return Remedy("Let the policy see those steps.", _for_the_network(progress, "history", steps))
+
+
+def _farther(found: Examination, progress: Progress) -> Remedy:
+    """Everything in reach was tried, so any reward lies beyond the horizon or behind memory."""
+    seen, experience = found.seen, found.seen.experience
+    soonest = np.full(len(experience.keys), np.inf)
+    np.minimum.at(soonest, experience.after, experience.layers)
+    soonest[experience.before[experience.layers == 1]] = 0
+    if soonest[np.isfinite(soonest)].max() >= seen.horizon or seen.horizon == 1:
+        longer = {"horizon": min(2 * seen.horizon, MAX_HORIZON)}
+        return Remedy("New states still appear at the last layer, so look further.", longer)
+    history = _for_the_network(progress, "history", min(seen.horizon - 1, MAX_HISTORY))
+    return Remedy("No new state lies further on, so a reward may need a sequence.", history)
+
+
+def _for_the_network(progress: Progress, key: str, value: Any) -> dict[str, Any]:
+    """That setting of `features`, after undoing any that the network would refuse."""
+    learned, chosen = (progress.of_kind(kind)[-1]["settings"] for kind in ("features", "spanner"))
+    features = learned["features"]
+    refused = {
+        "features.model": (features.get("model") in ("layerwise", "tabular"), "auto"),
+        "features.kind": (features["kind"] == "tabular", "auto"),
+        "replearn.borrow": (not learned["replearn"]["borrow"], "true"),
+        "spanner.lin_opt": (chosen["spanner"]["lin_opt"] != "fqi", "fqi"),
+        "spanner.lin_est": (chosen["spanner"]["lin_est"] != "offline", "offline"),
+    }
+    undone = {name: default for name, (is_refused, default) in refused.items() if is_refused}
+    if progress.of_kind("policy")[-1]["settings"]["plan"]["method"] == "psdp":
+        undone["plan.method"] = "fqi"
+    return undone | {f"features.{key}": value}

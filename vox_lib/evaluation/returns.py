@@ -1,0 +1,115 @@
+"""New episodes by which a plan is judged: its own, random play's, and repeats of stored ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vox_lib.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.experience import Recording
+from vox_lib.models.rewards import NUMBERS_AT_ONCE, Reward, objective
+from vox_lib.policies.per_layer import uniform_play
+from vox_lib.policies.protocol import Memory, Policy, PolicySet
+from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.workspace.workspace import Workspace
+
+_EPISODES_AT_ONCE = 4096  # Bounds the memory of the observations that a reward function needs.
+_KEPT_STEPS = 20_000  # Of each policy, for the diagnosis, whose time grows with them.
+# Random play gets no more steps than this, unless that leaves it under the fewest episodes. It is
+# only a baseline, and should not double a slow evaluation.
+_RANDOM_STEPS, _FEWEST_RANDOM = 30_000, 100
+_REPEATS = 32  # Enough episodes for a held-out test to tell a rule from luck.
+_PLANNED, _RANDOM, _REPEATED = 0, 3, 4  # Places in the stream `evaluate`.
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    returns: Array
+    kept: Recording  # The first of the episodes, whole.
+
+    @property
+    def mean(self) -> float:
+        return float(self.returns.mean())
+
+    @property
+    def error(self) -> float:
+        return float(self.returns.std() / np.sqrt(len(self.returns)))
+
+
+def of_policy(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
+    return _play(workspace, policy, reward, workspace.settings.evaluate.episodes, _PLANNED)
+
+
+def of_random_play(workspace: Workspace, reward: Reward | None) -> Played:
+    about = workspace.store.description
+    most = max(_RANDOM_STEPS // about.horizon, _FEWEST_RANDOM)
+    uniform = uniform_play(about.environment.spaces.actions.count).policies
+    count = min(workspace.settings.evaluate.episodes, most)
+    return _play(workspace, uniform, reward, count, _RANDOM)
+
+
+def repeated(workspace: Workspace, scripts: list[Array]) -> list[Recording]:
+    """Episodes that take each script's actions again, from new starts."""
+    collector = workspace.collector(workspace.rng("evaluate", _REPEATED))
+    count = min(_REPEATS, workspace.settings.evaluate.episodes, _episodes_kept(workspace))
+    horizon, recordings = workspace.store.description.horizon, []
+    for actions in scripts:
+        config = RolloutConfig(len(actions), keep_episodes=True, horizon=horizon)
+        script = _Script(actions, collector.action_count)
+        whole = collector.play(script, np.zeros(count, dtype=int), config).whole
+        assert whole
+        recordings.append(whole)
+    return recordings
+
+
+def _play(
+    workspace: Workspace, policy: PolicySet, reward: Reward | None, count: int, stream: int
+) -> Played:
+    goal, horizon = objective(workspace.store, reward), workspace.store.description.horizon
+    collector = workspace.collector(workspace.rng("evaluate", stream))
+
+    def batch(size: int, keep: bool) -> tuple[Array, Recording | None]:
+        config = RolloutConfig(horizon, record=tuple(goal.needs), keep_episodes=keep)
+        episodes = collector.play(policy, np.zeros(size, dtype=int), config)
+        return goal.returns(episodes, 1), episodes.whole
+
+    first, kept = batch(min(count, _episodes_kept(workspace)), keep=True)
+    starts = range(len(first), count, _EPISODES_AT_ONCE)
+    rest = [batch(min(count - start, _EPISODES_AT_ONCE), keep=False)[0] for start in starts]
+    assert kept
+    return Played(np.concatenate([first, *rest]), kept)
+
+
+def _episodes_kept(workspace: Workspace) -> int:
+    about = workspace.store.description
+    steps = min(_KEPT_STEPS, NUMBERS_AT_ONCE // about.environment.spaces.observations.size)
+    return int(np.clip(steps // about.horizon, 1, _EPISODES_AT_ONCE))
+
+
+@dataclass(frozen=True, eq=False)
+class _Script:
+    """One policy, which takes fixed actions. Where one is masked, it takes a uniform one."""
+
+    actions: Array
+    action_count: int
+
+    def __len__(self) -> int:
+        return 1
+
+    def subset(self, places: Array, length: int | None = None) -> "_Script":
+        return self
+
+    def assign(self, members: Array) -> Policy:
+        return self
+
+    def reset(self, count: int, memory: Memory = None) -> Memory:
+        return ()
+
+    def act(
+        self, observations: Observations, layers: Array, memory: Memory, rng: Rng
+    ) -> tuple[Array, Memory]:
+        actions = self.actions[layers - 1]
+        if observations.allowed is not None:
+            is_allowed = observations.allowed[np.arange(len(actions)), actions]
+            uniform = uniform_actions(observations, self.action_count, rng)
+            actions = np.where(is_allowed, actions, uniform)
+        return actions, memory

@@ -1,0 +1,129 @@
+"""What a policy should earn, from episodes that are stitched together out of stored steps.
+
+At each layer the policy acts, and the nearest stored step with that action says what follows. This
+is Fonteneau et al.'s model-free Monte Carlo (2010), with distances between the network's hidden
+layers. The critic's own value would not serve, since it is discounted.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import torch
+
+from vox_lib.arrays import Array, Observations, Rng, joint_labels
+from vox_lib.models.interface import Prediction
+from vox_lib.models.network.net import Network
+from vox_lib.models.network.policies import NetworkPolicies
+from vox_lib.models.network.replay import Replay
+from vox_lib.models.network.step_rewards import StepRewards
+from vox_lib.models.network.views import Views
+from vox_lib.nets.bodies import threads
+from vox_lib.policies.protocol import sole
+
+_MOST_STEPS = 100_000  # The newest. Each layer of each episode is compared with them.
+_STEPS_AT_ONCE = 2048  # Bounds the memory of their observations.
+_DIMENSIONS = 32  # The hidden layer's leading directions. The search takes time in proportion.
+_STITCHED_STEPS = 16_000  # Over all episodes, which takes a few seconds.
+_FEWEST_EPISODES, _MOST_EPISODES = 48, 1000
+_SAME = 1e-4  # Of the points' variance. A smaller squared distance is only rounding.
+
+
+def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -> Prediction:
+    experience, horizon = rewards.recording.experience, rewards.horizon
+    if not len(experience):
+        return Prediction(0.0)
+    replay, policy = Replay(experience, policies.network.shape), sole(policies)
+    stored = _StoredSteps.of(policies.network.frozen, replay)
+    count = int(np.clip(_STITCHED_STEPS // horizon, _FEWEST_EPISODES, _MOST_EPISODES))
+    returns, running = np.zeros(count), np.arange(count)
+    jumps = np.full((count, 0), -1)
+    starts = rng.choice(experience.first_steps[experience.lengths > 0], count)
+    batch = replay.single_steps(starts)
+    places = batch.before[:, 0]
+    for layer in range(1, horizon + 1):
+        layers = np.full(len(running), layer)
+        views = Views(batch.views.frames[places], batch.views.actions[places], layers)
+        allowed = None if batch.allowed is None else batch.allowed[places]
+        seen = Observations(views.frames[:, 0], np.zeros(len(running), dtype=bool), allowed)
+        memory = (views.frames[:, 1:], views.actions) if replay.shape.history else ()
+        actions = policy.act(seen, layers, memory, rng)[0]
+        steps, jumped_to = stored.nearest(views, actions, jumps, rng)
+        returns[running] += rewards.at(steps, layers)
+        # An ending at the horizon may be a time limit, which an earlier layer would not meet.
+        goes_on = ~replay.terminated[steps] | (experience.layers[steps] == horizon)
+        running, jumps = running[goes_on], np.c_[jumps, jumped_to][goes_on]
+        if not len(running):
+            break
+        batch = replay.single_steps(steps[goes_on])
+        places = batch.after[:, 0]
+    return Prediction(float(returns.mean()), float(returns.std() / np.sqrt(count)))
+
+
+@dataclass(frozen=True, eq=False)
+class _StoredSteps:
+    """Grouped by their pair of view and action. The groups are in the order of their actions."""
+
+    network: Network
+    centre: Array
+    directions: Array
+    points: Array  # Each group's view.
+    actions: Array
+    edges: Array  # Group g has `steps[edges[g] : edges[g + 1]]`.
+    steps: Array
+
+    @classmethod
+    def of(cls, network: Network, replay: Replay) -> Self:
+        experience = replay.experience
+        steps = np.arange(len(experience))[-_MOST_STEPS:]
+        parts = []
+        for piece in np.array_split(steps, -(-len(steps) // _STEPS_AT_ONCE)):
+            batch = replay.single_steps(piece)
+            parts.append(_hidden(network, batch.views)[batch.before[:, 0]])
+        hidden = np.concatenate(parts)
+        centre = hidden.mean(axis=0)
+        hidden -= centre
+        directions = np.linalg.eigh(hidden.T @ hidden)[1][:, -_DIMENSIONS:]
+        groups = joint_labels(experience.actions[steps], replay.view_keys(steps))
+        order = np.argsort(groups, kind="stable")
+        edges = np.searchsorted(groups[order], np.arange(groups.max() + 2))
+        firsts = order[edges[:-1]]
+        points, actions = hidden[firsts] @ directions, experience.actions[steps[firsts]]
+        return cls(network, centre, directions, points, actions, edges, steps[order])
+
+    def nearest(self, views: Views, actions: Array, jumps: Array, rng: Rng) -> tuple[Array, Array]:
+        """A step for each view, and its group if that has another view, or else -1.
+
+        No episode takes one of its earlier `jumps` again. Otherwise a step that moves little would
+        be the nearest to its own end for ever.
+        """
+        queries = (_hidden(self.network, views) - self.centre) @ self.directions
+        groups, jumped = np.zeros(len(views), dtype=int), np.zeros(len(views), dtype=bool)
+        for action in np.unique(actions):
+            rows = np.flatnonzero(actions == action)
+            start, stop = np.searchsorted(self.actions, [action, action + 1])
+            if start == stop:  # It was never taken, so any action must stand in.
+                start, stop = 0, len(self.actions)
+            distances = self._norms[start:stop] - 2 * queries[rows] @ self.points[start:stop].T
+            closest = distances.min(axis=1) + np.sum(queries[rows] ** 2, axis=1)
+            jumped[rows] = closest > _SAME * self._variance
+            used = jumps[rows] - start
+            row, place = np.nonzero((used >= 0) & (used < stop - start) & jumped[rows, None])
+            distances[row, used[row, place]] = np.inf
+            groups[rows] = start + distances.argmin(axis=1)
+        steps = self.steps[rng.integers(self.edges[groups], self.edges[groups + 1])]
+        return steps, np.where(jumped, groups, -1)
+
+    @cached_property
+    def _norms(self) -> Array:
+        return np.asarray(np.sum(self.points**2, axis=1))
+
+    @cached_property
+    def _variance(self) -> float:
+        return float(self._norms.mean())
+
+
+def _hidden(network: Network, views: Views) -> Array:
+    with torch.no_grad(), threads(1):
+        return network.hidden(network.encode(views)).numpy()
