@@ -18,9 +18,11 @@ class Ledger:
         lines = path.read_text().splitlines() if path.exists() else []
         self._results: dict[str, Result] = dict(json.loads(line) for line in lines)
         self._wanted: dict[str, Trial] = {}
+        self.asked: list[Trial] = []  # Every request so far.
 
     def get(self, trial: Trial) -> Result:
         """The trial's result; empty if it is still to run."""
+        self.asked.append(trial)
         if trial.key not in self._results:
             self._wanted[trial.key] = trial
         return self._results.get(trial.key, {})

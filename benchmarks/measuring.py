@@ -56,7 +56,8 @@ def measure(trial: Trial) -> Result:
         shutil.rmtree(root / ".dvc")  # Handing the run to DVC is measured apart.
         result = _whole_run(root, environ)
         if task == "vox/Signed-v0":
-            result["share_of_best"] = result["return"] / _best_return(root)
+            result["best"] = _best_return(root)
+            result["share_of_best"] = result["return"] / result["best"]
         if result["model"] == "network" and "return" in result:
             result |= _probe(root, "reach", 0, environ)
         elif task.startswith(("minigrid:", "Taxi", "tasks:")) and "return" in result:
@@ -72,7 +73,8 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, VOX)
     result: Result = {"seconds": time.perf_counter() - start, "gb": usage.ru_maxrss * 1024 / 1e9}
-    layers = overview(Store(root, allow_import=False))["layers"]
+    summary = overview(Store(root, allow_import=False))
+    layers, result["is_sound"] = summary["layers"], summary["verdict"]["is_sound"]
     if alphas := [layer["alpha"] for layer in layers if layer["alpha"] is not None]:
         result["worst_alpha"] = min(alphas)
     files = (path for path in (root / "data").rglob("*") if path.is_file())

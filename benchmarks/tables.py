@@ -1,9 +1,10 @@
 """The tables of docs/benchmarks.md, each a function from the ledger to its rows."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from benchmarks import defaults, unlisted
+from benchmarks import defaults, unlisted, verdicts
 from benchmarks.cells import Table, at_target, spread
 from benchmarks.curves import curves
 from benchmarks.ledger import FIRST_SEED, Ledger
@@ -173,5 +174,12 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         starts,
         handing,
         workers,
+        verdicts.pitfalls,
     )
 }
+# Those whose runs evaluate a policy. The others measure costs, or other learners.
+_JUDGED = (
+    *("pitfalls", "unlisted", "held_back", "network_parts", "outside", "slippery", "rich"),
+    *("smooth_sizes", "parts", "presets", "unseen", "paper", "departures", "explorers"),
+)
+TABLES["verdicts"] = partial(verdicts.verdicts, {name: TABLES[name] for name in _JUDGED})

@@ -25,7 +25,11 @@ def remedy_for(first: Doubt, found: Examination, progress: Progress, planning: P
         return _more_history(first.history, progress)
     if first.code == "no_reward_seen":
         return _farther(found, progress) if progress.finished else progress.remedy
-    if first.code != "noisy_rewards" and _lacks_exploration(progress, planning):
+    had_nothing_to_seek = len(np.unique(found.seen.rewards[: found.planned_on])) <= 1
+    if had_nothing_to_seek and not progress.finished:
+        return progress.remedy
+    is_only_noise = first.code == "noisy_rewards" and progress.finished
+    if not is_only_noise and _lacks_exploration(progress, planning):
         return progress.remedy
     if planning.method == "psdp":
         episodes = max(GROWTH * planning.episodes, Plan().episodes)

@@ -32,7 +32,7 @@ def test_every_explorer_opens_the_lock(tmp_path, explorer):
 def test_control_uniform_play_does_not_and_is_seen_to_be_lost(tmp_path):
     finished(tmp_path, changes={"explorer": "uniform", "horizon": 6})
     assert metrics(tmp_path)["return"] < 0.2
-    assert "looks lost" in verdict(tmp_path) and "collect.episodes" in verdict(tmp_path)
+    assert "looks lost" in verdict(tmp_path) and "explorer=vox" in verdict(tmp_path)
 
 
 def test_an_explorer_that_returns_no_selection_is_told(tmp_path):
@@ -100,7 +100,8 @@ def test_each_departure_can_be_turned_off_alone(tmp_path, changes):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_degenerate_input_gives_a_right_answer_with_no_nan(tmp_path, env, kwargs, changes, best):
     root = finished(tmp_path, env, changes, **kwargs)
-    assert np.isfinite([value for key, value in metrics(root).items() if key != "model"]).all()
+    numbers = [value for key, value in metrics(root).items() if key not in ("model", "warnings")]
+    assert np.isfinite(numbers).all()
     assert metrics(root)["return"] == best if best else 0 <= metrics(root)["return"] <= 1
 
     def finite(name, item):

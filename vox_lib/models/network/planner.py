@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vox_lib.arrays import joint_labels
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.experience import Experience, Recording
@@ -23,7 +24,7 @@ from vox_lib.workspace.workspace import stream
 
 # Up to this horizon the end is always near, so the policy sees the layer and nothing is discounted.
 _SHORT_HORIZON = 16
-# Past this share of steps that return to an observation of their episode, a greedy policy loops.
+# Past this share of steps that return to a view of their episode, a greedy policy loops.
 _REVISITS = 0.1
 _TEMPERATURE = 0.5  # Of a cloned policy. Colder ones loop for longer, and warmer ones blunder.
 _STEPS_PER_UPDATE = 25  # Stored steps for each gradient step, which is about ten passes over them.
@@ -58,7 +59,7 @@ class Planner:
         explorer = read_network(store, horizon)
         timed = horizon <= _SHORT_HORIZON or self._moves_steps
         self._discount = 1.0 if timed else discount_for(horizon)
-        revisits = np.sum(~Replay(self.experience, explorer.shape).first_visit)
+        revisits = _revisits(Replay(self.experience, explorer.shape))
         loops = not timed and revisits > _REVISITS * len(self.experience)
         heads = ACTOR_HEADS if loops else 1
         shape = replace(explorer.shape, heads=heads, dim=0, timed_horizon=horizon * timed)
@@ -102,3 +103,12 @@ class Planner:
             while (done := trainer.gradient_steps / updates) < 1:
                 trainer.sweep(objective, min(2 * (1 - done), 1))
             self.network = network.checkpoint()
+
+
+def _revisits(replay: Replay) -> int:
+    """The steps that return to what the policy has seen before in their episode."""
+    if not replay.shape.history:
+        return int(np.sum(~replay.first_visit))
+    steps = np.arange(len(replay.experience))
+    views = joint_labels(replay.experience.episodes, replay.view_keys(steps))
+    return len(steps) - len(np.unique(views))
