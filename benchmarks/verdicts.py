@@ -72,7 +72,7 @@ def judged_runs(
         asked[name] = [trial for trial in runs if "return" in ledger.get(trial)]
     best: dict[str, float] = {}
     for trial in (trial for runs in asked.values() for trial in runs):
-        task, earned = _task(trial), ledger.get(trial)["return"]
+        task, earned = _task(trial), float(ledger.get(trial)["return"])
         pays_1 = any(part in task for part in (*_BEST_IS_1, "PlainReward"))
         best[task] = 1.0 if pays_1 else max(best.get(task, earned), earned)
     return {
