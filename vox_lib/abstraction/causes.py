@@ -92,12 +92,15 @@ class Causes:
         if not len(self._rows) or not (judged := varies(held_out.targets, timed_views)).any():
             return None
         bases = [(views, self._plain), (timed_views, self._timed)]
-        baseline = min((held_out.least_losses(*base) * judged for base in bases), key=np.sum)
+        # Leaving the action out pools more steps. The past must get no credit for that.
+        cells = self.steps.before[self._rows]
+        pooled = cells, held_out.predict(cells, self._plain)
+        baseline = min((held_out.least_losses(*b) * judged for b in (*bases, pooled)), key=np.sum)
         best_gains, best_lags = 0 * baseline, 0 * self._rows
         for rival in self._rivals():
             finer = bases[: 1 + (self.share_of_time > 0)]
             if rival.is_action:  # It may act in the present one's place, as under a delay.
-                finer.append((self.steps.before[self._rows], self._plain))
+                finer.append((cells, self._plain))
             for contexts, prior in finer:
                 predictions = held_out.predict(joint_labels(contexts, rival.labels), prior)
                 gains = baseline - held_out.losses(predictions) * judged
