@@ -5,8 +5,9 @@ explorer: vox               # vox, spanrl, design, elliptic, uniform, or module:
 device: auto                # where networks train: auto, cpu or cuda
 
 env:
-  id: vox/Lock-v0           # a Gymnasium id; module:Id imports the module first
+  id: vox/Lock-v0           # a Gymnasium id, module:Id or module:Class
   kwargs: {}                # passed to the environment as they are
+  reset_options: {}         # passed to every reset, unless empty
   wrappers: []              # import paths, or {id: path, kwargs: {...}}; innermost first
   files: []                 # files or folders that the environment reads
   instances: auto           # the most instances alive in one process

@@ -2,6 +2,7 @@
 
 import operator
 import os
+import warnings
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -31,6 +32,7 @@ class Policy:
         """`place` is a cover's layer and the policy's number there. Without it, there is one."""
         self._policies, self._spec, self._place = policies, spec, place
         self._memories: dict[int, Memory] = {}  # What `act` left, by the layer that is to follow.
+        self._has_warned = False
 
     @cached_property
     def _alone(self) -> PolicySet:
@@ -44,6 +46,7 @@ class Policy:
     def act(self, observation: Any, layer: int, action_mask: Any = None) -> Any:
         """The action for one observation as the environment returned it. Layers count from 1."""
         _check_layer(layer, self._spec.horizon)
+        self._warn_if_outside(self._spec.spaces.observations.pack(observation))
         return self._act(observation, layer, action_mask, self._rng)
 
     def predict(
@@ -61,16 +64,28 @@ class Policy:
         fixed function of the observation and the layer, here as in `act`.
         """
         spaces, policy = self._spec.spaces, sole(self._alone)
+        observations = spaces.observations.channels_last(observations)
         count = spaces.observations.count_in(observations)
         layers, memory = _resumed(state, episode_start, policy.reset(count or 1), count or 1)
         given = masks.offered(None, observations, None) if action_masks is None else action_masks
         if given is not None:
             given = [given] if count is None else np.reshape(given, (count, -1))
         values = spaces.observations.pack(observations, count)
+        self._warn_if_outside(values)
         seen = self._masked(values, given, asked=action_masks is not None)
         numbers, memory = policy.act(seen, layers, memory, self._rng)
         actions = spaces.actions.batch(numbers if count else numbers[0])
         return actions, (layers % self._spec.horizon + 1, *memory)
+
+    def _warn_if_outside(self, values: Array) -> None:
+        layout = self._spec.spaces.observations
+        if not self._has_warned and (column := layout.column_outside(values)) is not None:
+            self._has_warned = True
+            warnings.warn(
+                f"{layout.name_of(column)} is outside the space that this policy was made for, so "
+                "its action may be arbitrary. Check that the wrappers are those of the run.",
+                stacklevel=3,
+            )
 
     def _act(self, observation: Any, layer: int, mask: Any, rng: Rng) -> Any:
         spaces, policy = self._spec.spaces, sole(self._alone)
@@ -94,7 +109,7 @@ class Policy:
         """`given` has each row's mask. One in the observation counts if the run obeyed it too."""
         spaces, allowed = self._spec.spaces, None
         if given is not None and (asked or spaces.masks):
-            allowed = np.array([masks.allowed(mask, spaces.actions) for mask in given])
+            allowed = np.array([masks.allowed(mask, spaces) for mask in given])
             if not allowed.any(axis=1).all():
                 raise VoxError("The action mask allows no action.")
         return Observations(values, np.zeros(len(values), dtype=bool), allowed)

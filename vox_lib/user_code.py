@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -34,14 +34,20 @@ def users_code(doing: str) -> Iterator[None]:
         yield
     except VoxError:
         raise
-    except Exception as error:
-        frames = [
-            frame
-            for frame in traceback.extract_tb(error.__traceback__)
-            if not _is_plumbing(frame.filename)
-        ]
-        text = "".join(traceback.format_list(frames) + traceback.format_exception_only(error))
+    except (Exception, SystemExit) as error:  # An exit would end the run without a word.
+        text = users_frames(traceback.extract_tb(error.__traceback__))
+        text += "".join(traceback.format_exception_only(error))
         raise UsersCodeError(f"{doing} failed:\n{text.rstrip()}") from error
+
+
+def users_frames(frames: Iterable[traceback.FrameSummary]) -> str:
+    return "".join(traceback.format_list([f for f in frames if not _is_plumbing(f.filename)]))
+
+
+def take_arguments() -> list[str]:
+    """This process's own. They leave `sys.argv`, where a simulator's argparse would refuse them."""
+    arguments, sys.argv[1:] = sys.argv[1:], []
+    return arguments
 
 
 def _is_plumbing(filename: str) -> bool:

@@ -1,15 +1,18 @@
 """Policies and covers in Stable-Baselines3's own tools."""
 
 import copy
+import pickle
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import quirks
 from gymnasium.utils.env_checker import check_env as gymnasium_check
 from harness import finished
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecTransposeImage
 
 import vox_lib
 
@@ -57,3 +60,19 @@ def test_cover_starts_reach_deep_and_repeat_by_seed(tmp_path, task):
     assert starts(1) == starts(1) != starts(2)
     assert {(1, 0), (2, 1), (3, 2)} <= set(starts(1))
     assert copy.deepcopy(env).reset(seed=4)[0] == env.reset(seed=4)[0]
+
+
+def test_predict_takes_images_with_their_channels_first(tmp_path):
+    run = vox_lib.load(finished(tmp_path, changes={"env.id": "quirks:Pictured"}))
+    envs = DummyVecEnv([lambda: gym.wrappers.TimeLimit(quirks.Pictured(), 3)] * 2)
+    assert evaluate_policy(run.plan(), VecTransposeImage(envs), 4) == (1, 0)
+
+
+def test_a_monitor_inside_counts_the_agents_steps_alone_and_the_wrapper_pickles(tmp_path):
+    monitor = Monitor(gym.make("habits:SafeSafe-v0"))
+    env = vox_lib.CoverStarts(monitor, vox_lib.load(finished(tmp_path, "habits:SafeSafe-v0")))
+    layers = {env.reset(seed=seed)[1]["layer"] for seed in range(20)}
+    assert layers == {1, 2, 3} and monitor.get_total_steps() == 0
+    env.step(0)
+    assert monitor.get_total_steps() == 1
+    assert pickle.loads(pickle.dumps(env)).reset(seed=4) == env.reset(seed=4)

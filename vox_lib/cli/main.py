@@ -12,6 +12,7 @@ from vox_lib.cli.startup import collect_garbage_seldom
 from vox_lib.cli.terminal import Progress, friendly_errors, reserve_output, say, warn
 from vox_lib.errors import VoxError
 from vox_lib.settings.presets import PRESETS
+from vox_lib.user_code import take_arguments
 
 if TYPE_CHECKING:
     from vox_lib.workspace.workspace import Workspace
@@ -29,7 +30,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 def main() -> None:
     collect_garbage_seldom()
     with friendly_errors():
-        app()
+        app(take_arguments())
 
 
 @app.callback()
@@ -43,10 +44,12 @@ def _about(
 def _working_in(
     project: Path, doing: str, as_json: bool = False
 ) -> Iterator[tuple["Workspace", Progress]]:
+    from vox_lib.envs.watchdog import watch
     from vox_lib.workspace.workspace import Workspace
 
     if as_json:
         reserve_output()
+    watch(warn)
     with Progress(doing) as progress, Workspace.open(project, warn, progress.show) as workspace:
         yield workspace, progress
 

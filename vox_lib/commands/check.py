@@ -39,6 +39,7 @@ def check(workspace: Workspace) -> dict[str, Any]:
     if any(mark in settings.features.kind for mark in ":."):
         import_object(settings.features.kind, "features.kind")
     (episodes, steps), per_step = _cost(settings), _seconds_per_step(workspace, found)
+    held = found.bytes_per_instance * found.environment.instances
     return {
         "environment": settings.env.id,
         "observation_space": str(env.observation_space),
@@ -50,7 +51,7 @@ def check(workspace: Workspace) -> dict[str, Any]:
         "steps": steps,
         "seconds_of_play": round(steps * per_step, 1),
         "seconds": round(steps * per_step + _own_seconds(settings, found, steps)),
-        "memory_gb": round(memory.estimate(settings, spaces) / 1e9, 1),
+        "memory_gb": round((memory.estimate(settings, spaces) + held) / 1e9, 1),
         "warnings": [*found.notices, *doubts(settings, spaces.actions.count)],
     }
 

@@ -15,6 +15,8 @@ class Spaces:
     observations: Layout
     actions: Actions
     masks: bool = False  # Whether a mask is obeyed where the environment gives one.
+    # How a mask is read whose length fits both ways: per value of each part, or per action.
+    masks_by_part: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -22,7 +24,8 @@ class Spaces:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         actions = Actions.from_dict(data["actions"])
-        return cls(Layout(**data["observations"]), actions, data.get("masks", False))
+        flags = (data.get(key, False) for key in ("masks", "masks_by_part"))
+        return cls(Layout(**data["observations"]), actions, *flags)
 
 
 @dataclass(frozen=True)

@@ -3,21 +3,25 @@
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import psutil
 
 from vox_lib.envs import instances
 from vox_lib.envs.actions import Actions
+from vox_lib.envs.chance import globals_seeded
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.instances import Instance
-from vox_lib.envs.making import GymEnv, drew_as_made, layers_of, make
+from vox_lib.envs.making import GymEnv, drew_as_made, layers_of
 from vox_lib.envs.observations import fitting_layout
 from vox_lib.envs.trial import Trace, Trial, look_alike, pay_alike
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Env
+from vox_lib.user_code import users_code
 
+_INSTANCES_BYTES = 2**30  # For all of a process's instances, unless one alone needs more.
 _COMPARED = 3  # Other instances that play the trial. More catch rarer differences, for more steps.
 # Limits on the attributes that are compared. They bound the time, and end any cycle of references.
 _DEPTH = 3  # Levels of objects within objects.
@@ -25,6 +29,19 @@ _LONGEST = 10_000  # Items of a list or a dict. A longer one is skipped.
 _NAMES_LISTED = 3  # Attributes named in a message: enough to find the cause, in one line.
 _OWN_BY_RIGHT = re.compile(r"(^|_)(id|pid|port|fd|handle|time|t0|start|started|stamp)($|_)")
 _CONSTRUCTOR_FIX = "Pass what it draws in env.kwargs, or draw it from a seed that is given there."
+
+
+def bytes_held(recipe: Env) -> int:
+    """What a second instance adds to this process's memory. 0 if none can be made."""
+    before = psutil.Process().memory_info().rss
+    with suppress(VoxError), globals_seeded(0, 0), users_code("Resetting"):
+        instances.lend(recipe, 2)[1].restart(0)
+    return int(max(psutil.Process().memory_info().rss - before, 0))
+
+
+def most_that_fit(held: int) -> int:
+    """A power of two, so that machines which measure a little differently mostly agree."""
+    return int(2 ** max(int(np.log2(_INSTANCES_BYTES / max(held, 1))), 0))
 
 
 def most_alive(recipe: Env, limit: int) -> int:
@@ -94,10 +111,13 @@ def _one_task(cause: str) -> str:
 def _idle(recipe: Env, trial: Trial, trace: Trace, state: Any) -> bool:
     """Whether other global seeds give the same task, as when the constructor only calls `reset`."""
     for seed in (1, 2):
-        with closing(make(recipe, seed)) as env:
-            other_trace, other_state = _result(trial, Instance(env), 0)
-            if not _same(trace, other_trace) or _differences(state, other_state):
-                return False
+        instance = Instance.of(recipe, seed)
+        try:
+            other_trace, other_state = _result(trial, instance, 0)
+        finally:
+            instance.env.close()
+        if not _same(trace, other_trace) or _differences(state, other_state):
+            return False
     return True
 
 
@@ -118,7 +138,7 @@ def unrepeatable_notice(trial: Trial, instance: Instance, looks: bool) -> str:
         env for env in layers_of(instance.env) if "gymnasium.wrappers.common" not in _home(env)
     ]
     for inner, wrapper in zip(layers[1:], layers, strict=False):
-        if _repeats(inner, trial):
+        if _repeats(Instance(inner, instance.options), trial):
             return (
                 f"The wrapper {type(wrapper).__name__} keeps state from one episode to the next, "
                 f"or ignores its seed: the same seed and actions gave different {what}. The files "
@@ -131,13 +151,14 @@ def unrepeatable_notice(trial: Trial, instance: Instance, looks: bool) -> str:
     )
 
 
-def _repeats(env: GymEnv, trial: Trial) -> bool:
+def _repeats(instance: Instance, trial: Trial) -> bool:
     """An inner layer has spaces of its own, so its answers are compared as they are."""
+    env = instance.env
     try:
         layout = fitting_layout(env.observation_space, [])
         spaces = Spaces(layout, Actions.of(env.action_space, 2), trial.spaces.masks)
         inner = Trial(spaces, 1, trial.length)
-        traces = inner.play(Instance(env)), inner.play(Instance(env))
+        traces = inner.play(instance), inner.play(instance)
     except VoxError:
         return False
     return _same(*traces)

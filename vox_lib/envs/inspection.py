@@ -37,6 +37,7 @@ class Inspection:
     fault: VoxError | None  # The first exception that the environment raised.
     seconds_per_step: float
     is_noisy: bool  # No observation came twice within a play.
+    bytes_per_instance: int
 
 
 def inspect_environment(asked: Env, horizon: int) -> Inspection:
@@ -58,22 +59,42 @@ def inspect_environment(asked: Env, horizon: int) -> Inspection:
     )
     notices += _play_notices(trial, instance, first, horizon)
     masked = any(episode.masked for episode in first if episode)
-    environment = Environment(recipe, spaces, vector=not masked and asked.instances == "auto")
+    environment = Environment(recipe, spaces, vector=not masked and _allows_vector(asked))
     alike = look_alike(first, second), pay_alike(first, second)
     if not all(alike):
         notices.append(habits.unrepeatable_notice(trial, instance, not alike[0]))
+    held = 0
     if not has_native_vector(environment):
+        held = habits.bytes_held(recipe) if asked.instances != 1 else 0
+        asked = _within_memory(asked, held, notices)
         width = _width(asked, recipe, trial, first if alike[0] else None, all(alike), notices)
         environment = replace(environment, instances=width)
     rows = _rows(first, layout)
     noisy = len(np.unique(digests(rows))) > len(rows) - count
-    return Inspection(environment, notices, next(iter(trial.faults), None), seconds, noisy)
+    return Inspection(environment, notices, next(iter(trial.faults), None), seconds, noisy, held)
+
+
+def _allows_vector(asked: Env) -> bool:
+    """Only `gymnasium.make` knows that a time limit of -1 or null means none, or the default."""
+    has_plain_limit = asked.kwargs.get("max_episode_steps", 1) not in (-1, None)
+    return asked.instances == "auto" and has_plain_limit and not asked.reset_options
+
+
+def _within_memory(asked: Env, held: int, notices: list[str]) -> Env:
+    if asked.instances != "auto" or (count := habits.most_that_fit(held)) >= MOST_INSTANCES:
+        return asked
+    notices.append(
+        f"Each instance of the environment holds much memory, so {count} play at a time in each "
+        "process. env.instances sets that."
+    )
+    return asked.model_copy(update={"instances": count})
 
 
 def resolved(asked: Env, horizon: int) -> Env:
     """`instances` and `action_bins` are left out: they count only through what they lead to."""
     given = {"horizon": horizon} if asked.id.rpartition(":")[2].startswith("vox/") else {}
-    return Env(id=asked.id, kwargs=given | asked.kwargs, wrappers=asked.wrappers, files=asked.files)
+    kept = asked.model_dump(exclude={"instances", "action_bins"})
+    return Env(**kept | {"kwargs": given | asked.kwargs})
 
 
 def _argument_notices(recipe: Env) -> Iterator[str]:
@@ -119,7 +140,8 @@ def _spaces(instance: Instance, bins: int, notices: list[str]) -> Spaces:
             f"them, which makes {actions.count:,} actions. env.action_bins sets that."
         )
     with globals_seeded(0, 0), naming_layer(1):
-        spaces = Spaces(layout, actions, masks=_masks_fit(instance, actions, notices))
+        obeyed = _masks_fit(instance, actions, notices)
+        spaces = Spaces(layout, actions, obeyed, masks.come_by_method(env))
         samples = _first_observations(instance, spaces)
         return replace(spaces, observations=fitting_layout(env.observation_space, samples))
 
@@ -129,7 +151,7 @@ def _masks_fit(instance: Instance, actions: Actions, notices: list[str]) -> bool
     env = instance.env
     if env.action_space == getattr(env.unwrapped, "action_space", None):
         return True
-    mask = masks.offered(masks.method_of(env), *env.reset(seed=0))
+    mask = masks.offered(masks.method_of(env), *instance.restart(0))
     if mask is None or isinstance(mask, tuple | dict):
         return True
     if fits := np.size(mask) in (actions.count, sum(actions.sizes)):

@@ -4,15 +4,17 @@ So a simulator that allows only a few instances, or only one ever, is never aske
 """
 
 import gc
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
 from vox_lib.arrays import Array
 from vox_lib.envs import masks
 from vox_lib.envs.description import Spaces
-from vox_lib.envs.making import OLD_API, GymEnv, make
+from vox_lib.envs.making import OLD_API, GymEnv, make, reset
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Env
 from vox_lib.user_code import users_code
@@ -26,23 +28,48 @@ _ONE_NUMBER = (
 class Instance:
     """One environment, whose answers are checked. `allowed` is its latest mask, if it gave one."""
 
-    def __init__(self, env: GymEnv) -> None:
-        self.env, self._method = env, masks.method_of(env)
+    def __init__(
+        self, env: GymEnv, options: dict[str, Any], remake: Callable[[], GymEnv] | None = None
+    ) -> None:
+        self.env, self.options, self._remake = env, options, remake
+        self._method = masks.method_of(env)
         self.allowed: Array | None = None
+        self._observation: Any = None  # The latest, or None between episodes.
+
+    @classmethod
+    def of(cls, recipe: Env, seed: int = 0) -> Self:
+        return cls(make(recipe, seed), recipe.reset_options, partial(make, recipe, seed))
 
     def reset(self, spaces: Spaces, seed: int | None) -> Any:
-        result = self.env.reset(seed=seed)
-        if not (isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], dict)):
-            raise VoxError(f"reset did not return (observation, info). {OLD_API}")
+        result = self.restart(seed)
         self.note_mask(spaces, *result)
         if self.allowed is not None and not self.allowed.any():
             raise VoxError("the action mask allows no action at the start of an episode.")
         return result[0]
 
+    def restart(self, seed: int | None) -> tuple[Any, dict[str, Any]]:
+        """A simulator that refuses to leave its episode gives way to a new one."""
+        try:
+            result = reset(self.env, seed, self.options)
+        except Exception:
+            if self._observation is None or not self._remake:
+                raise
+            self.env.close()
+            self._observation = None
+            self.env = self._remake()
+            self._method = masks.method_of(self.env)
+            result = reset(self.env, seed, self.options)
+        if not (isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], dict)):
+            raise VoxError(f"reset did not return (observation, info). {OLD_API}")
+        self._observation = result[0]
+        return result
+
     def step(self, spaces: Spaces, action: int) -> tuple[Any, float, bool, bool]:
         """Where the mask allows no further action, the episode has terminated."""
         observation, reward, done, cut, info = self.env.step(spaces.actions.single(action))
-        self.allowed = None
+        if observation is None and (done or cut):  # Nothing is left to see.
+            observation = self._observation
+        self.allowed, self._observation = None, None if done or cut else observation
         if not (done or cut):
             self.note_mask(spaces, observation, info)
             done = self.allowed is not None and not self.allowed.any()
@@ -50,7 +77,7 @@ class Instance:
 
     def note_mask(self, spaces: Spaces, observation: Any, info: Any) -> None:
         mask = masks.offered(self._method, observation, info) if spaces.masks else None
-        self.allowed = None if mask is None else masks.allowed(mask, spaces.actions)
+        self.allowed = None if mask is None else masks.allowed(mask, spaces)
 
 
 def one_number(reward: Any) -> float:
@@ -82,7 +109,7 @@ def lend(recipe: Env, count: int = 1) -> list[Instance]:
         close_all()
         _pool.recipe = recipe
     while len(_pool.alive) < count:
-        _pool.alive.append(Instance(make(recipe)))
+        _pool.alive.append(Instance.of(recipe))
     return _pool.alive[:count]
 
 

@@ -1,11 +1,15 @@
 """Making an environment from its recipe. Every instance is made from the same global seeds."""
 
 import copy
+import os
+import re
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 
 from vox_lib.envs.chance import globals_seeded
 from vox_lib.envs.description import Environment
@@ -28,7 +32,8 @@ def make(recipe: Env, seed: int = 0) -> GymEnv:
     with globals_seeded(seed, seed) as drawn, users_code(f"Making {recipe.id}"):
         try:
             # Our own checks replace Gymnasium's: they hold at every step and name the layer.
-            env = gym.make(spec.id, **{"disable_env_checker": True, **copy.deepcopy(recipe.kwargs)})
+            kwargs = {"disable_env_checker": True, **copy.deepcopy(recipe.kwargs)}
+            env = gym.make(spec.id if gym.registry.get(spec.id) is spec else spec, **kwargs)
         except TypeError as error:
             if "gymnasium.Env" in str(error):
                 raise VoxError(f"{recipe.id} is no gymnasium.Env. {OLD_API}") from error
@@ -42,21 +47,49 @@ def make(recipe: Env, seed: int = 0) -> GymEnv:
     return env
 
 
-def find_spec(recipe: Env) -> gym.envs.registration.EnvSpec:
+def find_spec(recipe: Env) -> EnvSpec:
     module, _, name = recipe.id.rpartition(":")
+    if (module or name).endswith(".py") and Path(module or name).is_file():
+        raise VoxError(
+            f"env.id names a file. Write env.id={_id_in(module or name, module and name)}"
+        )
     if module and module not in sys.modules:
         with globals_seeded(0, 0) as drawn:
             import_module(module, "env.id")
             drew_as_made.update([module] * drawn())
-    if name in gym.registry:
-        return gym.registry[name]
-    if versions := [spec for spec in gym.registry.values() if spec.id.rpartition("-v")[0] == name]:
-        return max(versions, key=lambda spec: spec.version or 0)
+    versions = [spec for spec in gym.registry.values() if spec.id.rpartition("-v")[0] == name]
+    spec = gym.registry.get(name) or max(versions, key=lambda s: s.version or 0, default=None)
+    maker = getattr(sys.modules.get(module), name, None)
+    # A class of the user's may have the name of an environment that someone else registered.
+    if callable(maker) and not (spec and _package_of(spec) == module.partition(".")[0]):
+        return EnvSpec(name, maker)
+    if spec:
+        return spec
     try:
         return gym.spec(name)
     except gym.error.Error as error:
         hint = "" if module else " If a module registers it, write module:Id."
         raise VoxError(f"env.id is {recipe.id!r}: {error}{hint}") from None
+
+
+def _package_of(spec: EnvSpec) -> str:
+    entry = spec.entry_point
+    home = entry if isinstance(entry, str) else getattr(entry, "__module__", "")
+    return re.split("[.:]", home)[0]
+
+
+def _id_in(file: str, name: str) -> str:
+    """The id for an environment in that file. With no `name`, for the last that it defines."""
+    module = ".".join(Path(os.path.relpath(file)).with_suffix("").parts)
+    if not name:
+        text = Path(file).read_text("utf-8", "replace")
+        registered = re.findall(r"""register\(\s*(?:id\s*=\s*)?["']([^"']+)""", text)
+        name = (registered or re.findall(r"^class (\w+)\(.*Env\b", text, re.M) or ["Class"])[-1]
+    return f"{module}:{name}"
+
+
+def reset(env: GymEnv, seed: int | None, options: dict[str, Any]) -> Any:
+    return env.reset(seed=seed, **({"options": copy.deepcopy(options)} if options else {}))
 
 
 def layers_of(env: GymEnv) -> list[GymEnv]:

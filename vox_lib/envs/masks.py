@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from vox_lib.arrays import Array
-from vox_lib.envs.actions import Actions
+from vox_lib.envs.description import Spaces
 from vox_lib.errors import VoxError
 
 KEY = "action_mask"
@@ -23,6 +23,13 @@ def method_of(env: gym.Env[Any, Any]) -> Method:
     return found if callable(found) else None
 
 
+def come_by_method(env: gym.Env[Any, Any]) -> bool:
+    """sb3-contrib's way, whose masks have an entry for each value of each part of the action."""
+    space = env.observation_space
+    is_observed = isinstance(space, gym.spaces.Dict) and KEY in space.spaces
+    return method_of(env) is not None and not is_observed
+
+
 def offered(method: Method, observation: Any, info: Any) -> Any:
     """The mask as the environment gave it, or None."""
     if isinstance(observation, dict) and KEY in observation:
@@ -32,15 +39,17 @@ def offered(method: Method, observation: Any, info: Any) -> Any:
     return info.get(KEY) if isinstance(info, dict) else None
 
 
-def allowed(mask: Any, actions: Actions) -> Array:
+def allowed(mask: Any, spaces: Spaces) -> Array:
     """(A,) From one entry per action; or, as sb3-contrib has it, per value of each entry."""
+    actions = spaces.actions
     if isinstance(mask, dict):
         mask = tuple(mask[key] for key in actions.keys or mask)
     if isinstance(mask, tuple) and len(mask) and np.ndim(mask[0]):
         flags, by_entry = np.concatenate([np.ravel(part) for part in mask]), True
     else:
         flags, by_entry = np.ravel(mask), len(actions.sizes) > 1
-        by_entry &= len(flags) != actions.count
+        fits_both = len(flags) == sum(actions.sizes) == actions.count
+        by_entry &= spaces.masks_by_part if fits_both else len(flags) != actions.count
     if flags.dtype.kind not in "biuf" or len(flags) != (
         sum(actions.sizes) if by_entry else actions.count
     ):

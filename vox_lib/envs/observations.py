@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from vox_lib.arrays import Array
+from vox_lib.envs.bounds import bounds_of
 from vox_lib.errors import VoxError
 
 Tree = dict[str, Any]
@@ -68,6 +69,7 @@ class Layout:
     dtype: str
     blank: list[int] = field(default_factory=list)  # Columns that are taken as 0.
     rounded: list[list[int]] = field(default_factory=list)  # [column, decimals]
+    bounds: list[list[Any]] = field(default_factory=list)  # [low, high] of each field, if known.
 
     @cached_property
     def fields(self) -> list[tuple[Tree, slice]]:
@@ -139,6 +141,19 @@ class Layout:
         place = "".join(f"[{i}]" for i in np.unravel_index(column - part.start, leaf["shape"]))
         return f"{leaf['name']}{place} (column {column})"
 
+    def column_outside(self, rows: Array) -> int | None:
+        """The first that holds a value outside the space."""
+        for (_, columns), (low, high) in zip(self.fields, self.bounds, strict=False):
+            values = rows[:, columns].astype(float)
+            for place in np.flatnonzero(((values < low) | (values > high)).any(axis=0)):
+                if columns.start + place not in self.blank:
+                    return int(columns.start + place)
+        return None
+
+    def channels_last(self, observations: Any) -> Any:
+        """Images whose channels were moved to the front, as by VecTransposeImage, moved back."""
+        return _channels_last(self.tree, observations)
+
     def count_in(self, observations: Any) -> int | None:
         """How many a batch holds; None for one observation by itself."""
         leaf = self.fields[0][0]
@@ -184,7 +199,17 @@ def fitting_layout(space: spaces.Space[Any], samples: list[Any]) -> Layout:
             given = zip(wide.fields, _values(wide.tree, sample), strict=True)
             floats = (np.asarray(v).dtype for (leaf, _), v in given if "float" in leaf["dtype"])
             dtype = np.result_type(dtype, *floats)
-    return Layout(wide.tree, str(dtype))
+    return Layout(wide.tree, str(dtype), bounds=[*bounds_of(space)])
+
+
+def _channels_last(tree: Tree, value: Any) -> Any:
+    if tree["type"] == "dict" and isinstance(value, dict):
+        parts = dict(zip(tree["keys"], tree["parts"], strict=True))
+        return {k: _channels_last(parts[k], v) if k in parts else v for k, v in value.items()}
+    if len(shape := tuple(tree.get("shape", ()))) != 3 or not isinstance(value, np.ndarray):
+        return value
+    is_moved = value.shape[-3:] == (shape[2], *shape[:2]) != shape
+    return np.moveaxis(value, -3, -1) if is_moved else value
 
 
 def _narrow(values: Array, dtype: str) -> Array:

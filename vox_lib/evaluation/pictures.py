@@ -10,7 +10,7 @@ import numpy as np
 from vox_lib.arrays import Array
 from vox_lib.envs import instances
 from vox_lib.envs.description import MOST_INSTANCES, Environment
-from vox_lib.envs.making import GymEnv, make
+from vox_lib.envs.making import GymEnv, make, reset
 from vox_lib.experience import Recording, digests
 
 _LONGEST_SIDE = 320  # Pixels. Larger pictures are thinned, to keep the files and the report small.
@@ -58,7 +58,8 @@ def _replayed(env: GymEnv, environment: Environment, recording: Recording, step:
     """Whether the episode's seed and actions lead to the stored observation again."""
     experience, spaces = recording.experience, environment.spaces
     episode = experience.episodes[step]
-    observation, over = env.reset(seed=int(recording.seeds[episode]))[0], False
+    seed, options = int(recording.seeds[episode]), environment.recipe.reset_options
+    observation, over = reset(env, seed, options)[0], False
     for action in experience.actions[experience.first_steps[episode] : step + 1]:
         if over:
             return False

@@ -104,7 +104,7 @@ def _masks(env: Any, states: int, environment: Environment) -> Array | None:
     try:
         for env.s in range(states):
             mask = env.action_masks() if hasattr(env, "action_masks") else env.action_mask(env.s)
-            found.append(masks.allowed(mask, environment.spaces.actions))
+            found.append(masks.allowed(mask, environment.spaces))
     except Exception:  # It has neither, or they need more than the state.
         return None
     return np.asarray(np.array(found) | ~np.any(found, axis=1, keepdims=True))

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
@@ -35,12 +36,15 @@ def stage_code(stage: str, settings: Settings, root: Path, added: Added) -> str:
     return "\n".join(lines) + "\n"
 
 
-def shipment(settings: Settings, root: Path) -> dict[str, bytes]:
-    """What another machine needs of the user's own, by its path from the project or import root."""
+def shipment(settings: Settings, root: Path) -> dict[str, tuple[bytes, bool]]:
+    """What another machine needs of the user's own, by its path from the project or import root.
+
+    Beside each file's content is whether it may be run.
+    """
     reach = _environment(settings.env, root, _plugged_in("learn", settings))
     shipped = {_import_name(path, root): path for path in reach.files() if _is_users(path)}
     shipped |= dict(_listed(root, settings.env.files_inside, "env.files"))
-    return {name: path.read_bytes() for name, path in shipped.items()}
+    return {name: (path.read_bytes(), os.access(path, os.X_OK)) for name, path in shipped.items()}
 
 
 def _plugged_in(stage: str, settings: Settings) -> list[str]:
@@ -51,8 +55,9 @@ def _plugged_in(stage: str, settings: Settings) -> list[str]:
 def _environment(env: Env, root: Path, more: Iterable[str] = ()) -> Reach:
     reach = _reach(root, [*(wrapper.id for wrapper in env.wrappers), *more])
     arguments = [env.kwargs, *(wrapper.kwargs for wrapper in env.wrappers)]
-    if not _is_ours(module := env.id.rpartition(":")[0]):
-        reach.add(module, strings=_strings(arguments))
+    module, _, name = env.id.rpartition(":")
+    if not _is_ours(module):
+        reach.add(module, name, _strings(arguments))  # The name may be a class's.
     return reach
 
 
@@ -111,10 +116,17 @@ def _listed(root: Path, names: Iterable[str], where: str) -> Iterator[tuple[str,
             raise VoxError(
                 f"{where} lists {name!r}, but {path} does not exist." + experiment_hint(name)
             )
-        inner = sorted(path.rglob("*"), key=Path.as_posix) if path.is_dir() else [path]
+        inner = sorted(_walk(path), key=Path.as_posix) if path.is_dir() else [path]
         for item in inner:
             if item.is_file() and "__pycache__" not in item.parts:
                 yield Path(name, item.relative_to(path)).as_posix(), item
+
+
+def _walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Through linked folders too, but for one that leads back to a folder above it."""
+    if (real := folder.resolve()) not in above:
+        for item in folder.iterdir():
+            yield from _walk(item, (*above, real)) if item.is_dir() else [item]
 
 
 def _digest(path: Path) -> str:

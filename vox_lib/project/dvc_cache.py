@@ -41,6 +41,8 @@ class Cache:
         # An entry that a kill cuts short counts as missing, and the next run writes it again.
         with writing(path := self._entry(recipe, facts)):
             path.write_text(json.dumps(entry))
+        if self._config.get("shared") == "group":
+            _share(path)
 
     def recall(self, recipe: str, suits: Callable[[Facts], bool] = lambda facts: True) -> bool:
         """Put back the files of the newest result that suits, if there is one."""
@@ -96,6 +98,13 @@ class Cache:
         assert self._folder
         folder = str(self._folder / "files" / "md5")
         return get_odb(localfs, folder, shared=self._config.get("shared"))
+
+
+def _share(entry: Path) -> None:
+    """With the modes that DVC gives its own. What a teammate owns has them already."""
+    for path, mode in ((entry.parents[1], 0o2775), (entry.parent, 0o2775), (entry, 0o664)):
+        with suppress(PermissionError):
+            path.chmod(mode)
 
 
 def _md5(raw: bytes) -> str:

@@ -5,7 +5,7 @@ import os
 import pickle
 import tempfile
 from collections.abc import Iterator
-from contextlib import chdir
+from contextlib import chdir, suppress
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -13,11 +13,20 @@ from unittest import mock
 from vox_lib.envs.description import Environment
 from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes
-from vox_lib.rollouts.workers import ATTEMPTS, KEEPS_DYING, play_in_worker
+from vox_lib.rollouts.workers import ATTEMPTS, KEEPS_DYING, play_in_worker, start_worker
 from vox_lib.user_code import add_to_import_path
 
-Shipment = dict[str, bytes]  # The user's files, by their path from the project or import root.
+# The user's files, by their path from the project or import root, and whether each may be run.
+Shipment = dict[str, tuple[bytes, bool]]
 _LOOPBACK = ("local", "localhost", "127.0.0.1")
+# Ray's errors for a chunk that was lost with its worker or its node.
+_LOSSES = (
+    "WorkerCrashedError",
+    "OutOfMemoryError",
+    "NodeDiedError",
+    "LocalRayletDiedError",
+    "ObjectLostError",
+)
 _unpacked: dict[str, tempfile.TemporaryDirectory[str]] = {}
 
 
@@ -27,16 +36,18 @@ def _unpack(version: str, shipment: Any) -> Path:
 
     if version not in _unpacked:
         folder = tempfile.TemporaryDirectory(prefix="vox-")
-        for name, raw in ray.get(shipment).items():
+        for name, (raw, runs) in ray.get(shipment).items():
             path = Path(folder.name, name)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(raw)
+            path.chmod(0o700 if runs else 0o600)
         _unpacked[version] = folder
     return Path(_unpacked[version].name)
 
 
 def _play(setup: tuple[str, Any, Path | None, Environment], chunk: Chunk) -> Episodes | VoxError:
     version, shipment, project, environment = setup
+    start_worker()
     add_to_import_path(folder := _unpack(version, shipment))
     try:
         with chdir(project or folder):
@@ -58,19 +69,24 @@ class Cluster:
         # Workers are kept per runtime environment, so edited sources get new ones.
         version = hashlib.sha256(pickle.dumps(shipment)).hexdigest()
         options = {} if self._started else {"runtime_env": {"env_vars": {"VOX_SOURCES": version}}}
-        self._task = ray.remote(max_retries=ATTEMPTS - 1, **options)(_play)
+        # The retries are ours, so that every kind of loss gets the same number.
+        self._task = ray.remote(max_retries=0, **options)(_play)
         project = root if address == "local" and self._started else None
         self._setup = ray.put((version, ray.put(shipment), project, environment))
 
     def play(self, chunks: list[Chunk]) -> Iterator[Episodes]:
-        for pending in [self._task.remote(self._setup, chunk) for chunk in chunks]:
-            try:
-                result = self._ray.get(pending)
-            except self._ray.exceptions.WorkerCrashedError:
-                raise VoxError(KEEPS_DYING) from None
-            if isinstance(result, VoxError):
+        started = [self._task.remote(self._setup, chunk) for chunk in chunks]
+        for chunk, pending in zip(chunks, started, strict=True):
+            if isinstance(result := self._result(chunk, pending), VoxError):
                 raise result
             yield result
+
+    def _result(self, chunk: Chunk, pending: Any) -> Any:
+        losses = tuple(getattr(self._ray.exceptions, name) for name in _LOSSES)
+        for attempt in range(ATTEMPTS):
+            with suppress(*losses):
+                return self._ray.get(self._task.remote(self._setup, chunk) if attempt else pending)
+        return VoxError(KEEPS_DYING)
 
     def close(self) -> None:
         if self._started:

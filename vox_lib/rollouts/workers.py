@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import queue
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -15,8 +16,10 @@ from threadpoolctl import threadpool_limits
 
 from vox_lib.envs.description import Environment
 from vox_lib.envs.simulator import Simulator
+from vox_lib.envs.watchdog import watch
 from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
+from vox_lib.user_code import take_arguments
 
 Result = TypeVar("Result")
 ATTEMPTS = 3  # A worker may die once by accident. Repeated deaths point to the environment.
@@ -36,12 +39,23 @@ def play_in_worker(environment: Environment, chunk: Chunk) -> Episodes:
     return play_chunk(_simulators[key], chunk)
 
 
+def start_worker() -> None:
+    """In a process that only plays."""
+    take_arguments()
+    watch(_warn)
+
+
+def _warn(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
 def _follow_parent() -> None:
     def exit_after_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
         os._exit(1)
 
+    start_worker()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=exit_after_parent, daemon=True).start()
 

@@ -21,6 +21,7 @@ MAX_OBSERVATION_SIZE = 1_000_000
 Count = Annotated[int, BeforeValidator(values.as_number)]
 Real = Annotated[float, BeforeValidator(values.as_number)]
 Episodes = Annotated[Count, Field(ge=1, le=MAX_EPISODES)]
+Arguments = Annotated[dict[str, Any], BeforeValidator(values.arguments)]
 AutoOrCount = int | Literal["auto"]
 Choice = BeforeValidator(values.lower)
 Regression = Annotated[Literal["linear", "class"], Choice]
@@ -36,7 +37,7 @@ class Section(BaseModel):
 
 class Wrapper(Section):
     id: str
-    kwargs: dict[str, Any] = {}
+    kwargs: Arguments = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -45,10 +46,9 @@ class Wrapper(Section):
 
 
 class Env(Section):
-    id: str = Field("vox/Lock-v0", description="a Gymnasium id; module:Id imports the module first")
-    kwargs: Annotated[dict[str, Any], BeforeValidator(lambda value: value or {})] = Field(
-        {}, description="passed to the environment as they are"
-    )
+    id: str = Field("vox/Lock-v0", description="a Gymnasium id, module:Id or module:Class")
+    kwargs: Arguments = Field({}, description="passed to the environment as they are")
+    reset_options: Arguments = Field({}, description="passed to every reset, unless empty")
     wrappers: Annotated[list[Wrapper], BeforeValidator(lambda value: value or [])] = Field(
         [], description="import paths, or {id: path, kwargs: {...}}; innermost first"
     )

@@ -1,5 +1,6 @@
 """The ways in which a setting's value may be written."""
 
+import datetime
 import math
 import re
 import unicodedata
@@ -34,6 +35,21 @@ def lower(value: Any) -> Any:
 
 def address(value: Any) -> Any:
     return "local" if lower(value) in (None, "", "local") else value
+
+
+def arguments(value: Any) -> Any:
+    """Keyword arguments for the user's code."""
+    _check_plain(value)
+    return value or {}
+
+
+def _check_plain(value: Any) -> None:
+    """DVC tracks only what JSON can hold."""
+    if isinstance(value, datetime.date):
+        raise ValueError(f"YAML reads {value} as a date, which DVC cannot track. Quote it")
+    if isinstance(value, dict | list):
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            _check_plain(item)
 
 
 def paths(value: Any) -> Any:

@@ -1,0 +1,104 @@
+"""Safes that misbehave. None of them is registered, so their ids are `quirks:Class`."""
+
+import argparse
+import ctypes
+import sys
+
+import numpy as np
+from gymnasium import spaces
+from habits import Safe
+
+
+class Quitter(Safe):
+    def pay(self, action, opened):
+        if opened:
+            sys.exit()
+        return 0.0
+
+
+class Crasher(Safe):
+    def digit(self, action):
+        return ctypes.string_at(0)
+
+
+class Waiter(Safe):
+    def __init__(self, event):
+        self.event = event
+
+    def digit(self, action):
+        self.event.wait(30)  # Until the test has seen its notice.
+        return action
+
+
+class Parser(Safe):
+    def __init__(self):
+        argparse.ArgumentParser().parse_args()
+
+
+class Stubborn(Safe):
+    """It refuses a reset before its episode's end."""
+
+    running = False
+
+    def reset(self, *, seed=None, options=None):
+        if self.running:
+            raise RuntimeError("the episode is not over")
+        self.running = True
+        return super().reset(seed=seed)
+
+    def pay(self, action, opened):
+        self.running = not opened
+        return float(opened)
+
+
+class Vanishing(Safe):
+    def show(self):
+        return None if self.right == 3 else self.right
+
+
+class Choosy(Safe):
+    def reset(self, *, seed=None, options=None):
+        self.secret = options.pop("code")
+        return super().reset(seed=seed)
+
+
+class Switches(Safe):
+    """Two switches, of which the second must stay down while a digit is right."""
+
+    action_space, secret = spaces.MultiDiscrete([2, 2]), (3, 0, 2)
+
+    def digit(self, action):
+        assert not (self.right and action[1])
+        return 2 * action[0] + action[1]
+
+    def action_masks(self):
+        return np.array([True, True, True, not self.right])
+
+
+class Heavy(Safe):
+    alive = most_alive = 0
+
+    def __init__(self):
+        self.ballast = np.ones(40_000_000, np.uint8)
+        Heavy.alive += 1
+        Heavy.most_alive = max(Heavy.most_alive, Heavy.alive)
+
+    def close(self):
+        Heavy.alive -= 1
+
+
+class Pictured(Safe):
+    observation_space = spaces.Box(0, 255, (4, 5, 3), np.uint8)
+
+    def show(self):
+        image = np.zeros((4, 5, 3), np.uint8)
+        image[self.right, 1, 2] = 255
+        return image
+
+
+class CartPole(Safe):
+    """Gymnasium has an environment of this name."""
+
+
+def made_by_a_function():
+    return Safe()
