@@ -1,9 +1,10 @@
-"""Safes that misbehave. None of them is registered, so their ids are `quirks:Class`."""
+"""Safes that misbehave. Most are not registered, so their ids are `quirks:Class`."""
 
 import argparse
 import ctypes
 import sys
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from habits import Safe
@@ -96,9 +97,41 @@ class Pictured(Safe):
         return image
 
 
+class OddKeys(Safe):
+    observation_space = spaces.Dict([("arm/digit", spaces.Discrete(4)), (7, spaces.Discrete(2))])
+
+    def __init__(self, code):
+        self.secret = code
+
+    def show(self):
+        return {"arm/digit": self.right, 7: 1}
+
+
+class Drawn(Safe):
+    def __init__(self):
+        self.secret = np.random.permutation(3)
+        self.serial = np.random.random()
+
+
+class Lonely(Safe):
+    alive = False
+
+    def __init__(self):
+        if Lonely.alive:
+            raise RuntimeError("the engine is in use")
+        Lonely.alive = True
+
+    def close(self):
+        Lonely.alive = False
+
+
 class CartPole(Safe):
     """Gymnasium has an environment of this name."""
 
 
 def made_by_a_function():
     return Safe()
+
+
+for _name in ("OddKeys", "Drawn"):  # Gymnasium's own spec could then seem to make them.
+    gym.register(f"{_name}-v0", entry_point=f"{__name__}:{_name}")

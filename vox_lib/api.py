@@ -20,6 +20,7 @@ from vox_lib.models import stored
 from vox_lib.models.rewards import Reward
 from vox_lib.pipeline.plan import planned
 from vox_lib.policies.protocol import Memory, PolicySet, sole
+from vox_lib.settings.parsing import parse_yaml
 from vox_lib.settings.schema import Env, Settings
 from vox_lib.user_code import add_to_import_path
 from vox_lib.workspace.workspace import Workspace, stream
@@ -197,9 +198,10 @@ def load_policy(path: str | os.PathLike[str], *, allow_import: bool = False) -> 
     return Policy(*stored.load_policy(Path(path), allow_import))
 
 
-def remake_environment(recipe: dict[str, Any], **kwargs: Any) -> GymEnv:
+def remake_environment(recipe: dict[str, Any] | str, **kwargs: Any) -> GymEnv:
     """The entry point that exported Minari datasets name. It must stay here for their sake."""
-    return make(Env(**recipe | {"kwargs": recipe["kwargs"] | kwargs}))
+    values = parse_yaml(recipe, "The dataset's recipe") if isinstance(recipe, str) else recipe
+    return make(Env(**values | {"kwargs": values["kwargs"] | kwargs}))
 
 
 def _check_layer(layer: int, last: int) -> None:

@@ -5,7 +5,9 @@ import pytest
 from harness import finished, metrics
 
 from vox_lib.commands.export import export
+from vox_lib.envs.making import make
 from vox_lib.errors import VoxError
+from vox_lib.settings.schema import Env
 from vox_lib.workspace.workspace import Workspace
 
 
@@ -68,3 +70,20 @@ def test_stored_episodes_replay_in_the_recovered_environment(tmp_path, monkeypat
         assert [step[0] for step in steps] == episode.observations[1:].tolist()
         assert [step[1] for step in steps] == episode.rewards.tolist()
     assert max(episode.rewards.max() for episode in dataset) == 2
+
+
+def test_keys_with_a_slash_and_whole_number_keys_survive(tmp_path, monkeypatch):
+    code = {0: 1, 1: 1, 2: 0}
+    dataset = exported(tmp_path, monkeypatch, "quirks:OddKeys-v0", {"env.kwargs": {"code": code}})
+    assert set(dataset[0].observations) == set(dataset.observation_space) == {"arm_digit", "7"}
+    assert dataset.recover_environment().unwrapped.secret == code
+
+
+def test_a_task_that_the_constructor_draws_is_recovered(tmp_path, monkeypatch):
+    dataset = exported(tmp_path, monkeypatch, "quirks:Drawn-v0")
+    played = make(Env(id="quirks:Drawn-v0")).unwrapped
+    assert dataset.recover_environment().unwrapped.serial == played.serial
+
+
+def test_a_simulator_that_allows_one_instance_exports(tmp_path, monkeypatch):
+    assert exported(tmp_path, monkeypatch, None, {"env.id": "quirks:Lonely"}).total_episodes == 40

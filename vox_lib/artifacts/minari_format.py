@@ -1,5 +1,6 @@
 """Episodes as a Minari dataset, written by Minari itself."""
 
+import json
 import os
 import re
 import tempfile
@@ -10,15 +11,17 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces as gym_spaces
 from gymnasium.envs.registration import EnvSpec
 
 from vox_lib.envs.description import Environment, Spaces
-from vox_lib.envs.making import GymEnv
+from vox_lib.envs.making import GymEnv, drew_as_made
 from vox_lib.envs.observations import Tree
 from vox_lib.errors import VoxError
 from vox_lib.experience import Ending, Recording
+from vox_lib.settings.editing import dump_yaml
 from vox_lib.settings.schema import Env
 
 
@@ -63,11 +66,7 @@ def write(
             minari.create_dataset_from_buffers(
                 dataset_id,
                 list(_buffers(recording, spaces)),
-                env=_spec(env, environment.recipe),
-                observation_space=_space_without_text(
-                    env.observation_space, spaces.observations.tree
-                ),
-                action_space=env.action_space,
+                env=_StandIn(env, environment),
                 algorithm_name="VoX",
                 description=description,
                 data_format="hdf5",
@@ -78,6 +77,30 @@ def write(
             if namespace and namespace not in list_local_namespaces():
                 create_namespace(namespace)
         Path(aside, dataset_id).rename(target)
+
+
+class _StandIn(gym.Env[Any, Any]):
+    """All that Minari reads of an environment. Given a spec, it would make a second instance."""
+
+    def __init__(self, env: GymEnv, environment: Environment) -> None:
+        tree = environment.spaces.observations.tree
+        self.observation_space = _renamed(_space_without_text(env.observation_space, tree))
+        self.action_space, self.spec = _renamed(env.action_space), _spec(env, environment.recipe)
+
+
+def _renamed(value: Any) -> Any:
+    """A space or a batch, with keys that can name HDF5 datasets: text, with no slash."""
+    if isinstance(value, tuple | gym_spaces.Tuple):
+        return type(value)(_renamed(part) for part in value)
+    if not isinstance(value, dict | gym_spaces.Dict):
+        return value
+    parts = {str(key).replace("/", "_"): _renamed(part) for key, part in value.items()}
+    if len(parts) < len(value):
+        raise VoxError(
+            f"Two of the keys {[*value]} are alike once Minari has them as text with no slash. "
+            "Rename one with a wrapper."
+        )
+    return parts if isinstance(value, dict) else gym_spaces.Dict([*parts.items()])
 
 
 def _buffers(recording: Recording, spaces: Spaces) -> Iterator[Any]:
@@ -94,8 +117,8 @@ def _buffers(recording: Recording, spaces: Spaces) -> Iterator[Any]:
         yield EpisodeBuffer(
             id=i,
             seed=int(recording.seeds[episode]) if recording.seeds[episode] >= 0 else None,
-            observations=_without_text(batch, spaces.observations.tree),
-            actions=spaces.actions.batch(experience.actions[steps]),
+            observations=_renamed(_without_text(batch, spaces.observations.tree)),
+            actions=_renamed(spaces.actions.batch(experience.actions[steps])),
             rewards=recording.rewards[steps],
             terminations=last & terminated,
             truncations=last & (not terminated),
@@ -128,11 +151,15 @@ def _space_without_text(space: gym_spaces.Space[Any], tree: Tree) -> Any:
 def _spec(env: GymEnv, recipe: Env) -> EnvSpec:
     """Gymnasium's own, if that alone can make the environment; else one that goes through VoX.
 
-    It cannot with a class as the entry point, or a wrapper that does not record its arguments.
+    It cannot with a class as the entry point, a wrapper that does not record its arguments, keys
+    that JSON would turn into text, or a task that is drawn from the generators that VoX seeds.
     """
-    spec = env.spec
+    spec, arguments = env.spec, recipe.model_dump(include={"id", "kwargs", "wrappers"})
+    survives_json = json.loads(json.dumps(arguments)) == arguments
+    is_drawn = not drew_as_made.isdisjoint((recipe.id, recipe.id.rpartition(":")[0]))
     with suppress(TypeError, ValueError):
-        if spec and all(item.kwargs is not None for item in spec.additional_wrappers):
+        recorded = spec and all(item.kwargs is not None for item in spec.additional_wrappers)
+        if spec and recorded and survives_json and not is_drawn:
             spec.to_json()
             return spec
     return EnvSpec(
@@ -140,5 +167,5 @@ def _spec(env: GymEnv, recipe: Env) -> EnvSpec:
         "vox_lib.api:remake_environment",
         order_enforce=False,
         disable_env_checker=True,
-        kwargs={"recipe": recipe.model_dump(mode="json", include={"id", "kwargs", "wrappers"})},
+        kwargs={"recipe": arguments if survives_json else dump_yaml(arguments)},
     )
