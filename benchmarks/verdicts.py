@@ -56,7 +56,7 @@ def verdicts(tables: dict[str, Callable[[Ledger], Table]], ledger: Ledger) -> Ta
     by_table = judged_runs(tables, ledger)
     every = {key: run for runs in by_table.values() for key, run in runs.items()}
     for name, runs in (by_table | {"all": every}).items():
-        rows.append([name, *map(str, _counts(list(runs.values())))])
+        rows += [[name, *map(str, _counts(list(runs.values())))]] if runs else []
     return rows
 
 

@@ -4,13 +4,17 @@ import html
 import json
 import shlex
 import shutil
+from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
 import pytest
 from harness import finished, metrics, project, run, verdict
 from typer.testing import CliRunner
 
 from vox_lib.cli.main import app
+from vox_lib.evaluation.doubts import beats_random_play
+from vox_lib.evaluation.returns import Played
 
 CAUSES = {"hidden_state", "noisy_rewards", "collapse"}
 SMALL_NETWORK = {"collect.max_steps": 3000}
@@ -185,3 +189,9 @@ def test_every_command_and_page_says_the_same(tmp_path):
     assert codes and json.loads(vox(root, "inspect", "--json"))["metrics"]["warnings"] == codes
     planned = vox(root, "plan")
     assert all(f"Warning ({code})" in planned for code in codes)
+
+
+@pytest.mark.parametrize(("wins", "is_clear"), [(100, False), (400, True)])
+def test_a_sure_lead_over_random_play_must_also_be_of_use(wins, is_clear):
+    measured, random = (Played(1.0 * (np.arange(10_000) < n), None) for n in (wins, 10))
+    assert beats_random_play(SimpleNamespace(measured=measured, random=random, best=1)) == is_clear

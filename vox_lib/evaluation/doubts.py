@@ -15,6 +15,9 @@ _STANDARD_ERRORS = 2.5  # Between two returns. Chance passes it in one compariso
 # A mismatch is judged against no wider a range than this times the spread of the three returns.
 # Else one episode's jackpot would hide any mismatch.
 _WIDEST_RANGE = 4
+# Of the way from random play to the best episode. A smaller lead is no use, however sure. It is low
+# because the best policy may seldom win: on a slippery lake with H=10, once in 25 episodes.
+_LEAST_LEAD = 0.02
 _ROUNDING = 1e-5  # Of a return's size.
 
 
@@ -76,6 +79,7 @@ def beats_random_play(found: Examination) -> bool:
     if not (measured and random):
         return False
     margin = _STANDARD_ERRORS * np.hypot(measured.error, random.error)
+    margin = max(margin, _LEAST_LEAD * (found.best - random.mean))
     return bool(measured.mean - random.mean > max(margin, _ROUNDING * abs(random.mean)))
 
 

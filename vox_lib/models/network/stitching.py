@@ -37,6 +37,9 @@ def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -
     replay, policy = Replay(experience, policies.network.shape), sole(policies)
     stored = _StoredSteps.of(policies.network.frozen, replay)
     count = int(np.clip(_STITCHED_STEPS // horizon, _FEWEST_EPISODES, _MOST_EPISODES))
+    # If every episode ends at the horizon, that is a time limit, which no earlier layer meets.
+    is_last = experience.layers == horizon
+    ends = replay.terminated & ~(is_last & replay.terminated[is_last].all())
     returns, running = np.zeros(count), np.arange(count)
     jumps = np.full((count, 0), -1)
     starts = rng.choice(experience.first_steps[experience.lengths > 0], count)
@@ -51,8 +54,7 @@ def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -
         actions = policy.act(seen, layers, memory, rng)[0]
         steps, jumped_to = stored.nearest(views, actions, jumps, rng)
         returns[running] += rewards.at(steps, layers)
-        # An ending at the horizon may be a time limit, which an earlier layer would not meet.
-        goes_on = ~replay.terminated[steps] | (experience.layers[steps] == horizon)
+        goes_on = ~ends[steps]
         running, jumps = running[goes_on], np.c_[jumps, jumped_to][goes_on]
         if not len(running):
             break
