@@ -44,10 +44,14 @@ def users_frames(frames: Iterable[traceback.FrameSummary]) -> str:
     return "".join(traceback.format_list([f for f in frames if not _is_plumbing(f.filename)]))
 
 
-def take_arguments() -> list[str]:
-    """This process's own. They leave `sys.argv`, where a simulator's argparse would refuse them."""
+@contextmanager
+def own_arguments() -> Iterator[list[str]]:
+    """Meanwhile they are out of `sys.argv`, where a simulator's argparse would refuse them."""
     arguments, sys.argv[1:] = sys.argv[1:], []
-    return arguments
+    try:
+        yield arguments
+    finally:
+        sys.argv[1:] = arguments
 
 
 def _is_plumbing(filename: str) -> bool:

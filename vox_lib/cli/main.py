@@ -12,7 +12,7 @@ from vox_lib.cli.startup import collect_garbage_seldom
 from vox_lib.cli.terminal import Progress, friendly_errors, reserve_output, say, warn
 from vox_lib.errors import VoxError
 from vox_lib.settings.presets import PRESETS
-from vox_lib.user_code import take_arguments
+from vox_lib.user_code import own_arguments
 
 if TYPE_CHECKING:
     from vox_lib.workspace.workspace import Workspace
@@ -29,8 +29,8 @@ Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 
 def main() -> None:
     collect_garbage_seldom()
-    with friendly_errors():
-        app(take_arguments())
+    with friendly_errors(), own_arguments() as arguments:
+        app(arguments)
 
 
 @app.callback()

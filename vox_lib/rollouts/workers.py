@@ -19,7 +19,6 @@ from vox_lib.envs.simulator import Simulator
 from vox_lib.envs.watchdog import watch
 from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
-from vox_lib.user_code import take_arguments
 
 Result = TypeVar("Result")
 ATTEMPTS = 3  # A worker may die once by accident. Repeated deaths point to the environment.
@@ -41,7 +40,7 @@ def play_in_worker(environment: Environment, chunk: Chunk) -> Episodes:
 
 def start_worker() -> None:
     """In a process that only plays."""
-    take_arguments()
+    del sys.argv[1:]  # A simulator's argparse would refuse them.
     watch(_warn)
 
 
