@@ -104,6 +104,22 @@ class Sign(gym.Env):
         return self.numbers.copy()
 
 
+class Knock(gym.Env):
+    """A door that shows nothing but the last knock, and opens to one sequence of four."""
+
+    observation_space, action_space = spaces.Discrete(5), spaces.Discrete(4)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.knocks = []
+        return 4, {}
+
+    def step(self, action):
+        self.knocks.append(int(action))
+        opened = self.knocks == [2, 2, 0, 3]
+        return int(action), float(opened), len(self.knocks) == 4, False, {}
+
+
 class PositionsOnly(gym.ObservationWrapper):
     """CartPole without its velocities."""
 
@@ -115,5 +131,5 @@ class PositionsOnly(gym.ObservationWrapper):
         return observation[::2]
 
 
-for _class in (Cliff, Key, Cue, PlainSafe, Sign):
+for _class in (Cliff, Key, Cue, PlainSafe, Sign, Knock):
     gym.register(f"{_class.__name__}-v0", entry_point=f"{__name__}:{_class.__name__}")

@@ -47,8 +47,9 @@ class Policy:
     def act(self, observation: Any, layer: int, action_mask: Any = None) -> Any:
         """The action for one observation as the environment returned it. Layers count from 1."""
         _check_layer(layer, self._spec.horizon)
-        self._warn_if_outside(self._spec.spaces.observations.pack(observation))
-        return self._act(observation, layer, action_mask, self._rng)
+        values = self._spec.spaces.observations.pack(observation)
+        self._warn_if_outside(values)
+        return self._act(observation, values, layer, action_mask, self._rng)
 
     def predict(
         self,
@@ -88,11 +89,12 @@ class Policy:
                 stacklevel=3,
             )
 
-    def _act(self, observation: Any, layer: int, mask: Any, rng: Rng) -> Any:
+    def _act(self, observation: Any, values: Array, layer: int, mask: Any, rng: Rng) -> Any:
+        """`values` is the observation, packed."""
         spaces, policy = self._spec.spaces, sole(self._alone)
         given = masks.offered(None, observation, None) if mask is None else mask
         rows = None if given is None else [given]
-        seen = self._masked(spaces.observations.pack(observation), rows, asked=mask is not None)
+        seen = self._masked(values, rows, asked=mask is not None)
         if layer == 1:
             self._memories.clear()
         memory = self._recalled(layer, policy.reset(1))

@@ -69,7 +69,8 @@ class CoverStarts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
             if mask is not None and not masks.allowed(mask, policy._spec.spaces).any():
                 return None
             if step < layer:
-                action = policy._act(observation, step, mask, self._rng)
+                values = policy._spec.spaces.observations.pack(observation)
+                action = policy._act(observation, values, step, mask, self._rng)
                 observation, _, terminated, truncated, info = self.env.step(action)
                 if terminated or truncated:
                     return None

@@ -93,13 +93,18 @@ class Experience:
         return np.asarray(np.cumsum(self.lengths) - self.lengths)
 
     @cached_property
+    def departures(self) -> Array:
+        """(N,) The place in `visits` of each step's x. That of x' is the next."""
+        return np.asarray(np.arange(len(self)) + self.episodes)
+
+    @cached_property
     def before(self) -> Array:
         """(N,) x, as a place in `keys`."""
-        return np.asarray(self.visits[np.arange(len(self)) + self.episodes])
+        return np.asarray(self.visits[self.departures])
 
     @cached_property
     def after(self) -> Array:
-        return np.asarray(self.visits[np.arange(len(self)) + self.episodes + 1])
+        return np.asarray(self.visits[self.departures + 1])
 
     @cached_property
     def ends(self) -> Array:
@@ -111,7 +116,7 @@ class Experience:
         return self._take(self.keys[places])
 
     def rows(self, steps: Array) -> Transitions:
-        visits = steps + self.episodes[steps]
+        visits = self.departures[steps]
         before = self._seen(visits, np.zeros(len(steps), dtype=bool))
         return Transitions(before, self.actions[steps], self._seen(visits + 1, self.ends[steps]))
 

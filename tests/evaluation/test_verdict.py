@@ -64,6 +64,7 @@ def test_control_a_solved_task_has_three_returns_and_no_warning(tmp_path, env, h
     found = metrics(explored(tmp_path, env, horizon, **kwargs))
     assert found["warnings"] == [] and verdict(tmp_path).startswith("Finished")
     assert found["return"] == 1 and found["return_random"] < 0.1
+    assert "The best episode" not in verdict(tmp_path)
     assert found["return_predicted"] == pytest.approx(1, abs=0.02)
 
 
@@ -140,6 +141,29 @@ def test_a_reward_past_the_horizon_is_not_seen_and_a_longer_one_finds_it(tmp_pat
     assert remedied(root) > 0
 
 
+@pytest.mark.long
+def test_a_reward_that_needs_a_sequence_is_not_seen_and_a_history_finds_it(tmp_path):
+    root = explored(tmp_path, "traps:Knock-v0", 5, SMALL_NETWORK | {"evaluate.episodes": 20})
+    assert_warned(root, "no_reward_seen")
+    assert "features.history" in verdict(root) and remedied(root) == 1
+
+
+@pytest.mark.long
+def test_a_network_that_is_no_better_than_random_is_mended_by_extra_steps(tmp_path):
+    changes = {"features.model": "network", "collect.max_steps": 2, "evaluate.episodes": 200}
+    root = explored(tmp_path, "traps:Sign-v0", 2, changes)
+    assert_warned(root, "no_better_than_random")
+    assert remedied(root) > 1.5
+
+
+@pytest.mark.long
+def test_learned_features_that_leave_room_say_so_and_more_data_narrows_it(tmp_path):
+    root = explored(tmp_path, "vox/Smooth-v0", 2, {"collect.episodes": 300})
+    before = metrics(root)["return"]
+    assert before < 0.9 and "The best episode earned 1." in verdict(root)
+    assert remedied(root) > before + 0.05
+
+
 @pytest.mark.parametrize(
     ("env", "changes"),
     [
@@ -188,7 +212,7 @@ def test_every_command_and_page_says_the_same(tmp_path):
         assert all(line in shown for line in lines) and "Finished" not in shown
     assert codes and json.loads(vox(root, "inspect", "--json"))["metrics"]["warnings"] == codes
     planned = vox(root, "plan")
-    assert all(f"Warning ({code})" in planned for code in codes)
+    assert all(f"Warning ({code})" in planned for code in codes) and "Remedy: " in planned
 
 
 @pytest.mark.parametrize(("wins", "is_clear"), [(100, False), (400, True)])

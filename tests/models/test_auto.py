@@ -45,7 +45,7 @@ def test_control_uniform_play_is_never_steered_and_says_what_is_left(tmp_path):
 def test_too_few_episodes_name_the_setting(tmp_path):
     root = explored(tmp_path, "Ladder", changes={"collect.episodes": 2})
     assert not metrics(root)["finished"]
-    assert "Raise collect.episodes (now 2)" in verdict(root)
+    assert "Play more than 2 episodes a layer" in verdict(root)
 
 
 def test_every_episode_rolls_in_by_the_stored_cover(ladder):

@@ -34,7 +34,7 @@ class CellSteps:
     def of(cls, experience: Experience, names: Array, action_count: int) -> Self:
         """`names` has the cell of each distinct observation."""
         ends, limit = _ends_by_state(experience, renumber(names), action_count)
-        arrivals = np.arange(len(experience)) + experience.episodes + 1
+        arrivals = experience.departures + 1
         over = np.zeros(len(experience.visits), dtype=bool)
         over[arrivals] = ends
         visited = marked(names[experience.visits], over)
@@ -84,7 +84,7 @@ class Masks:
         """`cells` has the cell of every visit."""
         if experience.allowed is None:
             return None
-        arrivals = np.arange(len(experience)) + experience.episodes + 1
+        arrivals = experience.departures + 1
         layers, running = np.ones(len(cells), dtype=int), np.ones(len(cells), dtype=bool)
         layers[arrivals], running[arrivals] = experience.layers + 1, ~experience.ends
         return cls(cells[running], layers[running], experience.allowed[running])

@@ -17,8 +17,8 @@ from vox_lib.errors import VoxError
 
 Kept = TypeVar("Kept")
 _RECENT_FILES = 6  # A layer's stages read its files and the last layer's again and again.
-# Bytes up to which a dataset stays in memory once written. That spares a read, and costs memory.
-_SMALL = 1_000_000
+# Bytes up to which a dataset stays in memory. That spares a read, and costs memory.
+SMALL = 1_000_000
 
 
 class Chain:
@@ -90,7 +90,7 @@ class Chain:
         )
         self.forget(name)
         self._known(digest).update(
-            {key: array.copy() for key, array in content.arrays.items() if array.nbytes < _SMALL}
+            {key: array.copy() for key, array in content.arrays.items() if array.nbytes < SMALL}
         )
 
     def forget(self, name: Name) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from vox_lib.arrays import Array, Transitions
 from vox_lib.artifacts import episode_format
-from vox_lib.artifacts.chain import Chain
+from vox_lib.artifacts.chain import SMALL, Chain
 from vox_lib.artifacts.names import Name, groups
 from vox_lib.experience import Experience, Recording
 
@@ -69,7 +69,12 @@ class Store(Chain):
 
     def _episodes_in(self, name: Name) -> Recording:
         def states() -> Array:
-            return self.read(name, (episode_format.STATES,)).arrays[episode_format.STATES]
+            """Every later stage reads them, so they stay in memory unless they are large."""
+            if kept := self.keep(name, "states", list[Array]):
+                return kept[0]
+            values = self.read(name, (episode_format.STATES,)).arrays[episode_format.STATES]
+            kept += [values] if values.nbytes < SMALL else []
+            return values
 
         steps = self.keep(name, "steps", lambda: self.read(name, episode_format.STEPS))
         return episode_format.decode_recording(steps, states)

@@ -9,9 +9,12 @@ from vox_lib.errors import VoxError
 from vox_lib.evaluation import returns
 from vox_lib.evaluation.doubts import doubts_about
 from vox_lib.evaluation.examination import Examination
+from vox_lib.evaluation.overview import progress_of
+from vox_lib.evaluation.remedies import remedy_for
 from vox_lib.evaluation.verdict import warning_line
 from vox_lib.models.stored import save_policy
 from vox_lib.pipeline.plan import planned
+from vox_lib.settings.schema import Plan
 from vox_lib.user_code import import_object
 from vox_lib.workspace.workspace import Workspace
 
@@ -43,4 +46,9 @@ def replan(
     doubts = doubts_about(found, about.environment.spaces.observations)
     for doubt in doubts:
         workspace.say(warning_line(doubt.code, doubt.evidence))
+    if doubts:
+        episodes = count or workspace.settings.plan.episodes
+        planning = Plan.model_validate({"method": method, "episodes": episodes, "steps": steps})
+        remedy = remedy_for(doubts[0], found, progress_of(workspace.store, "policy"), planning)
+        workspace.say(f"Remedy: {remedy}")
     return result | found.metrics | {"warnings": [doubt.code for doubt in doubts]}

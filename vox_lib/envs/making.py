@@ -57,7 +57,7 @@ def find_spec(recipe: Env) -> EnvSpec:
         with globals_seeded(0, 0) as drawn:
             import_module(module, "env.id")
             drew_as_made.update([module] * drawn())
-    versions = [spec for spec in gym.registry.values() if spec.id.rpartition("-v")[0] == name]
+    versions = (spec for spec in gym.registry.values() if spec.id.rpartition("-v")[0] == name)
     spec = gym.registry.get(name) or max(versions, key=lambda s: s.version or 0, default=None)
     maker = getattr(sys.modules.get(module), name, None)
     # A class of the user's may have the name of an environment that someone else registered.

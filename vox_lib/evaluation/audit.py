@@ -41,14 +41,14 @@ class Steps:
         places = places_in(looks[order], experience.keys)
         if len(np.unique(looks)) < len(looks) or (places == len(looks)).any():
             return None
-        of, steps = order[places], np.arange(len(experience))
+        of = order[places]
         return cls(
             of[experience.before[experience.layers == 1]],
             of[experience.before],
             experience.actions,
             of[experience.after],
             experience.ends & (experience.endings == Ending.TERMINATED)[experience.episodes],
-            None if experience.allowed is None else experience.allowed[steps + experience.episodes],
+            None if experience.allowed is None else experience.allowed[experience.departures],
         )
 
     @classmethod

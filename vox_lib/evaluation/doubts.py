@@ -8,7 +8,7 @@ from vox_lib.abstraction.causes import DECISIVE_SHARE
 from vox_lib.abstraction.momentum import hidden_momentum
 from vox_lib.arrays import joint_labels
 from vox_lib.envs.observations import Layout
-from vox_lib.evaluation.examination import MATTERS, Examination
+from vox_lib.evaluation.examination import MATTERS, ROUNDING, Examination
 from vox_lib.evaluation.luck import Luck
 
 _STANDARD_ERRORS = 2.5  # Between two returns. Chance passes it in one comparison of 160.
@@ -18,7 +18,6 @@ _WIDEST_RANGE = 4
 # Of the way from random play to the best episode. A smaller lead is no use, however sure. It is low
 # because the best policy may seldom win: on a slippery lake with H=10, once in 25 episodes.
 _LEAST_LEAD = 0.02
-_ROUNDING = 1e-5  # Of a return's size.
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def _no_reward_seen(found: Examination) -> Doubt | None:
     returns = found.episode_returns
     if not len(returns):  # The cap stopped every episode early.
         returns = np.r_[found.seen.rewards, 0.0]
-    if found.best - returns.min() > _ROUNDING * abs(found.best) or np.ptp(returns) > 0:
+    if found.best - returns.min() > ROUNDING * abs(found.best) or np.ptp(returns) > 0:
         return None
     return Doubt(
         "no_reward_seen",
@@ -80,7 +79,7 @@ def beats_random_play(found: Examination) -> bool:
         return False
     margin = _STANDARD_ERRORS * np.hypot(measured.error, random.error)
     margin = max(margin, _LEAST_LEAD * (found.best - random.mean))
-    return bool(measured.mean - random.mean > max(margin, _ROUNDING * abs(random.mean)))
+    return bool(measured.mean - random.mean > max(margin, ROUNDING * abs(random.mean)))
 
 
 def _no_better_than_random(found: Examination) -> Doubt | None:

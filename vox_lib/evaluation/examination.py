@@ -17,7 +17,7 @@ from vox_lib.models.rewards import Reward, paid_at_steps
 from vox_lib.workspace.workspace import Workspace
 
 MATTERS = 0.1  # Of the range of returns. A fault that could cost less gets no warning.
-_ROUNDING = 1e-5  # Of a return's size. Models keep their chances in single precision.
+ROUNDING = 1e-5  # Of a return's size. Models keep their chances in single precision.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Examination:
         if not workspace.settings.evaluate.episodes:
             return cls(plan.predict(), None, None, seen_in(parts), planned_on)
         measured = returns.of_policy(workspace, plan.policy, reward)
-        random = returns.of_random_play(workspace, reward)
+        random = returns.of_random_play(workspace, reward, measured)
         parts += [measured.kept, random.kept]
         found = cls(plan.predict(), measured, random, seen_in(parts), planned_on)
         if not found.has_room:
@@ -84,7 +84,7 @@ class Examination:
         return min(self.earned, float(stored.mean())) if len(stored) else self.earned
 
     def matters(self, cost: float) -> bool:
-        rounding = _ROUNDING * max(abs(self.best), abs(self.worst))
+        rounding = ROUNDING * max(abs(self.best), abs(self.worst))
         return cost > max(MATTERS * (self.best - self.worst), rounding)
 
     @property

@@ -74,8 +74,9 @@ def verdict_of(store: Store) -> Verdict:
     return judge(progress_of(store), store.attrs(Name("evaluation")))
 
 
-def progress_of(store: Store) -> Progress:
-    learning, about = store.before(Name("evaluation")), store.description
+def progress_of(store: Store, up_to: str = "evaluation") -> Progress:
+    """From the files before that kind's."""
+    learning, about = store.before(Name(up_to)), store.description
     found = dict(zip(store.chain, learning, strict=False))
     rows = [_row(store, found, layer) for layer in groups(about.horizon, about.stride)]
     return Progress(learning, _lost(rows), about.stride)

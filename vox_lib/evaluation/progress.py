@@ -38,8 +38,16 @@ class Progress:
         return part(model_of(learned[-1]), "summary").findings(learned, self.stride)
 
     @property
+    def pools_layers(self) -> bool:
+        return part(model_of(self.of_kind("features")[-1]), "summary").POOLS_LAYERS
+
+    @property
     def states(self) -> int:
         return sum(attrs["cells"] for attrs in self.findings.judged)
+
+    @property
+    def episodes(self) -> int:
+        return sum(attrs.get("episodes", 0) for attrs in self.learning)
 
     @property
     def steps(self) -> int:
@@ -101,8 +109,7 @@ class Progress:
             return Remedy(f"{raise_the_cap}: all layers share it, so all replay.", more_steps)
         if self._episodes == "auto":
             return Remedy(f"Raise collect.episodes to a number above {most:,}.", more_episodes)
-        advice = f"Raise collect.episodes (now {self._episodes:,}), or set it to auto."
-        return Remedy(advice, more_episodes)
+        return Remedy(f"Play more than {self._episodes:,} episodes a layer.", more_episodes)
 
     @property
     def _episodes(self) -> Any:

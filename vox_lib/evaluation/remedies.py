@@ -7,8 +7,6 @@ import numpy as np
 from vox_lib.evaluation.doubts import Doubt
 from vox_lib.evaluation.examination import Examination
 from vox_lib.evaluation.progress import GROWTH, Progress, Remedy
-from vox_lib.models.interface import part
-from vox_lib.models.stored import model_of
 from vox_lib.settings.schema import MAX_HISTORY, MAX_HORIZON, Plan
 
 _FEWEST_STEPS = 3000  # About 100 tries for each of ten actions behind a short safe.
@@ -43,8 +41,7 @@ def remedy_for(first: Doubt, found: Examination, progress: Progress, planning: P
 
 def _lacks_exploration(progress: Progress, planning: Plan) -> bool:
     """Extra steps mend counts and networks, but never the features of a layer learned alone."""
-    pools = part(model_of(progress.of_kind("features")[-1]), "summary").POOLS_LAYERS
-    if planning.method == "psdp" or pools:
+    if planning.method == "psdp" or progress.pools_layers:
         return not progress.finished and not progress.is_endless
     return True
 
@@ -80,6 +77,6 @@ def _for_the_network(progress: Progress, key: str, value: Any) -> dict[str, Any]
         "spanner.lin_est": (chosen["spanner"]["lin_est"] != "offline", "offline"),
     }
     undone = {name: default for name, (is_refused, default) in refused.items() if is_refused}
-    if progress.of_kind("policy")[-1]["settings"]["plan"]["method"] == "psdp":
+    if any(attrs["settings"]["plan"]["method"] == "psdp" for attrs in progress.of_kind("policy")):
         undone["plan.method"] = "fqi"
     return undone | {f"features.{key}": value}

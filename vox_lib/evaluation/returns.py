@@ -14,11 +14,12 @@ from vox_lib.workspace.workspace import Workspace
 
 _EPISODES_AT_ONCE = 4096  # Bounds the memory of the observations that a reward function needs.
 _KEPT_STEPS = 20_000  # Of each policy, for the diagnosis, whose time grows with them.
-# Random play gets no more steps than this, unless that leaves it under the fewest episodes. It is
-# only a baseline, and should not double a slow evaluation.
-_RANDOM_STEPS, _FEWEST_RANDOM = 30_000, 100
+# Random play is only a baseline, and should not double a slow evaluation. It gets the fewest
+# episodes first, and goes on to so many steps only if its error is over this share of the gap to
+# the policy's return.
+_FEWEST_RANDOM, _RANDOM_STEPS, _PRECISION = 100, 30_000, 0.02
 _REPEATS = 32  # Enough episodes for a held-out test to tell a rule from luck.
-_PLANNED, _RANDOM, _REPEATED = 0, 3, 4  # Places in the stream `evaluate`.
+_PLANNED, _RANDOM, _REPEATED, _MORE_RANDOM = 0, 3, 4, 5  # Places in the stream `evaluate`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +40,17 @@ def of_policy(workspace: Workspace, policy: PolicySet, reward: Reward | None) ->
     return _play(workspace, policy, reward, workspace.settings.evaluate.episodes, _PLANNED)
 
 
-def of_random_play(workspace: Workspace, reward: Reward | None) -> Played:
-    about = workspace.store.description
-    most = max(_RANDOM_STEPS // about.horizon, _FEWEST_RANDOM)
+def of_random_play(workspace: Workspace, reward: Reward | None, planned: Played) -> Played:
+    about, episodes = workspace.store.description, workspace.settings.evaluate.episodes
     uniform = uniform_play(about.environment.spaces.actions.count).policies
-    count = min(workspace.settings.evaluate.episodes, most)
-    return _play(workspace, uniform, reward, count, _RANDOM)
+    first = _play(workspace, uniform, reward, min(episodes, _FEWEST_RANDOM), _RANDOM)
+    more = min(episodes, _RANDOM_STEPS // about.horizon) - len(first.returns)
+    # Episodes that all earn the same do not show that a win is impossible, so one is granted.
+    hopeful = Played(np.r_[first.returns, planned.returns.max()], first.kept)
+    if more <= 0 or hopeful.error < _PRECISION * (planned.mean - first.mean):
+        return first
+    rest = _play(workspace, uniform, reward, more, _MORE_RANDOM)
+    return Played(np.r_[first.returns, rest.returns], Recording.join([first.kept, rest.kept]))
 
 
 def repeated(workspace: Workspace, scripts: list[Array]) -> list[Recording]:

@@ -69,12 +69,12 @@ class Seen:
     def steps(self) -> LabelledSteps:
         """Of `rows`, as are the next three."""
         experience, rows = self.experience, self.rows
-        before = self._cells[rows + experience.episodes[rows]]
+        before = self._cells[experience.departures[rows]]
         return LabelledSteps(before, experience.actions[rows], experience.layers[rows])
 
     @cached_property
     def after(self) -> Array:
-        return np.asarray(self._cells[self.rows + self.experience.episodes[self.rows] + 1])
+        return np.asarray(self._cells[self.experience.departures[self.rows] + 1])
 
     @cached_property
     def causes_of_rewards(self) -> Causes:
@@ -101,7 +101,7 @@ class Seen:
             exact = Exact(tuple(self.learned.get("ignored", ())))
             return np.asarray(renumber(names_in(exact, experience))[experience.visits])
         layers = np.ones(len(experience.visits), dtype=int)
-        layers[np.arange(len(experience)) + experience.episodes + 1] = experience.layers + 1
+        layers[experience.departures + 1] = experience.layers + 1
         if self.learned["kind_of_state"] != NO_SHARED_STATES:
             return renumber(_encoded(self._rules[0], experience, experience.visits))
         cells = np.zeros(len(layers), dtype=int)

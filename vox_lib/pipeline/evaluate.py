@@ -33,8 +33,7 @@ def run(workspace: Workspace, layer: int) -> str:
     store, provenance = workspace.store, workspace.provenance(Name("evaluation"))
     progress = progress_of(store)
     found, judged = _examined(workspace, progress)
-    cost = ("episodes", "steps")
-    metrics = {key: sum(attrs.get(key, 0) for attrs in progress.learning) for key in cost}
+    metrics: dict[str, Any] = {"episodes": progress.episodes, "steps": progress.steps}
     metrics |= {"states": progress.states, "finished": progress.finished}
     metrics |= {"model": last_model(store), **found.metrics, "warnings": judged["warnings"]}
     arrays: dict[str, Array] = {}

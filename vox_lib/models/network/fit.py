@@ -108,7 +108,7 @@ def _untried(experience: Experience, action_count: int) -> Untried:
     offered = len(np.unique(pairs // action_count)) * action_count
     if experience.allowed is not None:
         first = np.unique(experience.before, return_index=True)[1]
-        offered = int(experience.allowed[first + experience.episodes[first]].sum())
+        offered = int(experience.allowed[experience.departures[first]].sum())
     alone = len(np.unique(experience.episodes[tries[places] == 1]))
     chance = alone / len(experience.lengths) if len(experience) else 1.0
     return Untried(max(offered - len(pairs), 0), int(np.sum(tries == 1)), chance)

@@ -57,7 +57,7 @@ class Replay:
 
     def visit_before(self, steps: Array) -> Array:
         """Each step's place in `experience.visits`. The visit after it is the next."""
-        return np.asarray(steps + self.experience.episodes[steps])
+        return np.asarray(self.experience.departures[steps])
 
     def endings(self, steps: Array, layers: Array) -> tuple[Array, Array]:
         """`Batch.terminal` and `Batch.goes_on`, were the steps taken at these layers."""
