@@ -67,3 +67,4 @@ rollouts:
   backend: inline           # where episodes play: inline, processes or ray
   workers: 0                # local workers; 0 is one per core
   address: local            # a Ray cluster's address, or local
+  on_error: stop            # when the environment raises: stop, or drop and count the episode

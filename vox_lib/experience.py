@@ -162,6 +162,23 @@ class Recording:
             np.concatenate([part.seeds for part in parts]),
         )
 
+    def only(self, kept: Array) -> Self:
+        """The episodes that `kept` marks."""
+        old = self.experience
+        steps, visits = kept[old.episodes], np.repeat(kept, old.lengths + 1)
+        first, places = first_seen(old.visits[visits])
+        keys = old.keys[old.visits[visits][first]]
+        experience = Experience(
+            keys,
+            (Block(keys, old._take(keys)),),
+            old.lengths[kept],
+            places,
+            old.actions[steps],
+            old.endings[kept],
+            None if old.allowed is None else old.allowed[visits],
+        )
+        return type(self)(experience, self.rewards[steps], self.seeds[kept])
+
     @classmethod
     def empty(cls, size: int, dtype: str) -> Self:
         keys, none = np.zeros(0, "<u8"), np.zeros(0, dtype=int)

@@ -59,8 +59,8 @@ def test_a_lost_node_or_a_killed_worker_is_retried_and_then_named(loss):
 
         backend = object.__new__(cluster.Cluster)
         backend._ray, backend._setup = SimpleNamespace(get=get, exceptions=exceptions), None
-        backend._task = SimpleNamespace(remote=lambda setup, chunk: next(outcomes))
-        return list(backend.play(["chunk"]))
+        backend._task = SimpleNamespace(remote=lambda setup, job, chunk: next(outcomes))
+        return list(backend._play_whole(["chunk"]))
 
     assert played(2) == ["episodes"]
     with pytest.raises(VoxError, match="died 3 times"):

@@ -41,4 +41,4 @@ def est_vec(
     config = RolloutConfig(layer, record=(layer,))
     episodes = collector.play(policies, np.zeros(count, dtype=int), config)
     vectors = phi(episodes.observations[layer], episodes.actions[layer])
-    return FeatureSample(vectors, np.full(count, 1 / count))
+    return FeatureSample(vectors, np.full(len(vectors), 1 / len(vectors)))

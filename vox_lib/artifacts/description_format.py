@@ -29,6 +29,8 @@ class Description:
     digest: str  # It leaves the horizon out, so that a longer run keeps its layers.
     recipe: str  # The digest of all that `describe` went by. Empty in format 1.
     notices: list[str]
+    sources: dict[str, str]  # The digest of each thing that the trial loaded.
+    repeats: bool  # Whether a seed and actions gave the same episode twice.
 
     @property
     def policy_spec(self) -> PolicySpec:
@@ -36,7 +38,12 @@ class Description:
 
 
 def write(
-    root: Path, found: Inspection, settings: Settings, code: dict[str, str], recipe: str
+    root: Path,
+    found: Inspection,
+    settings: Settings,
+    code: dict[str, str],
+    sources: dict[str, str],
+    recipe: str,
 ) -> None:
     environment = found.environment
     about: dict[str, Any] = {
@@ -47,7 +54,7 @@ def write(
     extent = {"horizon": settings.horizon, "stride": settings.collect.stride}
     _write(root, ENVIRONMENT, {"seed": settings.seed, **about, "code": code})
     tried = {"recipe": recipe, "environment": _read(root, ENVIRONMENT)[1], "notices": found.notices}
-    _write(root, EXTENT, extent | tried)
+    _write(root, EXTENT, extent | tried | {"sources": sources, "repeats": found.repeats})
 
 
 def read(root: Path) -> Description:
@@ -62,13 +69,15 @@ def read(root: Path) -> Description:
         digest,
         extent["recipe"] if extent.get("environment") == digest else "",
         extent.get("notices", []),
+        extent.get("sources", {}),
+        extent.get("repeats", False),
     )
 
 
-def stored_recipe(root: Path) -> str:
+def stored(root: Path) -> Description | None:
     with suppress(DamagedError):
-        return read(root).recipe
-    return ""
+        return read(root)
+    return None
 
 
 def stored_version(root: Path) -> int | None:

@@ -24,6 +24,7 @@ _JSON = (
     "spaces",
     "maps",
     "assumed",
+    "sources",
     "ignored",
     "earlier",
     "datasets",

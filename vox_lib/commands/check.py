@@ -4,6 +4,9 @@ import time
 from contextlib import closing
 from typing import Any
 
+import numpy as np
+
+from vox_lib.commands.inspection import check_stored_episodes
 from vox_lib.envs import instances
 from vox_lib.envs.inspection import Inspection, inspect_environment
 from vox_lib.envs.making import has_native_vector
@@ -30,15 +33,17 @@ def check(workspace: Workspace) -> dict[str, Any]:
     check_together(settings)
     _ = workspace.environment_code  # Refuses a missing one of env.files.
     found = inspect_environment(settings.env, settings.horizon)
-    if found.fault:
+    if found.fault and settings.rollouts.on_error == "stop":
         raise found.fault
     spaces, env = found.environment.spaces, instances.lend(found.environment.recipe)[0].env
     memory.check(settings, spaces)
+    check_stored_episodes(workspace)
     if settings.explorer not in EXPLORERS:
         import_object(settings.explorer, "explorer")
     if any(mark in settings.features.kind for mark in ":."):
         import_object(settings.features.kind, "features.kind")
     (episodes, steps), per_step = _cost(settings), _seconds_per_step(workspace, found)
+    faults = [f"An episode would be dropped. {found.fault}"] if found.fault else []
     held = found.bytes_per_instance * found.environment.instances
     return {
         "environment": settings.env.id,
@@ -52,7 +57,7 @@ def check(workspace: Workspace) -> dict[str, Any]:
         "seconds_of_play": round(steps * per_step, 1),
         "seconds": round(steps * per_step + _own_seconds(settings, found, steps)),
         "memory_gb": round((memory.estimate(settings, spaces) + held) / 1e9, 1),
-        "warnings": [*found.notices, *doubts(settings, spaces.actions.count)],
+        "warnings": [*faults, *found.notices, *doubts(settings, spaces.actions.count)],
     }
 
 
@@ -61,7 +66,7 @@ def _seconds_per_step(workspace: Workspace, found: Inspection) -> float:
         return found.seconds_per_step
     rng, count = workspace.rng("check"), found.environment.spaces.actions.count
     with closing(Simulator(found.environment)) as simulator:
-        episodes = len(simulator.reset(simulator.width or _VECTOR_EPISODES, rng))
+        episodes = len(simulator.reset(np.arange(simulator.width or _VECTOR_EPISODES)))
         start = time.perf_counter()
         for _ in range(min(_VECTOR_STEPS, workspace.settings.horizon)):
             simulator.step(rng.integers(count, size=episodes))

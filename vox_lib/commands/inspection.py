@@ -1,11 +1,13 @@
 """What `vox inspect` shows of a run, a layer or a file, as plain data."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from vox_lib.arrays import Array
-from vox_lib.artifacts import checkpoint, hdf5
+from vox_lib.artifacts import checkpoint, description_format, hdf5
 from vox_lib.artifacts.descriptions import DESCRIPTIONS
+from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import LAYER_KINDS, Name
 from vox_lib.envs.inspection import resolved
 from vox_lib.errors import VoxError
@@ -34,18 +36,28 @@ def _is_described(workspace: Workspace) -> bool:
         return False
     try:
         same = about.environment.recipe == resolved(settings.env, settings.horizon)
-        return same and about.code == workspace.environment_code
+        return same and workspace.is_of_this_code(about)
     except VoxError:  # One of env.files is missing.
         return False
 
 
-def notice_if_stale(workspace: Workspace) -> None:
-    """For commands that use the stored run as it is."""
+def notice_if_stale(workspace: Workspace) -> bool:
+    """For commands that use the stored run as it is. Returns whether it is stale."""
     if stale := [row["layer"] for row in of_run(workspace)["layers"] if row["state"] == "stale"]:
         workspace.say(
             f"Notice: the stored run is out of date from layer {stale[0]} on. "
             "`dvc repro` or `vox run` brings it up to date."
         )
+    return bool(stale)
+
+
+def check_stored_episodes(workspace: Workspace) -> None:
+    """Those of the layers that a run would keep, if there are any."""
+    if description_format.stored(workspace.root) and _is_described(workspace):
+        with suppress(DamagedError):
+            for name in workspace.store.chain:
+                workspace.store.attrs(name)
+        workspace.check_replays(name)
 
 
 def of_layer(workspace: Workspace, layer: int) -> dict[str, Any]:

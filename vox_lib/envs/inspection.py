@@ -15,7 +15,8 @@ from vox_lib.envs.actions import Actions
 from vox_lib.envs.chance import globals_seeded
 from vox_lib.envs.description import MOST_INSTANCES, Environment, Spaces
 from vox_lib.envs.instances import Instance
-from vox_lib.envs.making import OLD_API, GymEnv, find_spec, has_native_vector, layers_of
+from vox_lib.envs.loads import Loads, noting
+from vox_lib.envs.making import OLD_API, GymEnv, find_spec, has_native_vector, layers_of, makers_of
 from vox_lib.envs.observations import Layout, check_space, fitting_layout
 from vox_lib.envs.trial import Trace, Trial, look_alike, naming_layer, pay_alike
 from vox_lib.errors import VoxError
@@ -38,14 +39,23 @@ class Inspection:
     seconds_per_step: float
     is_noisy: bool  # No observation came twice within a play.
     bytes_per_instance: int
+    repeats: bool  # The same seed and actions gave the same episodes.
+    makers: list[tuple[str, str]]  # The module and name of each class or function that makes it.
+    loads: Loads
 
 
 def inspect_environment(asked: Env, horizon: int) -> Inspection:
+    with noting(loads := Loads()):
+        return _inspected(asked, horizon, loads)
+
+
+def _inspected(asked: Env, horizon: int, loads: Loads) -> Inspection:
     recipe = resolved(asked, horizon)
     notices = [*_argument_notices(recipe)]
     instances.close_all()
     [instance] = instances.lend(recipe)
     _check_wrappers(instance.env, horizon)
+    makers = makers_of(recipe, instance.env)
     spaces = _spaces(instance, asked.action_bins, notices)
     length = min(horizon, _LENGTH)
     count = int(np.clip(_MOST_NUMBERS // (spaces.observations.size * length), 1, _EPISODES))
@@ -71,7 +81,8 @@ def inspect_environment(asked: Env, horizon: int) -> Inspection:
         environment = replace(environment, instances=width)
     rows = _rows(first, layout)
     noisy = len(np.unique(digests(rows))) > len(rows) - count
-    return Inspection(environment, notices, next(iter(trial.faults), None), seconds, noisy, held)
+    fault = next(iter(trial.faults), None)
+    return Inspection(environment, notices, fault, seconds, noisy, held, all(alike), makers, loads)
 
 
 def _allows_vector(asked: Env) -> bool:

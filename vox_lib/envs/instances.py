@@ -23,6 +23,7 @@ _ONE_NUMBER = (
     "VoX needs one finite number, though exploring never reads it. "
     "Mend the environment, or add a gymnasium.RewardWrapper to env.wrappers."
 )
+NOT_FINITE = f"the reward is NaN or infinite. {_ONE_NUMBER}"
 
 
 class Instance:
@@ -90,9 +91,9 @@ def one_number(reward: Any) -> float:
     return float(values.item())
 
 
-def check_finite(rewards: Array | float) -> None:
-    if not np.isfinite(rewards).all():
-        raise VoxError(f"the reward is NaN or infinite. {_ONE_NUMBER}")
+def check_finite(reward: float) -> None:
+    if not np.isfinite(reward):
+        raise VoxError(NOT_FINITE)
 
 
 @dataclass

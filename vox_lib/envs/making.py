@@ -97,6 +97,20 @@ def layers_of(env: GymEnv) -> list[GymEnv]:
     return [env, *layers_of(env.env)] if isinstance(env, gym.Wrapper) else [env]
 
 
+def makers_of(recipe: Env, env: GymEnv) -> list[tuple[str, str]]:
+    """The module and the name of the entry point, and of the classes of `env` and its wrappers."""
+    entry = find_spec(recipe).entry_point
+    kinds = (kind for layer in layers_of(env) for kind in type(layer).__mro__)
+    made_by: list[Any] = [entry, *(kind for kind in kinds if issubclass(kind, gym.Env))]
+    paths = [
+        item
+        if isinstance(item, str)
+        else f"{item.__module__}:{getattr(item, '__qualname__', '').partition('.')[0]}"
+        for item in made_by
+    ]
+    return sorted({path.partition(":")[::2] for path in paths})
+
+
 def has_native_vector(environment: Environment) -> bool:
     spec, wrapped = find_spec(environment.recipe), environment.recipe.wrappers
     return environment.vector and not (

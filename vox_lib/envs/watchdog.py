@@ -14,9 +14,8 @@ from types import FrameType
 
 from vox_lib.user_code import LIBRARY, users_frames
 
-_PATIENCE = (
-    15.0  # Seconds in one call. A slow step takes far less, and a user would wait no longer.
-)
+# Seconds in one call. A slow step takes far less, and a user would wait no longer.
+_PATIENCE = 15.0
 _LOOKS = 5  # Within that time.
 _CALLERS = Path(__file__).resolve().parent  # Every call to an environment is made from here.
 

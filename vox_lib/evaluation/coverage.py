@@ -47,10 +47,12 @@ def sampled_reach(
         max(layers) - 1, record=tuple(layers), watch=latent_state, keep_observations=False
     )
     owners = np.repeat(np.arange(len(policies)), count)
-    watched = collector.play(policies, owners, config).watched
+    played = collector.play(policies, owners, config)
+    owners = owners[played.kept]
+    shares = 1 / np.bincount(owners)[owners]
     reach = np.zeros((len(policies), len(layers), states))
     for place, layer in enumerate(layers):
-        np.add.at(reach[:, place], (owners, watched[layer]), 1 / count)
+        np.add.at(reach[:, place], (owners, played.watched[layer]), shares)
     return reach
 
 

@@ -23,6 +23,7 @@ _METRICS: tuple[str, ...] = (
     "model",
     "episodes",
     "steps",
+    "dropped",
     "states",
     "finished",
     "return",

@@ -50,6 +50,10 @@ class Progress:
         return sum(attrs.get("episodes", 0) for attrs in self.learning)
 
     @property
+    def dropped(self) -> int:
+        return sum(attrs.get("dropped", 0) for attrs in self.learning)
+
+    @property
     def steps(self) -> int:
         return sum(attrs.get("steps", 0) for attrs in self.learning)
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.arrays import Array
 from vox_lib.experience import Recording
 from vox_lib.models.rewards import NUMBERS_AT_ONCE, Reward, objective
 from vox_lib.policies.per_layer import uniform_play
-from vox_lib.policies.protocol import Memory, Policy, PolicySet
+from vox_lib.policies.protocol import PolicySet
+from vox_lib.policies.scripts import Scripts
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.workspace import Workspace
 
@@ -44,7 +45,7 @@ def of_random_play(workspace: Workspace, reward: Reward | None, planned: Played)
     about, episodes = workspace.store.description, workspace.settings.evaluate.episodes
     uniform = uniform_play(about.environment.spaces.actions.count).policies
     first = _play(workspace, uniform, reward, min(episodes, _FEWEST_RANDOM), _RANDOM)
-    more = min(episodes, _RANDOM_STEPS // about.horizon) - len(first.returns)
+    more = min(episodes, _RANDOM_STEPS // about.horizon) - _FEWEST_RANDOM
     # Episodes that all earn the same do not show that a win is impossible, so one is granted.
     hopeful = Played(np.r_[first.returns, planned.returns.max()], first.kept)
     if more <= 0 or hopeful.error < _PRECISION * (planned.mean - first.mean):
@@ -60,7 +61,7 @@ def repeated(workspace: Workspace, scripts: list[Array]) -> list[Recording]:
     horizon, recordings = workspace.store.description.horizon, []
     for actions in scripts:
         config = RolloutConfig(len(actions), keep_episodes=True, horizon=horizon)
-        script = _Script(actions, collector.action_count)
+        script = Scripts.of([actions], collector.action_count)
         whole = collector.play(script, np.zeros(count, dtype=int), config).whole
         assert whole
         recordings.append(whole)
@@ -78,8 +79,9 @@ def _play(
         episodes = collector.play(policy, np.zeros(size, dtype=int), config)
         return goal.returns(episodes, 1), episodes.whole
 
-    first, kept = batch(min(count, _episodes_kept(workspace)), keep=True)
-    starts = range(len(first), count, _EPISODES_AT_ONCE)
+    kept_count = min(count, _episodes_kept(workspace))
+    first, kept = batch(kept_count, keep=True)
+    starts = range(kept_count, count, _EPISODES_AT_ONCE)
     rest = [batch(min(count - start, _EPISODES_AT_ONCE), keep=False)[0] for start in starts]
     assert kept
     return Played(np.concatenate([first, *rest]), kept)
@@ -89,33 +91,3 @@ def _episodes_kept(workspace: Workspace) -> int:
     about = workspace.store.description
     steps = min(_KEPT_STEPS, NUMBERS_AT_ONCE // about.environment.spaces.observations.size)
     return int(np.clip(steps // about.horizon, 1, _EPISODES_AT_ONCE))
-
-
-@dataclass(frozen=True, eq=False)
-class _Script:
-    """One policy, which takes fixed actions. Where one is masked, it takes a uniform one."""
-
-    actions: Array
-    action_count: int
-
-    def __len__(self) -> int:
-        return 1
-
-    def subset(self, places: Array, length: int | None = None) -> "_Script":
-        return self
-
-    def assign(self, members: Array) -> Policy:
-        return self
-
-    def reset(self, count: int, memory: Memory = None) -> Memory:
-        return ()
-
-    def act(
-        self, observations: Observations, layers: Array, memory: Memory, rng: Rng
-    ) -> tuple[Array, Memory]:
-        actions = self.actions[layers - 1]
-        if observations.allowed is not None:
-            is_allowed = observations.allowed[np.arange(len(actions)), actions]
-            uniform = uniform_actions(observations, self.action_count, rng)
-            actions = np.where(is_allowed, actions, uniform)
-        return actions, memory

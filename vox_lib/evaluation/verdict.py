@@ -70,6 +70,11 @@ def judge(progress: Progress, evaluation: Attrs) -> Verdict:
     else:
         lines = [f"Unfinished: {size}.", *_returns(evaluation), *progress.what_is_left()]
         lines.append(str(progress.remedy))
+    if progress.dropped:
+        lines.append(
+            f"{progress.dropped:,} of {progress.episodes:,} episodes were dropped or cut short, "
+            "because the environment raised. The returns leave such episodes out too."
+        )
     is_sound = not codes and (finished or holds_up)
     return Verdict(finished, is_sound, progress.states, codes, lines + progress.findings.notes)
 

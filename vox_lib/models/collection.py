@@ -72,15 +72,19 @@ class Collection:
             lookahead=lookahead,
             horizon=config.horizon,
         )
-        self._keep(self.collector.play(policies, owners, rollout), owners)
-        return self.batches[-1]
+        played = self.collector.play(policies, owners, rollout)
+        if not played.kept.any():
+            return None
+        self._keep(played, owners)
+        return played
 
     def play_whole(self, policies: PolicySet, owners: Array, longest: int) -> None:
         """Episodes of up to `longest` steps, which the cap may stop before the stage's layers."""
         owners = owners[: self._allowed(len(owners), 1)]
         if len(owners):
             played = whole_episodes(self.collector, policies, owners, longest)
-            self._keep(_with_rows_at(self.config.first, played), owners)
+            if played.kept.any():
+                self._keep(_with_rows_at(self.config.first, played), owners)
 
     def _allowed(self, count: int, length: int) -> int:
         """As many of `count` episodes as `collect.episodes` and the cap allow."""
@@ -88,6 +92,7 @@ class Collection:
         return self.collector.affordable(int(min(count, left)), length)
 
     def _keep(self, batch: Episodes, owners: Array) -> None:
+        owners = owners[batch.kept]
         self.batches.append(batch)
         self.roll_in = np.r_[self.roll_in, owners]
         self.useful = np.r_[self.useful, np.ones(len(owners), dtype=bool)]

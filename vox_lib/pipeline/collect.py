@@ -29,10 +29,14 @@ def run(workspace: Workspace, layer: int) -> str:
     if states_recur(store, layer):  # An observation that an earlier file has is not stored again.
         known = store.experience(layer - 1).keys
     attrs = {"spaces": spaces.to_dict(), **context.record(collector)}
-    attrs |= {"model": model} if model else {}
+    attrs |= workspace.loaded_late(name, collector.loads) | ({"model": model} if model else {})
     content = encode_transitions(data, rewards, collection.roll_in, recording, known, attrs)
     store.write(provenance, content)
     summary = f"{collector.episodes:,} episodes, {collector.steps:,} steps"
+    if collector.faults:
+        summary += f", {len(collector.faults):,} dropped"
+        if not any(earlier.get("dropped") for earlier in store.before(name)):
+            workspace.say(f"Notice: an episode was dropped. {collector.faults[0]}")
     return f"{summary}, cut by the cap" if collector.cut else summary
 
 

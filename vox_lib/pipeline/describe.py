@@ -4,17 +4,18 @@ from functools import partial
 
 from vox_lib.artifacts import description_format
 from vox_lib.artifacts.files import write_if_changed
-from vox_lib.artifacts.names import ENVIRONMENT, EXTENT, groups
+from vox_lib.artifacts.names import ENVIRONMENT, EXTENT, STAGE_OF, groups
 from vox_lib.envs.inspection import inspect_environment
 from vox_lib.project import earlier, memory
+from vox_lib.project.sources import as_one
 from vox_lib.project.stages import STAGES, manifest_name
 from vox_lib.rollouts.workers import apart
 from vox_lib.settings.schema import Settings
 from vox_lib.settings.together import check_together, doubts, fitting
-from vox_lib.workspace.workspace import Workspace
+from vox_lib.workspace.workspace import LOADED, Workspace
 
-_SEEN_OTHERWISE = ("max_steps", "horizon")  # By the stage's own params, and by `_horizon_line`.
-_HORIZON = "# shared for horizon: "
+_SEEN_OTHERWISE = ("max_steps", "horizon")  # By the stage's own params, and `_outdating_lines`.
+_HORIZON, _LATE = "# shared for horizon: ", "# loaded in play: "
 
 
 def run(workspace: Workspace, force: bool = False) -> None:
@@ -26,37 +27,63 @@ def run(workspace: Workspace, force: bool = False) -> None:
     if older := earlier.set_older_format_aside(root):
         version, aside = older
         workspace.say(f"Notice: the stored run is in format {version}. A copy is kept in {aside}.")
-    if force or not (description_format.stored_recipe(root) == recipe or cache.recall(recipe)):
-        trying = partial(inspect_environment, settings.env, settings.horizon)
-        found = trying() if settings.rollouts.backend == "inline" else apart(trying)
-        if found.fault:  # It may be passing, and the layers before it are worth having.
-            workspace.say(f"Notice: in a trial before the run: {found.fault}")
-        memory.check(settings, found.environment.spaces)
-        description_format.write(root, found, settings, workspace.environment_code, recipe)
+    if force:
+        earlier.forget_results(root, cache)
+    if force or not _is_described(workspace):
+        _try_environment(workspace)
     vars(workspace).pop("store", None)
     about = workspace.store.description
-    if force or not cache.has(recipe, {}, about.digest):
-        cache.keep(recipe, {}, about.digest, [ENVIRONMENT, EXTENT])
+    if not cache.has(recipe, facts := {"sources": about.sources}, about.digest):
+        cache.keep(recipe, facts, about.digest, [ENVIRONMENT, EXTENT])
     for notice in (*about.notices, *doubts(settings, about.environment.spaces.actions.count)):
         workspace.say(f"Notice: {notice}")
     earlier.shelve(root / "data", groups(settings.horizon, settings.collect.stride))
     for stage in STAGES:
         manifest = workspace.manifest(stage) + _facts(settings, stage)
-        manifest += _horizon_line(workspace) if stage == "collect" else ""
+        manifest += _outdating_lines(workspace, stage) if stage in ("collect", "plan") else ""
         write_if_changed(root / manifest_name(stage), manifest.encode())
 
 
-def _horizon_line(workspace: Workspace) -> str:
-    """Has DVC rerun `collect` once a new horizon changes the shares of a stored run's cap.
+def _is_described(workspace: Workspace) -> bool:
+    """By the stored description, or by one that is taken back from the cache."""
+    recipe, are_as = workspace.description_recipe, workspace.sources.are_as
+    stored = description_format.stored(workspace.root)
+    if stored and stored.recipe == recipe and are_as(stored.sources):
+        return True
+    return workspace.cache.recall(recipe, lambda facts: are_as(facts["sources"]))
 
-    The line stays until that happens again. Other runs never get it, and so DVC leaves their
-    layers alone when the horizon changes.
+
+def _try_environment(workspace: Workspace) -> None:
+    settings = workspace.settings
+    trying = partial(inspect_environment, settings.env, settings.horizon)
+    found = trying() if settings.rollouts.backend == "inline" else apart(trying)
+    if found.fault:  # It may be passing, and the layers before it are worth having.
+        workspace.say(f"Notice: in a trial before the run: {found.fault}")
+    memory.check(settings, found.environment.spaces)
+    sources = workspace.sources.of_makers(found.makers)
+    sources |= workspace.loaded(found.loads, known=sources)
+    code = workspace.environment_code | ({LOADED: as_one(sources)} if sources else {})
+    recipe = workspace.description_recipe
+    description_format.write(workspace.root, found, settings, code, sources, recipe)
+
+
+def _outdating_lines(workspace: Workspace, stage: str) -> str:
+    """Have DVC rerun a stage whose stored result is outdated by what DVC cannot see.
+
+    That is a file that the environment loaded only as it played, or a new horizon that changes the
+    shares of the cap. A line stays until that happens again. Other runs never get one, and so DVC
+    leaves their layers alone when the horizon changes.
     """
-    if workspace.has_outdated_shares():
-        return f"{_HORIZON}{workspace.settings.horizon}\n"
-    path = workspace.root / manifest_name("collect")
-    lines = path.read_text("utf-8").splitlines(keepends=True) if path.is_file() else []
-    return "".join(line for line in lines if line.startswith(_HORIZON))
+    path = workspace.root / manifest_name(stage)
+    old = path.read_text("utf-8").splitlines(keepends=True) if path.is_file() else []
+    lines = {start: line for line in old for start in (_HORIZON, _LATE) if line.startswith(start)}
+    if stage == "collect" and workspace.has_outdated_shares():
+        lines[_HORIZON] = f"{_HORIZON}{workspace.settings.horizon}\n"
+    own = (attrs for attrs in earlier.headers(workspace.root) if STAGE_OF[attrs["kind"]] == stage)
+    late = {name: digest for attrs in own for name, digest in attrs.get("sources", {}).items()}
+    if not workspace.sources.are_as(late):
+        lines[_LATE] = f"{_LATE}{as_one(workspace.sources.digests(late))}\n"
+    return "".join(sorted(lines.values()))
 
 
 def _facts(settings: Settings, stage: str) -> str:

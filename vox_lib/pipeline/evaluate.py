@@ -34,6 +34,7 @@ def run(workspace: Workspace, layer: int) -> str:
     progress = progress_of(store)
     found, judged = _examined(workspace, progress)
     metrics: dict[str, Any] = {"episodes": progress.episodes, "steps": progress.steps}
+    metrics |= {"dropped": progress.dropped} if progress.dropped else {}
     metrics |= {"states": progress.states, "finished": progress.finished}
     metrics |= {"model": last_model(store), **found.metrics, "warnings": judged["warnings"]}
     arrays: dict[str, Array] = {}

@@ -35,7 +35,9 @@ def run(workspace: Workspace, layer: int) -> str:
         plan = _by_fqi(workspace, None, settings.steps, extra, rng)
     content, cost = _content(store, plan), context.record(capped)
     cost |= {"episodes": capped.episodes + extra.episodes, "steps": capped.steps + extra.steps}
-    store.write(provenance, Content(content.arrays, content.attrs | cost))
+    cost |= {"dropped": len(faults)} if (faults := capped.faults + extra.faults) else {}
+    loaded = workspace.loaded_late(name, capped.loads | extra.loads)
+    store.write(provenance, Content(content.arrays, content.attrs | cost | loaded))
     return f"by {method}, with {cost['episodes']:,} new episodes"
 
 

@@ -5,18 +5,20 @@
 
 import importlib
 from collections.abc import Callable
+from functools import partial
 
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.errors import VoxError
 from vox_lib.pipeline import describe
-from vox_lib.project import dvc_file, dvc_lock, earlier, memory
+from vox_lib.project import dvc_file, dvc_lock, dvc_process, earlier, memory
 from vox_lib.project.lock import only_writer
 from vox_lib.project.stages import STAGES
 from vox_lib.settings.parsing import read_settings
 from vox_lib.workspace.workspace import Workspace
 
 RECALLED = "taken from DVC's cache"
+_REPLAYED = "replayed"  # Stored episodes are checked once in a run, by its first stage that plays.
 
 
 def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
@@ -29,7 +31,8 @@ def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
                     f"dvc.yaml now matches params.yaml (horizon {settings.horizon}): "
                     "run `dvc repro` again."
                 )
-            describe.run(workspace)
+            dvc_process.forget(root, _REPLAYED)
+            describe.run(workspace, dvc_process.forces_describe(root))
             return workspace.store.description.environment.recipe.id
         _check_description(workspace, stage)
         if stage == "plan" and workspace.has_outdated_shares():
@@ -41,7 +44,12 @@ def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
             return _run(workspace, stage, 0)
         layer = number * STAGES[stage].per_layer
         [name] = [Name(kind, layer) for kind, maker in STAGE_OF.items() if maker == stage]
-        return _make(workspace, name, dvc_lock.is_forced(root, name.stage), copy=False)
+        is_due = dvc_process.is_first_to(root, _REPLAYED)
+        forced = dvc_lock.is_forced(root, name.stage)
+        summary, has_checked = _make(workspace, name, forced, copy=False, replays=is_due)
+        if has_checked:
+            dvc_process.note_done(root, _REPLAYED)
+        return summary
 
 
 def run_all(
@@ -54,11 +62,13 @@ def run_all(
     with only_writer(workspace.root, against_dvc=True):
         dvc_file.sync(workspace.root, workspace.settings)
         describe.run(workspace, force)
-        chain, ran = workspace.store.chain, 0
+        chain, ran, is_due = workspace.store.chain, 0, True
         for place, name in enumerate(chain):
             if not is_current(workspace, name) or force:
                 starting(name.stage, place / len(chain))
-                finished(name.stage, _make(workspace, name, force, copy=True))
+                summary, has_checked = _make(workspace, name, force, copy=True, replays=is_due)
+                is_due &= not has_checked
+                finished(name.stage, summary)
                 ran += 1
         from vox_lib.pipeline import report
 
@@ -92,15 +102,19 @@ def is_current(workspace: Workspace, name: Name) -> bool:
         return False
 
 
-def _make(workspace: Workspace, name: Name, force: bool, copy: bool) -> str:
+def _make(
+    workspace: Workspace, name: Name, force: bool, copy: bool, replays: bool
+) -> tuple[str, bool]:
+    """With `replays`, stored episodes are checked before any new one. Also gives whether it did."""
     recipe, given = workspace.provenance(name).recipe, workspace.context(name)
     if not force and workspace.cache.recall(recipe, given.match):
         workspace.store.forget(name)
         if is_current(workspace, name):
-            return RECALLED
+            return RECALLED, False
+    workspace.before_playing = partial(workspace.check_replays, name) if replays else None
     summary = _run(workspace, STAGE_OF[name.kind], name.layer)
     earlier.keep(workspace.cache, workspace.store.attrs(name), copy)
-    return summary
+    return summary, replays and workspace.before_playing is None
 
 
 def _check_description(workspace: Workspace, stage: str) -> None:

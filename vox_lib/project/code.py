@@ -4,12 +4,12 @@ import hashlib
 import json
 import os
 import sys
-import sysconfig
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts.files import sha256
+from vox_lib.envs.loads import is_users
 from vox_lib.errors import VoxError
 from vox_lib.project.dvc_file import Added
 from vox_lib.project.reach import Reach
@@ -18,7 +18,6 @@ from vox_lib.settings.parsing import parse_yaml, read_text
 from vox_lib.settings.schema import Env, Settings
 from vox_lib.user_code import LIBRARY, experiment_hint, module_of
 
-_INSTALLED = {"site-packages", "dist-packages"}
 # Bytes. Normalising line ends reads a file whole, so a larger one is hashed as it is, in pieces.
 _LONGEST_TEXT = 64_000_000
 
@@ -29,6 +28,11 @@ def environment_code(env: Env, root: Path, added: Added) -> dict[str, str]:
     return built_in | _environment(env, root).digests() | files
 
 
+def environment_files(env: Env, root: Path) -> list[Path]:
+    """The modules that reading the source finds."""
+    return _environment(env, root).files()
+
+
 def stage_code(stage: str, settings: Settings, root: Path, added: Added) -> str:
     """The stage's revision, and then a digest for each of the user's modules and files."""
     digests = _reach(root, _plugged_in(stage, settings)).digests() | _added_digests(root, added)
@@ -36,14 +40,17 @@ def stage_code(stage: str, settings: Settings, root: Path, added: Added) -> str:
     return "\n".join(lines) + "\n"
 
 
-def shipment(settings: Settings, root: Path) -> dict[str, tuple[bytes, bool]]:
+def shipment(
+    settings: Settings, root: Path, loaded: Iterable[str] = ()
+) -> dict[str, tuple[bytes, bool]]:
     """What another machine needs of the user's own, by its path from the project or import root.
 
-    Beside each file's content is whether it may be run.
+    `loaded` has more files of the project. Beside each file's content is whether it may be run.
     """
     reach = _environment(settings.env, root, _plugged_in("learn", settings))
-    shipped = {_import_name(path, root): path for path in reach.files() if _is_users(path)}
+    shipped = {_import_name(path, root): path for path in reach.files() if is_users(path)}
     shipped |= dict(_listed(root, settings.env.files_inside, "env.files"))
+    shipped |= {name: root / name for name in loaded}
     return {name: (path.read_bytes(), os.access(path, os.X_OK)) for name, path in shipped.items()}
 
 
@@ -63,7 +70,7 @@ def _environment(env: Env, root: Path, more: Iterable[str] = ()) -> Reach:
 
 def _reach(root: Path, paths: Iterable[str]) -> Reach:
     """Of an installed package only the named module's own file is read."""
-    reach = Reach([str(root), *sys.path], _is_users, wary=True)
+    reach = Reach([str(root), *sys.path], is_users, wary=True)
     for path in paths:
         if not _is_ours(module := module_of(path)):
             reach.add(module, path[len(module) + 1 :])
@@ -72,11 +79,6 @@ def _reach(root: Path, paths: Iterable[str]) -> Reach:
 
 def _is_ours(module: str) -> bool:
     return module.partition(".")[0] == LIBRARY.name
-
-
-def _is_users(path: Path) -> bool:
-    homes = LIBRARY, Path(sysconfig.get_path("stdlib")).resolve()
-    return _INSTALLED.isdisjoint(path.parts) and not any(map(path.is_relative_to, homes))
 
 
 def _import_name(path: Path, root: Path) -> str:
@@ -105,7 +107,7 @@ def _file_digests(root: Path, names: Iterable[str], where: str) -> dict[str, str
     """One digest for each name, be it of a file or of a folder."""
     digests = {}
     for name in names:
-        lines = [f"{_digest(path)} {inner}" for inner, path in _listed(root, [name], where)]
+        lines = [f"{file_digest(path)} {inner}" for inner, path in _listed(root, [name], where)]
         digests[f"file:{name}"] = sha256("\n".join(lines).encode(errors="surrogateescape"))
     return digests
 
@@ -129,7 +131,7 @@ def _walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
             yield from _walk(item, (*above, real)) if item.is_dir() else [item]
 
 
-def _digest(path: Path) -> str:
+def file_digest(path: Path) -> str:
     """Git may change a text's line ends on checkout, so those do not count."""
     if path.stat().st_size > _LONGEST_TEXT:
         with path.open("rb") as file:

@@ -6,6 +6,7 @@ index here, in the cache's folder `vox`, finds it by what did bear on it, whiche
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cached_property
@@ -15,13 +16,15 @@ from typing import Any
 from vox_lib.artifacts.files import sha256, write_whole, writing
 
 Facts = dict[str, Any]
+_MD5 = re.compile("[0-9a-f]{32}")
 
 
 class Cache:
     """One recipe may have several results, which differ in their `facts`."""
 
-    def __init__(self, root: Path) -> None:
-        self._root = root
+    def __init__(self, root: Path, task: str = "") -> None:
+        """`task` marks the entries, since other projects may share the cache."""
+        self._root, self._task = root, task
 
     def has(self, recipe: str, facts: Facts, digest: str) -> bool:
         entry = self._read(self._entry(recipe, facts)) if self._folder else None
@@ -36,7 +39,7 @@ class Cache:
         files = {name: _md5((self._root / name).read_bytes()) for name in names}
         for name, md5 in files.items() if copy else ():
             self._objects.add(str(self._root / name), self._objects.fs, md5)
-        entry = {"facts": facts, "digest": digest, "files": files}
+        entry = {"facts": facts, "digest": digest, "files": files, "task": self._task}
         # In place: other projects may share the cache, so no run could sweep up partial files here.
         # An entry that a kill cuts short counts as missing, and the next run writes it again.
         with writing(path := self._entry(recipe, facts)):
@@ -57,6 +60,21 @@ class Cache:
                         write_whole(self._root / name, raw)
                     return True
         return False
+
+    def forget(self) -> None:
+        """The task's entries, here and in DVC's run cache. Their files stay until `dvc gc`."""
+        if not self._folder:
+            return
+        outputs: set[str] = set()
+        for path in self._folder.glob("vox/*/*.json"):
+            if (entry := self._read(path)) and entry.get("task", self._task) == self._task:
+                outputs |= set(entry["files"].values())
+                path.unlink(missing_ok=True)
+        for path in self._folder.glob("runs/*/*/*"):
+            text = path.read_text("utf-8", "replace")
+            is_ours = text.startswith("cmd: python stages/")
+            if is_ours and outputs & set(_MD5.findall(text.partition("\nouts:")[2])):
+                path.unlink(missing_ok=True)
 
     def _read(self, path: Path) -> dict[str, Any] | None:
         """None for an entry that is damaged, or whose files `dvc gc` has removed."""

@@ -28,6 +28,27 @@ class _Module:
     counted: set[int] = field(default_factory=set)
 
 
+def locate(module: str, search: list[str]) -> Path | None:
+    """The file that importing the module would run. Nothing is imported."""
+    spec = None
+    for depth, part in enumerate(module.split(".")):
+        if (spec := _find(part, search, is_top=not depth)) is None:
+            return None
+        search = list(spec.submodule_search_locations or ())
+    return Path(spec.origin).resolve() if spec and spec.origin else None
+
+
+def _find(name: str, search: list[str], is_top: bool) -> importlib.machinery.ModuleSpec | None:
+    """An editable package may be on no path, and have a finder of its own instead."""
+    if not name.replace("-", "_").isidentifier():
+        return None
+    spec = importlib.machinery.PathFinder.find_spec(name, search)
+    for finder in sys.meta_path if is_top and spec is None else ():
+        if "editable" in f"{finder} {finder.__module__}".lower():
+            spec = spec or finder.find_spec(name, None)
+    return spec
+
+
 class Reach:
     """`follows` says whether a file's imports are followed. `search` has the import folders.
 
@@ -115,6 +136,9 @@ class Reach:
                 self._want(inner, member)
                 self._want(f"{inner}.{member}", ALL)
             self._want(inner, "")
+            if used and not item.name:  # `import a.b.c` also gives the names of a and of a.b.
+                for depth in range(1, source.count(".") + 1):
+                    self._want(source.rsplit(".", depth)[0], ALL)
         if place is not None and (used or not (followed or source.split(".")[0] in _INERT)):
             module.counted.add(place)
 
@@ -124,7 +148,8 @@ class Reach:
         members = {member for part in parts for name, member in part.members if name == item.bound}
         if not members or ("." in item.module.strip(".") and not item.name):
             return {ALL}
-        return members | ({ALL} if f"{ALL}{item.bound}" in module.wanted else set())
+        from_outside = {f"{ALL}{item.bound}", f"{ALL}{ALL}"} & module.wanted
+        return members | ({ALL} if from_outside else set())
 
     def _want(self, name: str, member: str, named: bool = False) -> bool:
         """Whether the module is one that is read. One that is `named` always is."""
@@ -140,9 +165,7 @@ class Reach:
         for depth in range(1, len(parts) + 1):
             prefix = ".".join(parts[:depth])
             if prefix not in self._found:
-                valid = parts[depth - 1].replace("-", "_").isidentifier()
-                finder = importlib.machinery.PathFinder
-                self._found[prefix] = finder.find_spec(parts[depth - 1], search) if valid else None
+                self._found[prefix] = _find(parts[depth - 1], search, is_top=depth == 1)
             if (spec := self._found[prefix]) is None:
                 return False
             search = list(spec.submodule_search_locations or ())

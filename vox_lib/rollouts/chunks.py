@@ -1,13 +1,14 @@
 """Playing one chunk of episodes. A chunk's result depends on the chunk alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from vox_lib.arrays import Array, Observations, uniform_actions
 from vox_lib.envs.chance import globals_seeded
+from vox_lib.envs.loads import Loads
 from vox_lib.envs.simulator import Simulator
 from vox_lib.experience import Ending, Recording
 from vox_lib.policies.protocol import STOP, Memory, Policy, PolicySet
@@ -34,6 +35,8 @@ class Chunk:
     owners: Array  # The policy of each episode.
     seed: int
     spare: float = np.inf  # The steps that its look-ahead may take.
+    drops: bool = False  # An episode in which the environment raises is dropped.
+    starts: Array | None = None  # Each episode's seed, if they are not to be drawn.
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,12 @@ class Episodes:
     rewards: Array  # (n, length)
     truncations: Array  # The step at which the environment cut each episode short, or 0.
     steps: int
+    kept: Array  # For each episode that was asked for: whether it is here, or was dropped.
+    faults: list[str]  # An error for each that was dropped, or cut short in its look-ahead.
     whole: Recording | None = None
     ahead: int = 0  # Of `steps`, those of the look-ahead.
     cut: bool = False  # The look-ahead ran out of spare steps.
+    loads: Loads = field(default_factory=Loads)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -58,40 +64,55 @@ class Episodes:
             np.concatenate([part.rewards for part in parts]),
             np.concatenate([part.truncations for part in parts]),
             sum(part.steps for part in parts),
+            np.concatenate([part.kept for part in parts]),
+            [fault for part in parts for fault in part.faults],
             Recording.join(whole) if whole else None,
             sum(part.ahead for part in parts),
             any(part.cut for part in parts),
+        )
+
+    def only(self, kept: Array) -> Self:
+        return replace(
+            self,
+            observations={h: seen[np.flatnonzero(kept)] for h, seen in self.observations.items()},
+            watched={h: seen[kept] for h, seen in self.watched.items()},
+            actions={h: taken[kept] for h, taken in self.actions.items()},
+            rewards=self.rewards[kept],
+            truncations=self.truncations[kept],
+            kept=kept,
+            whole=self.whole and self.whole.only(kept),
         )
 
 
 def play_chunk(simulator: Simulator, chunk: Chunk) -> Episodes:
     rollout, count = _Rollout(simulator, chunk), len(chunk.owners)
     width = simulator.width or count
-    waves = np.array_split(chunk.owners, -(-count // width))
+    waves = np.array_split(np.arange(count), -(-count // width))
     with globals_seeded(int(rollout.rng.integers(2**32)), int(rollout.rng.integers(2**32))):
-        return Episodes.join([rollout.wave(owners) for owners in waves])
+        played = Episodes.join([rollout.wave(places) for places in waves])
+    return replace(played, loads=simulator.team.take_loads())
 
 
 class _Rollout:
     """One chunk, played in waves of as many episodes as the simulator holds."""
 
     def __init__(self, simulator: Simulator, chunk: Chunk) -> None:
-        self.simulator, self.policies, self.config = simulator, chunk.policies, chunk.config
+        self.simulator, self.chunk, self.config = simulator, chunk, chunk.config
         self.rng = np.random.default_rng(chunk.seed)
         self.spare = chunk.spare
         self.memory: Memory = None
 
-    def wave(self, owners: Array) -> Episodes:
-        simulator, config = self.simulator, self.config
+    def wave(self, places: Array) -> Episodes:
+        simulator, config, owners = self.simulator, self.config, self.chunk.owners[places]
         kept, watched, taken = {}, {}, {}
         rewards = np.zeros((len(owners), config.length))
-        now = simulator.reset(len(owners), self.rng)
+        now = simulator.reset(self._seeds(places), self.chunk.drops)
         recorder = Recorder(now) if config.keep_episodes else None
-        policy = self.policies.assign(owners)
+        policy = self.chunk.policies.assign(owners)
         self.memory = policy.reset(len(owners), self.memory)
         for layer in range(1, config.length + 2):
             if layer in config.record and config.watch is not None:
-                watched[layer] = simulator.look(config.watch)
+                watched[layer] = simulator.team.look(config.watch)
             if layer in config.record and config.keep_observations:
                 kept[layer] = now
             if layer > config.length:
@@ -101,12 +122,22 @@ class _Rollout:
                 taken[layer] = actions
             now, rewards[:, layer - 1] = self._step(now, actions, layer, recorder)
         own_steps, truncations = simulator.steps, simulator.truncations.copy()
+        sound = ~np.isin(np.arange(len(owners)), list(simulator.faults))
         cut = self._look_ahead(policy, now, recorder)
-        whole = recorder.finish(simulator.endings, simulator.seeds) if recorder else None
-        ahead = simulator.steps - own_steps
-        return Episodes(
-            kept, watched, taken, rewards, truncations, simulator.steps, whole, ahead, cut
+        faults = [error for _, error in sorted(simulator.faults.items())]
+        endings = simulator.endings.copy()
+        endings[list(simulator.faults)] = Ending.STOPPED  # The steps before a fault stand.
+        whole = recorder.finish(endings, simulator.seeds) if recorder else None
+        steps, ahead = simulator.steps, simulator.steps - own_steps
+        played = Episodes(
+            kept, watched, taken, rewards, truncations, steps, sound, faults, whole, ahead, cut
         )
+        return played if sound.all() else played.only(sound)
+
+    def _seeds(self, places: Array) -> Array:
+        if self.chunk.starts is not None:
+            return np.asarray(self.chunk.starts[places])
+        return self.rng.integers(2**31, size=len(places))
 
     def _look_ahead(self, policy: Policy, now: Observations, recorder: Recorder | None) -> bool:
         """True if it was cut short."""
@@ -139,7 +170,7 @@ class _Rollout:
     def _step(
         self, now: Observations, actions: Array, layer: int, recorder: Recorder | None
     ) -> tuple[Observations, Array]:
-        after, rewards = self.simulator.step(actions, forgiving=layer > self.config.horizon)
+        after, rewards = self.simulator.step(actions, is_past_horizon=layer > self.config.horizon)
         if recorder:
             stepped = ~now.ended & (self.simulator.endings != Ending.FAILED)
             recorder.add(stepped, actions, rewards, after)

@@ -4,24 +4,35 @@ import hashlib
 import os
 import pickle
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import chdir, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 from vox_lib.envs.description import Environment
 from vox_lib.errors import VoxError
-from vox_lib.rollouts.chunks import Chunk, Episodes
-from vox_lib.rollouts.workers import ATTEMPTS, KEEPS_DYING, play_in_worker, start_worker
+from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
+from vox_lib.rollouts.spreading import (
+    ATTEMPTS,
+    KEEPS_DYING,
+    LostError,
+    is_better_spread,
+    play_spread,
+)
+from vox_lib.rollouts.workers import simulator_for, start_worker
 from vox_lib.user_code import add_to_import_path
 
 # The user's files, by their path from the project or import root, and whether each may be run.
 Shipment = dict[str, tuple[bytes, bool]]
+# The shipment's version and its reference, the project's folder if it is at hand, and what to play.
+Setup = tuple[str, Any, Path | None, Environment]
 _LOOPBACK = ("local", "localhost", "127.0.0.1")
 # Ray's errors for a chunk that was lost with its worker or its node.
 _LOSSES = (
     "WorkerCrashedError",
+    "RayActorError",
     "OutOfMemoryError",
     "NodeDiedError",
     "LocalRayletDiedError",
@@ -45,15 +56,52 @@ def _unpack(version: str, shipment: Any) -> Path:
     return Path(_unpacked[version].name)
 
 
-def _play(setup: tuple[str, Any, Path | None, Environment], chunk: Chunk) -> Episodes | VoxError:
+def _do(setup: Setup, job: Callable[..., Any], *arguments: Any) -> Any:
     version, shipment, project, environment = setup
     start_worker()
     add_to_import_path(folder := _unpack(version, shipment))
     try:
         with chdir(project or folder):
-            return play_in_worker(environment, chunk)
+            return job(simulator_for(environment), *arguments)
     except VoxError as error:
         return VoxError(str(error))  # Raised, Ray would wrap it in its own frames.
+
+
+def _losses(ray: Any) -> tuple[type[Exception], ...]:
+    return tuple(getattr(ray.exceptions, name) for name in _LOSSES)
+
+
+class _Holder:
+    """A Ray actor. Unlike a task, it keeps its episodes from one step to the next."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+
+    def do(self, job: Callable[..., Any], *arguments: Any) -> Any:
+        return _do(self._setup, job, *arguments)
+
+
+class _Actor:
+    """A `Worker`, which starts with its first job."""
+
+    def __init__(self, ray: Any, start: Callable[[], Any]) -> None:
+        self._ray, self._start = ray, start
+        self._holder: Any = None
+        self._pending: Any = None
+
+    def send(self, job: Callable[..., Any], *arguments: Any) -> None:
+        self._holder = self._holder or self._start()
+        self._pending = self._holder.do.remote(job, *arguments)
+
+    def receive(self) -> Any:
+        try:
+            result = self._ray.get(self._pending)
+        except _losses(self._ray):
+            self._holder = None
+            raise LostError from None
+        if isinstance(result, VoxError):
+            raise result
+        return result
 
 
 class Cluster:
@@ -70,25 +118,37 @@ class Cluster:
         version = hashlib.sha256(pickle.dumps(shipment)).hexdigest()
         options = {} if self._started else {"runtime_env": {"env_vars": {"VOX_SOURCES": version}}}
         # The retries are ours, so that every kind of loss gets the same number.
-        self._task = ray.remote(max_retries=0, **options)(_play)
+        self._task = ray.remote(max_retries=0, **options)(_do)
         project = root if address == "local" and self._started else None
         self._setup = ray.put((version, ray.put(shipment), project, environment))
+        # By Ray's default an actor needs a node with a CPU but holds none, so it blocks no task.
+        holder = ray.remote(scheduling_strategy="SPREAD", **options)(_Holder)
+        cores = min(int(ray.cluster_resources().get("CPU", 0)), environment.instances)
+        start = partial(holder.remote, self._setup)
+        self._environment, self._actors = environment, [_Actor(ray, start) for _ in range(cores)]
 
     def play(self, chunks: list[Chunk]) -> Iterator[Episodes]:
-        started = [self._task.remote(self._setup, chunk) for chunk in chunks]
+        if is_better_spread(self._environment, chunks, len(self._actors)):
+            return (play_spread(self._environment, self._actors, chunk) for chunk in chunks)
+        return self._play_whole(chunks)
+
+    def _play_whole(self, chunks: list[Chunk]) -> Iterator[Episodes]:
+        started = [self._task.remote(self._setup, play_chunk, chunk) for chunk in chunks]
         for chunk, pending in zip(chunks, started, strict=True):
             if isinstance(result := self._result(chunk, pending), VoxError):
                 raise result
             yield result
 
     def _result(self, chunk: Chunk, pending: Any) -> Any:
-        losses = tuple(getattr(self._ray.exceptions, name) for name in _LOSSES)
         for attempt in range(ATTEMPTS):
-            with suppress(*losses):
-                return self._ray.get(self._task.remote(self._setup, chunk) if attempt else pending)
+            if attempt:
+                pending = self._task.remote(self._setup, play_chunk, chunk)
+            with suppress(*_losses(self._ray)):
+                return self._ray.get(pending)
         return VoxError(KEEPS_DYING)
 
     def close(self) -> None:
+        self._actors = []  # Ray stops an actor once nobody refers to it.
         if self._started:
             self._ray.shutdown()
 

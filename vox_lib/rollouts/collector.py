@@ -8,16 +8,22 @@ import numpy as np
 
 from vox_lib.arrays import Array, Rng
 from vox_lib.envs.description import Environment
+from vox_lib.envs.loads import Loads
 from vox_lib.envs.making import has_native_vector
 from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
 from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.rollouts.chunks import Chunk, Episodes, RolloutConfig, play_chunk
+from vox_lib.user_code import UsersCodeError
 
 # Each chunk has a seed of its own, so a change to these sizes changes every run's episodes.
 _CHUNK = 256  # Episodes. Smaller chunks spread over more workers, and each has a cost to send.
 _VECTOR_CHUNK = 1024  # A vector environment steps a whole chunk at once, so larger ones pay.
-_SMALLEST_SPLIT = 160  # Balancing works within a chunk, so a small request stays whole.
+# Balancing works within a chunk, so a small request stays whole. Workers share its steps instead.
+_SMALLEST_SPLIT = 160
+LANES = 4  # So many workers are kept busy. More would need larger batches, which steer worse.
+_MOST_FAILED = 200  # Episodes in a row. Even one that gets through 3 times in 100 seldom fails so.
+_DROP_HINT = "If it fails only now and then, `vox set rollouts.on_error=drop` drops such episodes."
 
 
 class Backend(Protocol):
@@ -57,11 +63,14 @@ class RolloutCollector:
         rng: Rng,
         advance: Callable[[int, int], None] = lambda episodes, steps: None,
         allowance: float = np.inf,
+        drops: bool = False,
     ) -> None:
         self._environment, self._backend = environment, backend
         self._rng, self._advance, self._allowance = rng, advance, allowance
         self.episodes = self.steps = self.needed = 0
-        self.cut = False
+        self._drops, self.cut = drops, False
+        self.faults: list[str] = []  # An error for each episode that was dropped or cut short.
+        self.loads = Loads()
         self.action_count = environment.spaces.actions.count
 
     def affordable(self, count: int, length: int) -> int:
@@ -77,14 +86,33 @@ class RolloutCollector:
         self.cut |= self.needed > allowance
 
     def play(self, policies: PolicySet, owners: Array, config: RolloutConfig) -> Episodes:
-        """One episode per entry of `owners`, by the policy that it names."""
+        """One episode per entry of `owners`, by the policy that it names.
+
+        If it `drops`, some may be missing. All are only at the cap, and if whole ones are kept.
+        """
         if self.affordable(len(owners), config.length) < len(owners):
             raise OutOfStepsError
+        for _ in range(-(-_MOST_FAILED // len(owners))):
+            try:
+                played = self._attempt(policies, owners, config)
+            except UsersCodeError as error:
+                raise UsersCodeError(f"{error}\n{_DROP_HINT}") from error.__cause__
+            if played.kept.any():
+                return played
+            if self.affordable(len(owners), config.length) < len(owners):
+                if config.keep_episodes:
+                    return played
+                raise OutOfStepsError
+        raise VoxError(f"{_MOST_FAILED} episodes in a row failed. {self.faults[-1]}")
+
+    def _attempt(self, policies: PolicySet, owners: Array, config: RolloutConfig) -> Episodes:
         reserved = self.steps + len(owners) * config.length
         parts = []
         for part in self._played(self._chunks(policies, owners, config), reserved):
             parts.append(part)
-            self.episodes += len(part.rewards)
+            self.episodes += len(part.kept)
+            self.faults += part.faults
+            self.loads |= part.loads
             self.steps += part.steps
             self._advance(self.episodes, self.steps)
         played = Episodes.join(parts)
@@ -93,16 +121,21 @@ class RolloutCollector:
         return played
 
     def _chunks(self, policies: PolicySet, owners: Array, config: RolloutConfig) -> list[Chunk]:
-        if has_native_vector(self._environment):
-            pieces = -(-len(owners) // _VECTOR_CHUNK)
-        else:
-            pieces = 2 * -(-len(owners) // (2 * _CHUNK)) if len(owners) >= _SMALLEST_SPLIT else 1
         chunks = []
-        for piece in np.array_split(owners, pieces):
+        for piece in np.array_split(owners, self._pieces(len(owners))):
             present, local = np.unique(piece, return_inverse=True)
             chosen = policies.subset(present, config.length + config.lookahead)
-            chunks.append(Chunk(config, chosen, local, int(self._rng.integers(2**63))))
+            seed = int(self._rng.integers(2**63))
+            chunks.append(Chunk(config, chosen, local, seed, drops=self._drops))
         return chunks
+
+    def _pieces(self, count: int) -> int:
+        if has_native_vector(self._environment):
+            return -(-count // _VECTOR_CHUNK)
+        pieces = 2 * -(-count // (2 * _CHUNK)) if count >= _SMALLEST_SPLIT else 1
+        if self._environment.instances < LANES:  # Too few play at once for workers to share steps.
+            return max(pieces, min(count, LANES))
+        return pieces
 
     def _played(self, chunks: list[Chunk], reserved: int) -> Iterator[Episodes]:
         """Near the cap, chunks take turns, each with the steps that those before it left over."""

@@ -6,36 +6,42 @@ import queue
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from typing import Any, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
+from vox_lib.envs import instances
 from vox_lib.envs.description import Environment
 from vox_lib.envs.simulator import Simulator
 from vox_lib.envs.watchdog import watch
 from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
+from vox_lib.rollouts.spreading import (
+    ATTEMPTS,
+    KEEPS_DYING,
+    LostError,
+    is_better_spread,
+    play_spread,
+)
 
 Result = TypeVar("Result")
-ATTEMPTS = 3  # A worker may die once by accident. Repeated deaths point to the environment.
-KEEPS_DYING = (
-    f"A worker died {ATTEMPTS} times on the same episodes: the environment crashes its process or "
-    "runs out of memory. Set rollouts.backend=inline to watch it happen."
-)
+_GRACE = 10.0  # Seconds for an idle worker to close its environments, which is seldom slow.
 _simulators: dict[str, Simulator] = {}
 
 
-def play_in_worker(environment: Environment, chunk: Chunk) -> Episodes:
-    """Play a chunk, keeping the environment's instances for the next."""
+def simulator_for(environment: Environment) -> Simulator:
+    """A worker keeps it, with its instances, for the next job."""
     key = repr(environment)
     if key not in _simulators:
         _simulators[key] = Simulator(environment)
         threadpool_limits(1, "blas")
-    return play_chunk(_simulators[key], chunk)
+    return _simulators[key]
 
 
 def start_worker() -> None:
@@ -48,71 +54,121 @@ def _warn(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def _follow_parent() -> None:
-    def exit_after_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-        os._exit(1)
+def _exit_after_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+    os._exit(1)
 
+
+def _serve(connection: Connection, environment: Environment | None) -> None:
     start_worker()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=exit_after_parent, daemon=True).start()
+    threading.Thread(target=_exit_after_parent, daemon=True).start()
+    given: list[Simulator] = []
+    while True:
+        try:
+            job, arguments = connection.recv()
+            given = given or ([simulator_for(environment)] if environment else [])
+            result = job(*given, *arguments)
+        except EOFError:
+            break
+        except Exception as error:
+            if not isinstance(result := error, VoxError):
+                error.add_note(f"In a worker:\n{traceback.format_exc()}")
+        connection.send(result)
+    instances.close_all()
 
 
-def _new_pool() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+class _Process:
+    """It starts with its first job. Without an environment, a job gets its own arguments alone."""
+
+    def __init__(self, environment: Environment | None) -> None:
+        self._environment = environment
+        self._process: BaseProcess | None = None
+        self._connection: Connection
+        self._is_busy = self._is_closed = False
+
+    def send(self, job: Callable[..., Any], *arguments: Any) -> None:
+        if self._is_closed:
+            raise VoxError("The run has stopped.")
+        if self._process is None:
+            context = multiprocessing.get_context("spawn")
+            self._connection, theirs = context.Pipe()
+            with theirs:
+                self._process = context.Process(target=_serve, args=(theirs, self._environment))
+                self._process.start()
+        self._is_busy = True
+        with suppress(ConnectionError):  # It has died, as `receive` will find.
+            self._connection.send((job, arguments))
+
+    def receive(self) -> Any:
+        try:
+            result = self._answer()
+        except (EOFError, OSError):
+            self._stop()
+            raise LostError from None
+        self._is_busy = False
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    def run(self, job: Callable[..., Result], *arguments: Any) -> Result:
+        for _ in range(ATTEMPTS):
+            self.send(job, *arguments)
+            with suppress(LostError):
+                return cast(Result, self.receive())
+        raise VoxError(KEEPS_DYING)
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._stop()
+
+    def _answer(self) -> Any:
+        """A child of the environment's may hold the pipe open after the worker has died."""
+        while not self._connection.poll(1.0):
+            if self._process is None or not self._process.is_alive():
+                raise EOFError
+        return self._connection.recv()
+
+    def _stop(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            self._connection.close()
+            process.join(0 if self._is_busy else _GRACE)
+            process.kill()
+            process.join()
 
 
 def apart(work: Callable[[], Result]) -> Result:
     """In a process of its own, for an environment that may crash the one that it is in."""
-    for _ in range(ATTEMPTS):
-        with _new_pool() as pool, suppress(BrokenProcessPool):
-            return pool.submit(work).result()
-    raise VoxError(KEEPS_DYING)
+    with closing(_Process(None)) as process:
+        return process.run(work)
 
 
 class Processes:
-    """One pool per worker: a death breaks its whole pool, and so costs one chunk.
-
-    A death breaks loky's whole pool too, so that would take the place of none of this.
-    """
+    """A death costs one chunk. In the pools of concurrent.futures and loky it breaks every job."""
 
     def __init__(self, environment: Environment, workers: int) -> None:
         self._environment = environment
+        self._workers = [_Process(environment) for _ in range(workers)]
         self._threads = ThreadPoolExecutor(workers)
-        self._idle: queue.LifoQueue[ProcessPoolExecutor] = queue.LifoQueue()
-        self._pools: list[ProcessPoolExecutor] = []
-        self._closed = False
-        for _ in range(workers):
-            self._idle.put(self._new_pool())
+        self._idle: queue.LifoQueue[_Process] = queue.LifoQueue()
+        for worker in reversed(self._workers):
+            self._idle.put(worker)
 
     def play(self, chunks: list[Chunk]) -> Iterator[Episodes]:
+        if is_better_spread(self._environment, chunks, len(self._workers)):
+            return (play_spread(self._environment, self._workers, chunk) for chunk in chunks)
         return self._threads.map(self._play, chunks)
 
     def close(self) -> None:
-        self._closed = True
         self._threads.shutdown(wait=False, cancel_futures=True)
-        busy = [pool for pool in self._pools if pool not in self._idle.queue]
-        for pool in busy:
-            for process in list((pool._processes or {}).values()):
-                process.kill()
-        for pool in self._pools:
-            pool.shutdown()
-
-    def _new_pool(self) -> ProcessPoolExecutor:
-        self._pools.append(pool := _new_pool())
-        return pool
+        with ThreadPoolExecutor(len(self._workers)) as closers:  # Each takes a while to exit.
+            list(closers.map(_Process.close, self._workers))
 
     def _play(self, chunk: Chunk) -> Episodes:
-        pool = self._idle.get()
+        worker = self._idle.get()
         try:
-            for _ in range(ATTEMPTS):
-                try:
-                    return pool.submit(play_in_worker, self._environment, chunk).result()
-                except BrokenProcessPool:
-                    if self._closed:
-                        raise
-                    pool = self._new_pool()
-            raise VoxError(KEEPS_DYING)
+            return worker.run(play_chunk, chunk)
         finally:
-            self._idle.put(pool)
+            self._idle.put(worker)

@@ -174,6 +174,9 @@ class Rollouts(Section):
     address: Annotated[str, BeforeValidator(values.address)] = Field(
         "local", description="a Ray cluster's address, or local"
     )
+    on_error: Annotated[Literal["stop", "drop"], Choice] = Field(
+        "stop", description="when the environment raises: stop, or drop and count the episode"
+    )
 
 
 class Settings(Section):

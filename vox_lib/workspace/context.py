@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from vox_lib.artifacts.names import groups
+from vox_lib.project.sources import Sources
 from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.settings.schema import Settings
 
@@ -15,8 +16,11 @@ _MOST_SHARES = 2  # Equal shares that one group may play: enough to finish the e
 class StageContext(Mapping[str, Any]):
     """`Settings.facts`, noted as they are read, and the steps that the cap has left."""
 
-    def __init__(self, settings: Settings, earlier: list[dict[str, Any]], layer: int) -> None:
+    def __init__(
+        self, settings: Settings, earlier: list[dict[str, Any]], layer: int, sources: Sources
+    ) -> None:
         """`earlier` has the attributes of the run's earlier artifacts."""
+        self._sources = sources
         self._facts, cap = settings.facts, settings.collect.cap
         self._read: dict[str, Any] = {}
         self.played = sum(attrs.get("steps", 0) for attrs in earlier)
@@ -50,11 +54,13 @@ class StageContext(Mapping[str, Any]):
         allowed = self._share if self._is_shared else self.allowance
         allowance = int(allowed) if collector.cut else collector.needed
         shared = {"shared": True} if self._is_shared else {}
+        cost |= {"dropped": len(collector.faults)} if collector.faults else {}
         return {"assumed": self._read, "allowance": allowance, **cost, **shared}
 
     def match(self, attrs: dict[str, Any]) -> bool:
         """Whether the stage that wrote these attributes would do the same now."""
-        return self._fits(attrs) and attrs.get("assumed", {}).items() <= self._facts.items()
+        is_alike = self._fits(attrs) and attrs.get("assumed", {}).items() <= self._facts.items()
+        return is_alike and self._sources.are_as(attrs.get("sources", {}))
 
     def matches_shares(self, attrs: dict[str, Any]) -> bool:
         """The same, for the horizon and the cap alone."""

@@ -2,26 +2,30 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, chdir, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from vox_lib.arrays import Rng
+from vox_lib.artifacts.description_format import Description
 from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.hdf5 import DamagedError, Provenance
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.artifacts.store import Store
 from vox_lib.envs import instances
-from vox_lib.project import code
+from vox_lib.envs.loads import Loads
+from vox_lib.envs.making import has_native_vector
+from vox_lib.project import code, earlier
 from vox_lib.project.dvc_cache import Cache
 from vox_lib.project.dvc_file import Added, added_by_hand
 from vox_lib.project.revisions import revision
+from vox_lib.project.sources import Sources
 from vox_lib.project.stages import STAGES
 from vox_lib.rollouts.collector import Backend, Inline, RolloutCollector
 from vox_lib.settings.parsing import read_settings
@@ -29,8 +33,10 @@ from vox_lib.settings.schema import Settings
 from vox_lib.settings.together import used_by
 from vox_lib.user_code import add_to_import_path
 from vox_lib.workspace.context import StageContext
+from vox_lib.workspace.replays import check_replays
 
 Notify = Callable[[str], None]
+LOADED = "(loaded)"  # In environment.yaml's `code`: one digest for all that the trial loaded.
 # Each use of randomness has its own stream of the seed. New ones go at the end.
 _STREAMS = ("collect", "learn", "spanner", "plan", "evaluate", "export", "act", "check", "look")
 
@@ -54,8 +60,12 @@ class Workspace:
     say: Notify = _ignore
     show: Notify = _ignore
     enters: bool = False  # The project is the current folder, for an environment's relative paths.
+    before_playing: Callable[[], None] | None = None  # Called once, before the next episodes.
     _manifests: dict[str, str] = field(default_factory=dict)
     _exits: ExitStack = field(default_factory=ExitStack)
+
+    def __post_init__(self) -> None:
+        self.sources = Sources(self.root)
 
     @classmethod
     def open(cls, folder: Path, say: Notify = _ignore, show: Notify = _ignore) -> Self:
@@ -80,12 +90,37 @@ class Workspace:
 
     @cached_property
     def cache(self) -> Cache:
-        return Cache(self.root)
+        return Cache(self.root, self.settings.env.id)
 
     @cached_property
     def environment_code(self) -> dict[str, str]:
         added = self._added.get("describe", Added())
         return code.environment_code(self.settings.env, self.root, added)
+
+    def is_of_this_code(self, about: Description) -> bool:
+        """Whether the environment's code and files are those that were described."""
+        read = {name: digest for name, digest in about.code.items() if name != LOADED}
+        return read == self.environment_code and self.sources.are_as(about.sources)
+
+    def loaded(self, loads: Loads, known: Iterable[str]) -> dict[str, str]:
+        """The digests of what the environment loaded, beyond the `known` and its own source."""
+        files = code.environment_files(self.settings.env, self.root)
+        return self.sources.of_loads(loads, files, known)
+
+    def loaded_late(self, name: Name, loads: Loads) -> dict[str, Any]:
+        """Attributes for a stage's file, if the environment loaded what it had not before."""
+        if not (loads.executed or loads.read):
+            return {}
+        found = self.loaded(loads, self._source_names(self.store.before(name)))
+        return {"sources": found} if found else {}
+
+    def check_replays(self, name: Name) -> None:
+        """Raises if the environment no longer plays as in the episodes stored before `name`."""
+        about, before = self.store.description, self.store.before(name)
+        layers = [attrs["layer"] for attrs in before if attrs["kind"] == "transitions"]
+        if layers and about.repeats and not has_native_vector(about.environment):
+            stored, actions = self.store.recording(layers[-1]), about.environment.spaces.actions
+            check_replays(stored, self._backend, about.horizon, actions.count)
 
     @cached_property
     def description_recipe(self) -> str:
@@ -106,10 +141,11 @@ class Workspace:
             self.show(f"{episodes:,} episodes and {steps:,} steps played")
 
         environment = self.store.description.environment
-        return RolloutCollector(environment, lambda: self._backend, rng, advance, allowance)
+        drops = self.settings.rollouts.on_error == "drop"
+        return RolloutCollector(environment, self._ready_backend, rng, advance, allowance, drops)
 
     def context(self, name: Name) -> StageContext:
-        return StageContext(self.settings, self.store.before(name), name.layer)
+        return StageContext(self.settings, self.store.before(name), name.layer, self.sources)
 
     def would_write(self, name: Name) -> bool:
         """Whether the stored artifact is what its stage would write now."""
@@ -139,6 +175,16 @@ class Workspace:
         digest = sha256(self.manifest(stage).encode())
         return Provenance(name.kind, name.layer, settings, digest, self.store.inputs_of(name))
 
+    def _source_names(self, artifacts: Iterable[dict[str, Any]]) -> list[str]:
+        late = (name for attrs in artifacts for name in attrs.get("sources", ()))
+        return [*self.store.description.sources, *late]
+
+    def _ready_backend(self) -> Backend:
+        check, self.before_playing = self.before_playing, None
+        if check:
+            check()
+        return self._backend
+
     @cached_property
     def _added(self) -> dict[str, Added]:
         return added_by_hand(self.root)
@@ -154,6 +200,7 @@ class Workspace:
         if where.backend == "ray":
             from vox_lib.rollouts.cluster import Cluster
 
-            shipment = code.shipment(self.settings, self.root)
+            loaded = self.sources.project_files(self._source_names(earlier.headers(self.root)))
+            shipment = code.shipment(self.settings, self.root, loaded)
             return Cluster(environment, shipment, self.root, where.address, workers)
         return Inline(environment)

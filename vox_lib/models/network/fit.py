@@ -8,7 +8,6 @@ from torch import nn
 from vox_lib.arrays import Array, Rng
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.artifacts.names import Name
 from vox_lib.experience import Experience
 from vox_lib.models.evidence import UNLISTED, Evidence
 from vox_lib.models.network import NAME
@@ -87,7 +86,7 @@ def _content(
 def _own_features(workspace: Workspace, layer: int, network: Checkpoint, replay: Replay) -> Array:
     """phi at each of the group's episodes' step at its first layer; 0 if it had ended by then."""
     experience, shape = replay.experience, network.shape
-    count = workspace.store.attrs(Name("transitions", layer))["episodes"]
+    count = len(workspace.store.roll_in(layer))
     episodes = np.arange(len(experience.lengths) - count, len(experience.lengths))
     reached = experience.lengths[episodes] >= layer
     features = np.zeros((count, shape.dim), np.float32)

@@ -17,6 +17,7 @@ from vox_lib.models.tabular.frontier import FrontierPolicy, TransitionGraph, nod
 from vox_lib.models.tabular.goal_policies import GoalPolicies
 from vox_lib.models.tabular.visit_counts import VisitCounts
 from vox_lib.models.tries import LEAST_YIELD, TrySchedule
+from vox_lib.rollouts.collector import LANES
 from vox_lib.workspace.workspace import Workspace
 
 # Steps. Longer reaches farther, but one episode can spend more of the cap.
@@ -43,6 +44,11 @@ _BOXES_YIELD = 0.05
 
 def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvidence) -> bool:
     return _CollectionLoop(collection, evidence).run()
+
+
+def _in_lanes(episodes: int) -> int:
+    """Rounded down to a number that workers can share evenly."""
+    return max(episodes - episodes % LANES, _MIN_EPISODES)
 
 
 @dataclass
@@ -108,7 +114,7 @@ class _CollectionLoop:
             if has_work and not schedule.is_futile(least_yield) and not past_time_limit:
                 played_at_level = schedule.steps // config.stride
                 demand = max(len(wanted), lacking_at_layer, played_at_level)
-                count = int(np.clip(demand, _MIN_EPISODES, size))
+                count = _in_lanes(min(demand, size))
                 return graph, self._draw(wanted, count if len(wanted) else size)
             if schedule.level >= visit_counts.needed.max():
                 break
@@ -161,7 +167,7 @@ class _CollectionLoop:
         length = max(
             self.experience.lengths[-_RECENT_EPISODES:].mean(), self.collection.config.last
         )
-        return max(int(steps / length), _MIN_EPISODES)
+        return _in_lanes(int(steps / length))
 
     def _lookahead(self) -> int:
         """The most steps that an episode may take past the layer.

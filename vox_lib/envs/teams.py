@@ -1,0 +1,202 @@
+"""Whatever answers for the episodes of a batch: single instances, or a vector environment."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import gymnasium as gym
+import numpy as np
+
+from vox_lib.arrays import Array
+from vox_lib.envs import instances
+from vox_lib.envs.chance import OwnGlobals, globals_kept
+from vox_lib.envs.description import Environment
+from vox_lib.envs.instances import Instance
+from vox_lib.envs.loads import Loads, noting
+from vox_lib.envs.making import make_native_vector
+from vox_lib.envs.trial import naming_layer
+from vox_lib.errors import VoxError
+
+
+@dataclass(frozen=True)
+class Answers:
+    """From the episodes that were asked, in that order. One that failed has zeros."""
+
+    values: Array  # Packed observations.
+    rewards: Array
+    terminated: Array
+    truncated: Array
+    allowed: list[Array | None]
+    faults: dict[int, str] = field(default_factory=dict)  # The error, by the place in that order.
+
+    @classmethod
+    def join(cls, parts: list["Answers"], places: list[Array]) -> "Answers":
+        """`places` says where each part's episodes go."""
+        order = np.argsort(np.concatenate(places))
+        values, rewards, terminated, truncated = (
+            np.concatenate([getattr(part, name) for part in parts])[order]
+            for name in ("values", "rewards", "terminated", "truncated")
+        )
+        masks = [mask for part in parts for mask in part.allowed]
+        pairs = zip(parts, places, strict=True)
+        faults = {int(where[i]): text for part, where in pairs for i, text in part.faults.items()}
+        return cls(values, rewards, terminated, truncated, [masks[i] for i in order], faults)
+
+
+class Team(Protocol):
+    """If `forgiving`, an episode's error is among the answers. Otherwise it is raised."""
+
+    is_vector: bool  # It steps all of its episodes or none, and one seed starts them all.
+
+    def reset(self, seeds: Array, forgiving: bool) -> Answers: ...
+
+    def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> Answers:
+        """`actions` has one for every episode, but only `episodes` need take theirs."""
+
+    def look(self, watch: Callable[[Any], Any]) -> Array:
+        """`watch` applied to the unwrapped environment of each episode."""
+
+    def take_loads(self) -> Loads:
+        """What the environment has loaded since the last call."""
+
+    def close(self) -> None: ...
+
+
+def team_for(environment: Environment) -> Team:
+    vector = make_native_vector(environment, 1)
+    return Instances(environment) if vector is None else _Vector(environment, vector)
+
+
+class _InThisProcess:
+    def __init__(self, environment: Environment) -> None:
+        self._environment, self._spaces = environment, environment.spaces
+        self._layout = environment.spaces.observations
+        self._loads = Loads()
+
+    def take_loads(self) -> Loads:
+        loads, self._loads = self._loads, Loads()
+        return loads
+
+    def _going_on(self, values: Array, allowed: list[Array | None]) -> Answers:
+        terminated, truncated = np.zeros((2, len(values)), dtype=bool)
+        return Answers(values, np.zeros(len(values)), terminated, truncated, allowed)
+
+    def _guarded(
+        self, call: Callable[[Array], Answers], episodes: Array, layer: int, forgiving: bool
+    ) -> Answers:
+        try:
+            with naming_layer(layer), noting(self._loads):
+                return call(episodes)
+        except VoxError as error:
+            if not forgiving:
+                raise
+            count = len(episodes)
+            zeros = np.zeros((count, self._layout.size), self._layout.dtype)
+            answers = self._going_on(zeros, [None] * count)
+            answers.faults.update(dict.fromkeys(range(count), str(error)))
+            return answers
+
+
+class Instances(_InThisProcess):
+    """An episode depends on its seed and its actions alone, and not on those played beside it."""
+
+    is_vector = False
+
+    def __init__(self, environment: Environment) -> None:
+        super().__init__(environment)
+        self._instances: list[Instance] = []
+        self._globals: list[OwnGlobals] = []
+
+    def reset(self, seeds: Array, forgiving: bool) -> Answers:
+        with noting(self._loads):
+            self._instances = instances.lend(self._environment.recipe, len(seeds))
+        self._globals += [OwnGlobals() for _ in range(len(seeds) - len(self._globals))]
+
+        def start(episodes: Array) -> Answers:
+            rows = []
+            for i, instance in self._each(episodes):
+                self._globals[i].seed(int(seeds[i]))
+                rows.append(self._layout.pack(instance.reset(self._spaces, int(seeds[i]))))
+            return self._going_on(np.concatenate(rows), self._masks(episodes))
+
+        return self._ask(start, np.arange(len(seeds)), 1, forgiving)
+
+    def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> Answers:
+        def advance(episodes: Array) -> Answers:
+            kept, outcomes = [], []
+            for i, instance in self._each(episodes):
+                observation, *outcome = instance.step(self._spaces, actions[i])
+                kept.append(self._layout.keep(observation))
+                outcomes.append(outcome)
+            rewards, terminated, truncated = np.array(outcomes, dtype=float).T
+            values, masks = self._layout.pack_kept(kept), self._masks(episodes)
+            return Answers(values, rewards, terminated > 0, truncated > 0, masks)
+
+        return self._ask(advance, episodes, layer, forgiving)
+
+    def look(self, watch: Callable[[Any], Any]) -> Array:
+        return np.ravel([watch(instance.env.unwrapped) for instance in self._instances])
+
+    def close(self) -> None:
+        self._instances = []
+
+    def _ask(
+        self, call: Callable[[Array], Answers], episodes: Array, layer: int, forgiving: bool
+    ) -> Answers:
+        """Together is quicker, but then one's error would be everyone's."""
+        with globals_kept():
+            if not forgiving:
+                return self._guarded(call, episodes, layer, forgiving)
+            parts = [self._guarded(call, one, layer, forgiving) for one in episodes[:, None]]
+        return Answers.join(parts, list(np.arange(len(parts))[:, None]))
+
+    def _each(self, episodes: Array) -> Iterator[tuple[int, Instance]]:
+        """Each with its own global generators in place."""
+        for i in episodes.tolist():
+            self._globals[i].put_in()
+            yield i, self._instances[i]
+            self._globals[i].take_out()
+
+    def _masks(self, episodes: Array) -> list[Array | None]:
+        return [self._instances[i].allowed for i in episodes.tolist()]
+
+
+class _Vector(_InThisProcess):
+    """The environment's own vector form."""
+
+    is_vector = True
+
+    def __init__(self, environment: Environment, vector: gym.vector.VectorEnv[Any, Any, Any]):
+        super().__init__(environment)
+        self._vector = vector
+
+    def reset(self, seeds: Array, forgiving: bool) -> Answers:
+        if self._vector.num_envs != (count := len(seeds)):
+            self._vector.close()
+            vector = make_native_vector(self._environment, count)
+            assert vector is not None
+            self._vector = vector
+
+        def start(episodes: Array) -> Answers:
+            values = self._layout.pack(self._vector.reset(seed=int(seeds[0]))[0], count)
+            return self._going_on(values, [None] * count)
+
+        return self._guarded(start, np.arange(count), 1, forgiving)
+
+    def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> Answers:
+        def advance(live: Array) -> Answers:
+            # It restarts its ended episodes by itself. Those rows are discarded.
+            observations, rewards, *flags, _ = self._vector.step(
+                self._spaces.actions.batch(actions)
+            )
+            terminated, truncated = np.asarray(flags, dtype=bool)[:, live]
+            values, paid = self._layout.pack(observations, len(actions)), np.asarray(rewards)
+            return Answers(values[live], paid[live], terminated, truncated, [None] * len(live))
+
+        return self._guarded(advance, episodes, layer, forgiving)
+
+    def look(self, watch: Callable[[Any], Any]) -> Array:
+        return np.array(watch(self._vector.unwrapped))
+
+    def close(self) -> None:
+        self._vector.close()

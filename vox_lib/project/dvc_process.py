@@ -1,0 +1,56 @@
+"""The DVC command that started this stage, which DVC notes in .dvc/tmp/rwlock."""
+
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from vox_lib.artifacts.names import ENVIRONMENT
+
+_FORCE = re.compile(r"--force|-[a-zA-Z]*f[a-zA-Z]*")  # The short flag may be among others.
+
+
+def forces_describe(root: Path) -> bool:
+    """`describe` runs in every `dvc repro`, so nothing else tells that it was forced."""
+    words = _writers(root).get(ENVIRONMENT, {}).get("cmd", "").split()
+    return any(map(_FORCE.fullmatch, words))
+
+
+def is_first_to(root: Path, task: str) -> bool:
+    """Whether no earlier stage of the same DVC command has noted that `task` is done."""
+    path, pids = _note(root, task), _pids(root)
+    return not (pids and path.is_file() and path.read_text() == pids)
+
+
+def note_done(root: Path, task: str) -> None:
+    if pids := _pids(root):
+        _note(root, task).write_text(pids)
+
+
+def forget(root: Path, task: str) -> None:
+    """Process ids come again, as in containers."""
+    _note(root, task).unlink(missing_ok=True)
+
+
+def _note(root: Path, task: str) -> Path:
+    return root / ".dvc" / "tmp" / f"vox-{task}"
+
+
+def _pids(root: Path) -> str:
+    return " ".join(sorted({str(writer["pid"]) for writer in _writers(root).values()}))
+
+
+def _writers(root: Path) -> dict[str, Any]:
+    """By the output's path from the project. A killed command leaves its entries behind."""
+    import psutil
+
+    with suppress(OSError, ValueError, LookupError):
+        writers = json.loads((root / ".dvc" / "tmp" / "rwlock").read_bytes())["write"]
+        above = {process.pid for process in psutil.Process().parents()}
+        return {
+            (root / path).relative_to(root).as_posix(): writer
+            for path, writer in writers.items()
+            if writer["pid"] in above
+        }
+    return {}

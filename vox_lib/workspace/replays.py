@@ -1,0 +1,112 @@
+"""Playing a few stored episodes again, to see a change that no file shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vox_lib.arrays import Array, joint_labels, spread_over
+from vox_lib.errors import VoxError
+from vox_lib.experience import Ending, Recording
+from vox_lib.policies.scripts import Scripts
+from vox_lib.rollouts.chunks import Chunk, RolloutConfig
+from vox_lib.rollouts.collector import Backend
+
+_EPISODES, _STEPS = 8, 400  # At most, but for the best episode. A slow simulator plays them soon.
+_ROUNDING = 1e-5  # Another processor may differ by this share, and the episode drift from there.
+
+
+@dataclass(frozen=True)
+class Difference:
+    episode: int
+    step: int  # 0 for the first observation.
+    text: str
+
+
+def check_replays(stored: Recording, backend: Backend, horizon: int, action_count: int) -> None:
+    """Raises if the same seeds and actions no longer give what is stored."""
+    if not len(chosen := _chosen(stored, horizon)):
+        return
+    few = stored.only(np.isin(np.arange(len(stored.seeds)), chosen))
+    found = _differences(few, backend, horizon, action_count)
+    # A simulator may draw a little from a generator that no seed reaches. What differs by such
+    # chance does not come again, or has been seen to vary in the stored steps.
+    if found:
+        again = _differences(few, backend, horizon, action_count)
+        found = [item for item in found if item in again]
+    if len(found) == 1 and _varies(stored, int(chosen[found[0].episode]), found[0].step):
+        return
+    if found:
+        raise VoxError(
+            "The environment has changed since the stored layers were played, though its code and "
+            "files look the same. An environment variable or a C library may be the cause. With a "
+            f"stored episode's seed and actions, {found[0].text}. Undo the change, or play every "
+            "layer anew with `vox run --force` or `dvc repro --force`."
+        )
+
+
+def _chosen(stored: Recording, horizon: int) -> Array:
+    """The best and the worst, the longest, and others from all over the run."""
+    experience = stored.experience
+    lengths = np.minimum(experience.lengths, horizon)
+    if not len(able := np.flatnonzero((stored.seeds >= 0) & (lengths > 0))):
+        return able
+    paid = np.where(experience.layers <= horizon, stored.rewards, 0)
+    returns = np.bincount(experience.episodes, paid, len(lengths))[able]
+    notable = able[[returns.argmax(), returns.argmin(), lengths[able].argmax()]]
+    others = spread_over(able.tolist(), _EPISODES - len(notable))
+    ranked = np.array([*dict.fromkeys([*notable.tolist(), *others])])
+    return np.sort(ranked[: max(np.sum(np.cumsum(lengths[ranked]) <= _STEPS), 1)])
+
+
+def _differences(
+    few: Recording, backend: Backend, horizon: int, action_count: int
+) -> list[Difference]:
+    """They go by no collector, and so count in no `steps`."""
+    experience, count = few.experience, len(few.seeds)
+    scripts = [part[:horizon] for part in np.split(experience.actions, experience.first_steps[1:])]
+    config = RolloutConfig(1, keep_episodes=True, lookahead=max(map(len, scripts)) - 1)
+    policies = Scripts.of(scripts, action_count)
+    chunk = Chunk(config, policies, np.arange(count), 0, drops=True, starts=few.seeds)
+    [played] = backend.play([chunk])
+    assert played.whole
+    found = (
+        _difference(few, played.whole, int(episode), place)
+        for place, episode in enumerate(np.flatnonzero(played.kept))
+    )
+    return [item for item in found if item]
+
+
+def _difference(old: Recording, new: Recording, episode: int, place: int) -> Difference | None:
+    """The first one, if it is more than rounding."""
+    (saw, paid, ended), (sees, pays, ends) = _episode(old, episode), _episode(new, place)
+    for step in range(min(len(saw), len(sees))):
+        if not np.allclose(saw[step], sees[step], _ROUNDING, _ROUNDING):
+            return Difference(episode, step, f"the observation at layer {step + 1} is another")
+        if not np.isclose(paid[step], pays[step], _ROUNDING, _ROUNDING):
+            text = f"step {step} pays {pays[step]:g}, where it paid {paid[step]:g}"
+            return Difference(episode, step, text)
+        if ended[step] != ends[step]:
+            return Difference(episode, step, f"the episode's end is not where it was, at {step=}")
+        if not np.array_equal(saw[step], sees[step]):
+            break
+    return None
+
+
+def _episode(recording: Recording, episode: int) -> tuple[Array, Array, Array]:
+    """Per visit: the observation, the reward on the way there, and whether the episode is over."""
+    experience = recording.experience
+    first, length = experience.first_steps[episode], experience.lengths[episode]
+    values = experience.values(experience.visits[first + episode :][: length + 1])
+    is_over = experience.endings[episode] in (Ending.TERMINATED, Ending.TRUNCATED)
+    ended = (np.arange(length + 1) == length) & is_over
+    return values.astype(float), np.r_[0, recording.rewards[first : first + length]], ended
+
+
+def _varies(stored: Recording, episode: int, step: int) -> bool:
+    """Whether that step's observation and action have had more than one outcome."""
+    experience = stored.experience
+    if not step:
+        return len(np.unique(experience.before[experience.layers == 1])) > 1
+    pairs = joint_labels(experience.before, experience.actions)
+    alike = pairs == pairs[experience.first_steps[episode] + step - 1]
+    return bool(np.ptp(experience.after[alike]) or np.ptp(stored.rewards[alike]))
