@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.store import Store
 from vox_lib.envs.builtin.signed import Signed
 from vox_lib.evaluation.overview import overview
@@ -77,8 +78,9 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
     layers, result["is_sound"] = summary["layers"], summary["verdict"]["is_sound"]
     if alphas := [layer["alpha"] for layer in layers if layer["alpha"] is not None]:
         result["worst_alpha"] = min(alphas)
-    files = (path for path in (root / "data").rglob("*") if path.is_file())
+    files = sorted(path for path in (root / "data").rglob("*") if path.is_file())
     return {
+        "digest": sha256("".join(sha256(path.read_bytes()) for path in files).encode()),
         "mb": sum(path.stat().st_size for path in files) / 1e6,
         **result,
         **json.loads((root / "data/metrics.json").read_text()),

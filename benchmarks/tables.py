@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from benchmarks import defaults, unlisted, verdicts
-from benchmarks.cells import Table, at_target, spread
+from benchmarks.cells import Table, at_target, number, spread
 from benchmarks.curves import curves
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
@@ -151,6 +151,30 @@ def workers(ledger: Ledger) -> Table:
     return rows
 
 
+def waiting(ledger: Ledger) -> Table:
+    task: Result = {"env.id": "MountainCar-v0", "horizon": 100, "collect.stride": 10}
+    task |= {"collect.max_steps": 40_000, "evaluate.episodes": 0}
+    rows = [["where", "no wait, s", "2 ms a step, s", "added, s", "cut by", "same bytes"]]
+    places: dict[str, Result] = {
+        "`inline`": {},
+        "4 `processes`": {"rollouts.backend": "processes", "rollouts.workers": 4},
+    }
+    inline: Result = {}
+    for name, place in places.items():
+        wrappers = ([{"id": "variations:Waiting", "kwargs": {"seconds": s}}] for s in (0, 0.002))
+        quick, slow = (
+            ledger.get(Trial("lock", FIRST_SEED, task | place | {"env.wrappers": wrapped}, True))
+            for wrapped in wrappers
+        )
+        if quick and slow:
+            added = slow["seconds"] - quick["seconds"]
+            inline = inline or slow | {"added": added}
+            seconds = map(number, (quick["seconds"], slow["seconds"], added))
+            same = "yes" if slow["digest"] == inline["digest"] else "no"
+            rows.append([name, *seconds, f"{inline['added'] / added:.2f}", same])
+    return rows
+
+
 TABLES: dict[str, Callable[[Ledger], Table]] = {
     table.__name__: table
     for table in (
@@ -174,6 +198,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         starts,
         handing,
         workers,
+        waiting,
         verdicts.pitfalls,
     )
 }

@@ -161,6 +161,19 @@ class ResizedSmoothVectorEnv(LatentVectorEnv):
     build = ResizedSmooth
 
 
+class Waiting(gym.Wrapper[Any, Any, Any, Any]):
+    """Each step first waits, as for a simulator in another process."""
+
+    def __init__(self, env: gym.Env[Any, Any], seconds: float) -> None:
+        super().__init__(env)
+        self.seconds = seconds
+
+    def step(self, action: Any) -> Any:
+        if self.seconds:
+            time.sleep(self.seconds)
+        return self.env.step(action)
+
+
 class Busy(gym.Wrapper[Any, Any, Any, Any]):
     """Burns 1 ms of processor time at each step."""
 

@@ -2,7 +2,10 @@
 
 import argparse
 import ctypes
+import os
+import random
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -135,3 +138,44 @@ def made_by_a_function():
 
 for _name in ("OddKeys", "Drawn"):  # Gymnasium's own spec could then seem to make them.
     gym.register(f"{_name}-v0", entry_point=f"{__name__}:{_name}")
+
+
+class Flaky(Safe):
+    """Once in so many steps it raises, or pays NaN, or has raised at the reset before."""
+
+    def __init__(self, once_in=200, how="step"):
+        self.once_in, self.how = once_in, how
+
+    def fails(self, how):
+        return self.how == how and self.np_random.random() < 1 / self.once_in
+
+    def show(self):
+        if self.fails("reset" if not hasattr(self, "stepped") else "step"):
+            raise RuntimeError("the solver diverged")
+        return self.right
+
+    def reset(self, **kwargs):
+        vars(self).pop("stepped", None)
+        return super().reset(**kwargs)
+
+    def pay(self, action, opened):
+        return np.nan if self.fails("nan") else float(opened)
+
+    def digit(self, action):
+        self.stepped = True
+        return action
+
+
+class Shaky(Safe):
+    """It slips by the global generators, has a mask, and notes the processes that step it."""
+
+    def __init__(self, marks=None):
+        self.marks = marks
+
+    def digit(self, action):
+        if self.marks:
+            Path(self.marks, str(os.getpid())).touch()
+        return action if random.random() + np.random.random() > 0.3 else -1
+
+    def action_masks(self):
+        return np.array([True, self.right > 0, True])

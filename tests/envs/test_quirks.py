@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import quirks
-from harness import command, edit, finished, metrics, play, project, run
+from harness import change, command, edit, finished, metrics, play, project, run, verdict
 
 import vox_lib
 from vox_lib.commands.check import check
@@ -33,6 +33,40 @@ def settings(name, changes=None):
 def test_it_opens_the_safe_with_no_notice(tmp_path, name):
     run(project(tmp_path, changes=settings(name)), notices := [])
     assert (metrics(tmp_path)["return"], notices) == (1, [])
+
+
+def test_a_rare_exception_names_the_setting_that_drops_and_counts_such_episodes(tmp_path):
+    root = project(tmp_path, changes=settings("Flaky", {"evaluate.episodes": 500}), once_in=50)
+    with pytest.raises(VoxError, match="(?s)the solver diverged.*rollouts.on_error=drop"):
+        run(root)
+    change(root, {"rollouts.on_error": "drop"})
+    run(root, notices := [])
+    assert metrics(root)["return"] == 1 and metrics(root)["dropped"] > 0
+    assert any("dropped" in notice and "diverged" in notice for notice in notices)
+    assert f"{metrics(root)['dropped']} of {metrics(root)['episodes']} episodes" in verdict(root)
+
+
+@pytest.mark.parametrize(
+    ("how", "changes"),
+    [
+        ("reset", {}),
+        ("nan", {"plan.steps": 200}),
+        ("step", {"features.model": "layerwise", "plan.method": "psdp", "plan.episodes": 100}),
+        ("step", {"collect.episodes": 60, "spanner.lin_est": "estvec"}),
+        ("step", {"features.model": "network", "collect.max_steps": 600, "collect.stride": 3}),
+    ],
+    ids=str,
+)
+def test_every_model_and_planner_does_without_the_dropped_episodes(tmp_path, how, changes):
+    changes = settings("Flaky", changes | {"rollouts.on_error": "drop"})
+    found = metrics(finished(tmp_path, changes=changes, once_in=10, how=how))
+    assert found["return"] == 1 and 0 < found["dropped"] < found["episodes"] / 2
+    assert found["steps"] <= changes.get("collect.max_steps", np.inf)
+
+
+def test_dropping_gives_up_on_a_step_that_always_fails(tmp_path):
+    with pytest.raises(VoxError, match="(?s)200 episodes in a row failed.*sys.exit"):
+        finished(tmp_path, changes=settings("Quitter", {"rollouts.on_error": "drop"}))
 
 
 def test_an_edit_to_a_class_that_nobody_registered_replays(tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import shutil
 import sys
 
 import pytest
-from harness import TESTS, change, command, fingerprint, project
+from harness import TESTS, change, command, fingerprint, metrics, project
 
 CHANGES = {"collect.episodes": 600, "horizon": 2, "features.kind": "mlp", "evaluate.episodes": 200}
 
@@ -33,6 +33,36 @@ def test_the_same_bytes_though_a_worker_dies(tmp_path, inline, backend, workers)
     command(tmp_path, "vox", "run", "-C", str(root), cold=workers > 1)
     assert not marker.exists()
     assert fingerprint(root) == expected
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("backend", "instances"), [("processes", "auto"), ("processes", 1), ("ray", "auto")]
+)
+def test_small_batches_keep_every_worker_busy_with_the_same_bytes(tmp_path, backend, instances):
+    (marks := tmp_path / "marks").mkdir()
+    changes = {"env.id": "quirks:Shaky", "collect.episodes": "auto", "evaluate.episodes": 0}
+    changes["env.instances"] = instances
+    roots = [project(tmp_path / name, changes=changes, marks=str(marks)) for name in "ab"]
+    change(roots[1], {"rollouts.backend": backend, "rollouts.workers": 3})
+    for root in roots:
+        command(root, "vox", "run", cold=root == roots[1])
+    assert metrics(roots[0])["episodes"] < 3 * 160  # So no batch was a large one.
+    assert len([*marks.iterdir()]) >= 2 + 3  # The first run, the second's trial, and its workers.
+    assert fingerprint(roots[0]) == fingerprint(roots[1])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("backend", ["processes", "ray"])
+def test_a_worker_that_dies_while_it_shares_a_batch_changes_no_byte(tmp_path, backend):
+    marker, changes = tmp_path / "marker", {"collect.episodes": 40, "horizon": 2}
+    roots = [project(tmp_path / n, "Breaks", changes, how="die", marker=str(marker)) for n in "ab"]
+    command(roots[0], "vox", "run")
+    change(roots[1], {"rollouts.backend": backend, "rollouts.workers": 2})
+    command(roots[1], sys.executable, "stages/describe.py", cold=True)
+    marker.touch()
+    command(roots[1], "vox", "run", cold=True)
+    assert not marker.exists() and fingerprint(roots[0]) == fingerprint(roots[1])
 
 
 @pytest.mark.parametrize(("how", "message"), [("die", "died 3 times"), ("raise", "in show")])

@@ -17,7 +17,7 @@ from vox_lib.envs.description import Spaces
 from vox_lib.envs.making import OLD_API, GymEnv, make, reset
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Env
-from vox_lib.user_code import users_code
+from vox_lib.user_code import UsersCodeError, users_code
 
 _ONE_NUMBER = (
     "VoX needs one finite number, though exploring never reads it. "
@@ -93,7 +93,7 @@ def one_number(reward: Any) -> float:
 
 def check_finite(reward: float) -> None:
     if not np.isfinite(reward):
-        raise VoxError(NOT_FINITE)
+        raise UsersCodeError(NOT_FINITE)
 
 
 @dataclass

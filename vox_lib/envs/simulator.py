@@ -8,8 +8,8 @@ from vox_lib.arrays import Array, Observations
 from vox_lib.envs.description import Environment
 from vox_lib.envs.instances import NOT_FINITE
 from vox_lib.envs.teams import Answers, Team, team_for
-from vox_lib.errors import VoxError
 from vox_lib.experience import Ending
+from vox_lib.user_code import UsersCodeError
 
 
 class Simulator:
@@ -75,7 +75,7 @@ class Simulator:
         for place in np.flatnonzero(~np.isfinite(answers.rewards)).tolist():
             answers.faults[place] = f"At layer {self._layer}, {NOT_FINITE}"
             if not self._drops:
-                raise VoxError(answers.faults[place])
+                raise UsersCodeError(answers.faults[place])
 
     def _arrive(self, values: Array, ended: Array) -> Observations:
         """Any action will do for an episode that has ended, since none is played."""

@@ -75,6 +75,8 @@ class Cache:
             is_ours = text.startswith("cmd: python stages/")
             if is_ours and outputs & set(_MD5.findall(text.partition("\nouts:")[2])):
                 path.unlink(missing_ok=True)
+                with suppress(OSError):
+                    path.parent.rmdir()  # DVC fails on an empty one.
 
     def _read(self, path: Path) -> dict[str, Any] | None:
         """None for an entry that is damaged, or whose files `dvc gc` has removed."""

@@ -1,6 +1,7 @@
 """The DVC command that started this stage, which DVC notes in .dvc/tmp/rwlock."""
 
 import json
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -47,10 +48,9 @@ def _writers(root: Path) -> dict[str, Any]:
 
     with suppress(OSError, ValueError, LookupError):
         writers = json.loads((root / ".dvc" / "tmp" / "rwlock").read_bytes())["write"]
-        above = {process.pid for process in psutil.Process().parents()}
         return {
-            (root / path).relative_to(root).as_posix(): writer
+            Path(os.path.relpath(root / path, root)).as_posix(): writer
             for path, writer in writers.items()
-            if writer["pid"] in above
+            if psutil.pid_exists(writer["pid"])
         }
     return {}
