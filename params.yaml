@@ -19,6 +19,7 @@ collect:
   lookahead: auto           # steps that an episode may go on after its layer's own
   stride: 1                 # steps per group of four stages
   balance: true             # try each action equally often in like observations
+  datasets: []              # earlier runs' folders, or Minari datasets by folder or id
 
 features:
   model: auto               # layerwise, tabular, network, or auto to pick from the data

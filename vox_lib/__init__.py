@@ -15,6 +15,7 @@ _HOMES = {
     "CoverStarts": "cover_starts",
     "Policy": "api",
     "Run": "api",
+    "explore": "exploring",
     "load": "api",
     "load_policy": "api",
     "robust_spanner": "algorithms.spanner",

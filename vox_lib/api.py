@@ -1,5 +1,6 @@
 """The Python interface to a finished run and to saved policies."""
 
+import json
 import operator
 import os
 import warnings
@@ -11,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.artifacts.names import METRICS, Name
 from vox_lib.artifacts.policy_format import PolicySpec
 from vox_lib.artifacts.store import Store
 from vox_lib.envs import masks
 from vox_lib.envs.making import GymEnv, make
 from vox_lib.errors import VoxError
+from vox_lib.evaluation.overview import verdict_of
 from vox_lib.models import stored
 from vox_lib.models.rewards import Reward
 from vox_lib.pipeline.plan import planned
@@ -148,15 +151,30 @@ class Cover:
 
 
 class Run:
-    """A project's stored results. Get one from `load`."""
+    """A project's stored results. Get one from `load` or `explore`."""
 
-    def __init__(self, root: Path, allow_import: bool) -> None:
+    def __init__(self, root: Path, allow_import: bool, home: Path | None = None) -> None:
+        self._home = home  # The environment's current folder, if not the project's.
         self._store, self._allow_import = Store(root, allow_import), allow_import
         self.horizon = self._store.description.horizon
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as for another process, reads the files anew."""
         return partial(load, allow_import=self._allow_import), (self._store.root,)
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """data/metrics.json."""
+        self._store.attrs(Name("evaluation"))  # It vouches for that file.
+        found: dict[str, Any] = json.loads((self._store.root / METRICS).read_bytes())
+        return found
+
+    @property
+    def verdict(self) -> str:
+        """What the policy earns, and any warnings with their remedy."""
+        if self._store.format_version == 1:
+            raise VoxError("This run is in format 1, which has no verdict. Run the project again.")
+        return "\n".join(verdict_of(self._store).lines)
 
     def cover(self, layer: int) -> Cover:
         """The policies that reach x_layer, for layers 1 ... H+1."""
@@ -181,7 +199,8 @@ class Run:
         """
         root, about = self._store.root, self._store.description
         plays = method.lower() == "psdp" or operator.index(steps) > 0
-        with Workspace.open(root) if plays else Workspace(root, Settings()) as workspace:
+        opened = Workspace.open(root, home=self._home) if plays else Workspace(root, Settings())
+        with opened as workspace:
             workspace.store = self._store
             policy = planned(workspace, reward, method, episodes, steps)[0].policy
         return Policy(policy, about.policy_spec)

@@ -13,6 +13,7 @@ from vox_lib.experience import Block, Experience, Recording
 ROWS = ("observations", "ended", "actions", "next_observations", "next_ended", "allowed")
 STEPS = ("episodes/",)
 STATES = "states/observations"
+GIVEN = "given/"  # In the first layer's file: the episodes of `collect.datasets`, laid out alike.
 
 
 def encode_transitions(
@@ -56,6 +57,14 @@ def encode_recording(recording: Recording, known: Array) -> dict[str, Array]:
     return arrays | ({} if experience.allowed is None else {"episodes/allowed": experience.allowed})
 
 
+def with_given(content: Content, given: Recording, left_out: list[str]) -> Content:
+    arrays = encode_recording(given, np.zeros(0, dtype="<u8")) if len(given.seeds) else {}
+    attrs: dict[str, Any] = {"left_out": left_out} if left_out else {}
+    attrs |= {"given": len(given.experience)} if arrays else {}
+    given_arrays = {GIVEN + name: array for name, array in arrays.items()}
+    return Content(content.arrays | given_arrays, content.attrs | attrs)
+
+
 def decode_transitions(content: Content) -> Transitions:
     arrays = content.arrays
     return Transitions(
@@ -65,9 +74,9 @@ def decode_transitions(content: Content) -> Transitions:
     )
 
 
-def decode_recording(content: Content, states: Callable[[], Array]) -> Recording:
+def decode_recording(stored: dict[str, Array], states: Callable[[], Array]) -> Recording:
     """`states` reads the observations, which many uses never need."""
-    arrays = {name.removeprefix("episodes/"): array for name, array in content.arrays.items()}
+    arrays = {name.removeprefix("episodes/"): array for name, array in stored.items()}
     steps = (arrays[name].astype(int) for name in ("lengths", "visits", "actions", "endings"))
     block = Block(arrays["keys"][arrays["stored"]], states)
     experience = Experience(arrays["keys"], (block,), *steps)

@@ -25,6 +25,7 @@ _JSON = (
     "maps",
     "assumed",
     "sources",
+    "left_out",
     "ignored",
     "earlier",
     "datasets",

@@ -1,5 +1,7 @@
 """A run's stored episodes. What each model makes of them is read in its own folder."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import numpy as np
 from vox_lib.arrays import Array, Transitions
 from vox_lib.artifacts import episode_format
 from vox_lib.artifacts.chain import SMALL, Chain
+from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.names import Name, groups
 from vox_lib.experience import Experience, Recording
 
@@ -16,6 +19,7 @@ class Store(Chain):
     def __init__(self, root: Path, allow_import: bool) -> None:
         super().__init__(root)
         self.allow_import = allow_import  # Whether stored features may import a user's class.
+        self._given: Recording | None = None
 
     def transitions(self, layer: int) -> Transitions:
         """Each of the stage's episodes at its layer."""
@@ -30,15 +34,38 @@ class Store(Chain):
         return self.read(Name("transitions", layer), ("roll_in",)).arrays["roll_in"]
 
     def recording(self, last: int, only: bool = False) -> Recording:
-        """The whole episodes of every stage up to layer `last`'s, or `only` of that stage."""
+        """The given episodes and every stage's up to layer `last`'s, or `only` that stage's."""
         firsts = groups(last, self.description.stride)
+        if only:
+            own = self._recording(firsts[-1])
+            if len(own.experience.blocks[0].keys) == len(own.experience.keys):
+                return own
+        parts = [self._recording(first) for first in firsts]
+        parts = [given, *parts] if len((given := self.given).seeds) or not parts else parts
         if not only:
-            return Recording.join([self._recording(first) for first in firsts])
-        own = self._recording(firsts[-1])
-        if len(own.experience.blocks[0].keys) == len(own.experience.keys):
-            return own
-        blocks = tuple(self._recording(first).experience.blocks[0] for first in firsts)
+            return Recording.join(parts)
+        blocks = tuple(block for part in parts for block in part.experience.blocks)
         return replace(own, experience=replace(own.experience, blocks=blocks))
+
+    @property
+    def given(self) -> Recording:
+        """The episodes of `collect.datasets`, which come before all that were played."""
+        if self._given:
+            return self._given
+        name, prefix = Name("transitions", 1), episode_format.GIVEN
+        if prefix + episode_format.STATES in self.attrs(name).get("datasets", ()):
+            return self._episodes_in(name, prefix)
+        layout = self.description.environment.spaces.observations
+        return Recording.empty(layout.size, layout.dtype)
+
+    @contextmanager
+    def being_given(self, episodes: Recording) -> Iterator[None]:
+        """While the first layer plays, and has no file yet."""
+        self._given = episodes
+        try:
+            yield
+        finally:
+            self._given = None
 
     def experience(self, last: int, only: bool = False) -> Experience:
         return self.recording(last, only).experience
@@ -50,13 +77,11 @@ class Store(Chain):
         return self._episodes_in(name) if kept else None
 
     def lent_rows(self, layer: int) -> tuple[Transitions, Array]:
-        """The steps that earlier stages' episodes took at `layer`, and their places in the run."""
+        """The steps that given and earlier episodes took at `layer`, and their places."""
         attrs = [self.attrs(Name("transitions", h)) for h in range(1, layer)]
-        if not (lenders := [a["layer"] for a in attrs if a["longest"] >= layer]):
-            layout = self.description.environment.spaces.observations
-            experience = Recording.empty(layout.size, layout.dtype).experience
-        else:
-            experience = self.experience(lenders[-1])
+        experience = self.experience(
+            max((a["layer"] for a in attrs if a["longest"] >= layer), default=0)
+        )
         steps = np.flatnonzero(experience.layers == layer)
         return experience.rows(steps), steps
 
@@ -67,14 +92,17 @@ class Store(Chain):
     def _recording(self, layer: int) -> Recording:
         return self._episodes_in(Name("transitions", layer))
 
-    def _episodes_in(self, name: Name) -> Recording:
+    def _episodes_in(self, name: Name, prefix: str = "") -> Recording:
+        def read(*only: str) -> dict[str, Array]:
+            return below(self.read(name, tuple(prefix + key for key in only)).arrays, prefix)
+
         def states() -> Array:
             """Every later stage reads them, so they stay in memory unless they are large."""
-            if kept := self.keep(name, "states", list[Array]):
+            if kept := self.keep(name, f"{prefix}states", list[Array]):
                 return kept[0]
-            values = self.read(name, (episode_format.STATES,)).arrays[episode_format.STATES]
+            values = read(episode_format.STATES)[episode_format.STATES]
             kept += [values] if values.nbytes < SMALL else []
             return values
 
-        steps = self.keep(name, "steps", lambda: self.read(name, episode_format.STEPS))
+        steps = self.keep(name, f"{prefix}steps", lambda: read(*episode_format.STEPS))
         return episode_format.decode_recording(steps, states)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from vox_lib.artifacts.datasets import Dataset
 from vox_lib.commands.inspection import check_stored_episodes
 from vox_lib.envs import instances
 from vox_lib.envs.inspection import Inspection, inspect_environment
@@ -37,6 +38,8 @@ def check(workspace: Workspace) -> dict[str, Any]:
         raise found.fault
     spaces, env = found.environment.spaces, instances.lend(found.environment.recipe)[0].env
     memory.check(settings, spaces)
+    for name in settings.collect.datasets:
+        Dataset.find(name, workspace.root).read(spaces)
     check_stored_episodes(workspace)
     if settings.explorer not in EXPLORERS:
         import_object(settings.explorer, "explorer")

@@ -40,7 +40,9 @@ def _stored(workspace: Workspace) -> tuple[Recording, str]:
             "This run is in format 1, which stores one step of each episode. "
             "Leave --stored out to play new episodes, or run the project again."
         )
-    return store.recording(store.description.horizon), "Every episode that VoX played to explore."
+    stored, given = store.recording(store.description.horizon), len(store.given.seeds)
+    own = stored.only(np.arange(len(stored.seeds)) >= given) if given else stored
+    return own, "Every episode that VoX played to explore."
 
 
 def _fresh(workspace: Workspace, layer: int | None, count: int) -> tuple[Recording, str]:

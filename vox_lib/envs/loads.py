@@ -34,6 +34,15 @@ class Loads:
             self.executed | other.executed, self.read | other.read, self.written | other.written
         )
 
+    def from_folder(self, folder: Path, current: Path) -> "Loads":
+        """With the relative paths starting from `folder`."""
+
+        def moved(text: str) -> str:
+            is_outside = Path(text).is_absolute()
+            return text if is_outside else Path(os.path.relpath(current / text, folder)).as_posix()
+
+        return Loads(*({*map(moved, paths)} for paths in (self.executed, self.read, self.written)))
+
 
 _noting: list[Loads] = []
 

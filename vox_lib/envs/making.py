@@ -24,6 +24,7 @@ OLD_API = (
     "truncated, info)."
 )
 drew_as_made: set[str] = set()  # Modules and ids that drew from the global generators.
+adopted: dict[str, Any] = {}  # What `explore` was given with no importable name, by its new one.
 
 
 def make(recipe: Env, seed: int = 0) -> GymEnv:
@@ -53,6 +54,8 @@ def find_spec(recipe: Env) -> EnvSpec:
         raise VoxError(
             f"env.id names a file. Write env.id={_id_in(module or name, module and name)}"
         )
+    if module == "__main__" and name not in gym.registry:
+        return _defined_here(name)
     if module and module not in sys.modules:
         with globals_seeded(0, 0) as drawn:
             import_module(module, "env.id")
@@ -70,6 +73,16 @@ def find_spec(recipe: Env) -> EnvSpec:
     except gym.error.Error as error:
         hint = "" if module else " If a module registers it, write module:Id."
         raise VoxError(f"env.id is {recipe.id!r}: {error}{hint}") from None
+
+
+def _defined_here(name: str) -> EnvSpec:
+    if callable(maker := adopted.get(name) or getattr(sys.modules["__main__"], name, None)):
+        return EnvSpec(name, maker)
+    raise VoxError(
+        f"The environment {name} was defined in the script or notebook that called `explore`, so "
+        "it cannot be imported here, and nothing can be played. Call `explore` there, or move it "
+        f"into a module in the project's folder and set env.id=module:{name}."
+    )
 
 
 def _package_of(spec: EnvSpec) -> str:

@@ -1,5 +1,6 @@
 """What a run says of itself: its returns, its warnings, and what is left to explore."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from vox_lib.envs.observations import Layout
@@ -70,13 +71,23 @@ def judge(progress: Progress, evaluation: Attrs) -> Verdict:
     else:
         lines = [f"Unfinished: {size}.", *_returns(evaluation), *progress.what_is_left()]
         lines.append(str(progress.remedy))
+    lines += _on_the_data(progress, codes)
+    is_sound = not codes and (finished or holds_up)
+    return Verdict(finished, is_sound, progress.states, codes, lines + progress.findings.notes)
+
+
+def _on_the_data(progress: Progress, codes: list[str]) -> Iterator[str]:
+    first = progress.of_kind("transitions")[0]
+    yield from first.get("left_out", ())
+    if "given" in first:
+        doubt = " If they contradict this simulator, that explains the mismatch."
+        given = f"{first['given']:,} more steps came from collect.datasets."
+        yield given + doubt * ("plan_mismatch" in codes)
     if progress.dropped:
-        lines.append(
+        yield (
             f"{progress.dropped:,} of {progress.episodes:,} episodes were dropped or cut short, "
             "because the environment raised. The returns leave such episodes out too."
         )
-    is_sound = not codes and (finished or holds_up)
-    return Verdict(finished, is_sound, progress.states, codes, lines + progress.findings.notes)
 
 
 def warning_line(code: str, evidence: str) -> str:

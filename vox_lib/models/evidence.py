@@ -101,9 +101,9 @@ class GrowingEvidence:
         self._steps_diagnosed = 0
 
     def experience(self) -> Experience:
-        """The steps of all earlier stages, and of this one so far."""
+        """The given steps, those of all earlier stages, and this one's so far."""
         layer = self._collection.config.first
-        if self._experience is None and layer > 1:
+        if self._experience is None and (layer > 1 or len(self._store.given.seeds)):
             self._experience = self._store.experience(layer - 1)
         for batch in self._collection.batches[self._batches_joined :]:
             assert batch.whole

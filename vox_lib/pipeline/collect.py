@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from vox_lib.artifacts.episode_format import encode_transitions
+from vox_lib.artifacts.episode_format import encode_transitions, with_given
+from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
 from vox_lib.models.collection import FIRST_LOOKAHEAD, Collection, CollectionConfig
 from vox_lib.models.evidence import GrowingEvidence, states_are_endless, states_recur
 from vox_lib.models.interface import part
 from vox_lib.models.select import select_model
 from vox_lib.models.stored import read_cover
+from vox_lib.workspace.datasets import given_episodes
 from vox_lib.workspace.workspace import Workspace
 
 _FIRST_EPISODES = 8  # Played before anything is known, to see what kind of task it is.
@@ -16,8 +18,22 @@ _START_LOOKAHEAD = 4  # Steps of an episode that is played to see its start, and
 
 
 def run(workspace: Workspace, layer: int) -> str:
+    store, provenance = workspace.store, workspace.provenance(Name("transitions", layer))
+    if layer == 1:
+        given, left_out = given_episodes(workspace)
+        with store.being_given(given):
+            content, summary = _collected(workspace, layer)
+        content = with_given(content, given, left_out)
+        summary += f", beside {steps:,} given" if (steps := len(given.experience)) else ""
+    else:
+        content, summary = _collected(workspace, layer)
+    store.write(provenance, content)
+    return summary
+
+
+def _collected(workspace: Workspace, layer: int) -> tuple[Content, str]:
     store, name, rng = workspace.store, Name("transitions", layer), workspace.rng("collect", layer)
-    provenance, context = workspace.provenance(name), workspace.context(name)
+    context = workspace.context(name)
     collector = workspace.collector(rng, context.allowance)
     cover, spaces = read_cover(store, layer), store.description.environment.spaces
     collection = Collection(collector, cover, _config(workspace, layer), spaces, context, rng)
@@ -31,13 +47,12 @@ def run(workspace: Workspace, layer: int) -> str:
     attrs = {"spaces": spaces.to_dict(), **context.record(collector)}
     attrs |= workspace.loaded_late(name, collector.loads) | ({"model": model} if model else {})
     content = encode_transitions(data, rewards, collection.roll_in, recording, known, attrs)
-    store.write(provenance, content)
     summary = f"{collector.episodes:,} episodes, {collector.steps:,} steps"
     if collector.faults:
         summary += f", {len(collector.faults):,} dropped"
         if not any(earlier.get("dropped") for earlier in store.before(name)):
             workspace.say(f"Notice: an episode was dropped. {collector.faults[0]}")
-    return f"{summary}, cut by the cap" if collector.cut else summary
+    return content, f"{summary}, cut by the cap" if collector.cut else summary
 
 
 def _config(workspace: Workspace, layer: int) -> CollectionConfig:

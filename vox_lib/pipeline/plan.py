@@ -17,7 +17,13 @@ from vox_lib.policies.protocol import PolicySet, sole
 from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
 from vox_lib.settings.schema import MAX_EPISODES, MAX_STEPS
+from vox_lib.workspace.datasets import pays_otherwise
 from vox_lib.workspace.workspace import Workspace
+
+_PAYS_OTHERWISE = (
+    "the rewards in collect.datasets contradict the simulator's, and this plan goes by both. "
+    "Plan for a reward function of your own, or take the dataset out."
+)
 
 
 def run(workspace: Workspace, layer: int) -> str:
@@ -26,6 +32,10 @@ def run(workspace: Workspace, layer: int) -> str:
     capped, settings = workspace.collector(rng, context.allowance), workspace.settings.plan
     extra = workspace.collector(rng, settings.steps)  # These steps are apart from the cap.
     method = settings.method
+    if (given := len(store.given.experience)) and pays_otherwise(
+        store.recording(store.description.horizon), given
+    ):
+        workspace.say(f"Notice: {_PAYS_OTHERWISE}")
     if method == "psdp":
         try:
             plan = _by_psdp(workspace, None, settings.episodes, capped, rng)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from vox_lib.artifacts.datasets import Dataset
 from vox_lib.artifacts.files import sha256
 from vox_lib.envs.loads import is_users
 from vox_lib.errors import VoxError
@@ -34,8 +35,11 @@ def environment_files(env: Env, root: Path) -> list[Path]:
 
 
 def stage_code(stage: str, settings: Settings, root: Path, added: Added) -> str:
-    """The stage's revision, and then a digest for each of the user's modules and files."""
+    """The stage's revision, and then a digest for each of the user's modules and data."""
     digests = _reach(root, _plugged_in(stage, settings)).digests() | _added_digests(root, added)
+    for place, name in enumerate(settings.collect.datasets if stage == "collect" else (), 1):
+        files = Dataset.find(name, root).files
+        digests[f"dataset:{place}"] = sha256("".join(map(file_digest, files)).encode())
     lines = [f"revision {revision(stage)}", *(f"{v}  {k}" for k, v in digests.items())]
     return "\n".join(lines) + "\n"
 

@@ -40,7 +40,7 @@ def locate(module: str, search: list[str]) -> Path | None:
 
 def _find(name: str, search: list[str], is_top: bool) -> importlib.machinery.ModuleSpec | None:
     """An editable package may be on no path, and have a finder of its own instead."""
-    if not name.replace("-", "_").isidentifier():
+    if name == "__main__" or not name.replace("-", "_").isidentifier():
         return None
     spec = importlib.machinery.PathFinder.find_spec(name, search)
     for finder in sys.meta_path if is_top and spec is None else ():

@@ -64,6 +64,11 @@ class Sources:
         names |= {self._file_name(text, known) for text in loads.read - loads.written}
         return self.digests(filter(None, names - known))
 
+    def of_users_module(self, module: str) -> str:
+        """Its digest. Empty for one that is installed, or has no file."""
+        path, name = locate(module, self._search), f"module:{module}:{ALL}"
+        return self.digests([name])[name] if path and is_users(path) else ""
+
     def are_as(self, recorded: Digests) -> bool:
         return self.digests(recorded) == recorded
 

@@ -81,6 +81,9 @@ class Collect(Section):
     )
     stride: Count = Field(1, ge=1, le=MAX_HORIZON, description="steps per group of four stages")
     balance: bool = Field(True, description="try each action equally often in like observations")
+    datasets: Annotated[list[str], BeforeValidator(values.names)] = Field(
+        [], description="earlier runs' folders, or Minari datasets by folder or id"
+    )
 
     @property
     def cap(self) -> int | None:

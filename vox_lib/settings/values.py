@@ -52,11 +52,15 @@ def _check_plain(value: Any) -> None:
             _check_plain(item)
 
 
-def paths(value: Any) -> Any:
-    names = [value] if isinstance(value, str) else value or []
-    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+def names(value: Any) -> list[str]:
+    found = [value] if isinstance(value, str) else value or []
+    if not isinstance(found, list) or not all(isinstance(name, str) for name in found):
         raise ValueError("it must be a list of paths")
-    found = [PurePosixPath(name.strip().replace("\\", "/")) for name in names]
+    return list(dict.fromkeys(name.strip() for name in found))
+
+
+def paths(value: Any) -> Any:
+    found = [PurePosixPath(name.replace("\\", "/")) for name in names(value)]
     for path in found:
         if "${" in str(path):
             raise ValueError("DVC would take ${ in a path for a variable")

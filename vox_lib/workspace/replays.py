@@ -1,6 +1,7 @@
 """Playing a few stored episodes again, to see a change that no file shows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,8 +9,7 @@ from vox_lib.arrays import Array, joint_labels, spread_over
 from vox_lib.errors import VoxError
 from vox_lib.experience import Ending, Recording
 from vox_lib.policies.scripts import Scripts
-from vox_lib.rollouts.chunks import Chunk, RolloutConfig
-from vox_lib.rollouts.collector import Backend
+from vox_lib.rollouts.chunks import Chunk, Episodes, RolloutConfig
 
 _EPISODES, _STEPS = 8, 400  # At most, but for the best episode. A slow simulator plays them soon.
 _ROUNDING = 1e-5  # Another processor may differ by this share, and the episode drift from there.
@@ -22,16 +22,16 @@ class Difference:
     text: str
 
 
-def check_replays(stored: Recording, backend: Backend, horizon: int, action_count: int) -> None:
+def check(stored: Recording, replay: Callable[[Recording], Episodes], horizon: int) -> None:
     """Raises if the same seeds and actions no longer give what is stored."""
     if not len(chosen := _chosen(stored, horizon)):
         return
     few = stored.only(np.isin(np.arange(len(stored.seeds)), chosen))
-    found = _differences(few, backend, horizon, action_count)
+    found = differences(few, replay(few))
     # A simulator may draw a little from a generator that no seed reaches. What differs by such
     # chance does not come again, or has been seen to vary in the stored steps.
     if found:
-        again = _differences(few, backend, horizon, action_count)
+        again = differences(few, replay(few))
         found = [item for item in found if item in again]
     if len(found) == 1 and _varies(stored, int(chosen[found[0].episode]), found[0].step):
         return
@@ -58,48 +58,53 @@ def _chosen(stored: Recording, horizon: int) -> Array:
     return np.sort(ranked[: max(np.sum(np.cumsum(lengths[ranked]) <= _STEPS), 1)])
 
 
-def _differences(
-    few: Recording, backend: Backend, horizon: int, action_count: int
-) -> list[Difference]:
-    """They go by no collector, and so count in no `steps`."""
-    experience, count = few.experience, len(few.seeds)
+def chunk_of(episodes: Recording, horizon: int, action_count: int) -> Chunk:
+    experience = episodes.experience
     scripts = [part[:horizon] for part in np.split(experience.actions, experience.first_steps[1:])]
     config = RolloutConfig(1, keep_episodes=True, lookahead=max(map(len, scripts)) - 1)
     policies = Scripts.of(scripts, action_count)
-    chunk = Chunk(config, policies, np.arange(count), 0, drops=True, starts=few.seeds)
-    [played] = backend.play([chunk])
+    return Chunk(config, policies, np.arange(len(scripts)), 0, drops=True, starts=episodes.seeds)
+
+
+def differences(old: Recording, played: Episodes, with_rewards: bool = True) -> list[Difference]:
     assert played.whole
-    found = (
-        _difference(few, played.whole, int(episode), place)
-        for place, episode in enumerate(np.flatnonzero(played.kept))
-    )
+    new = played.whole
+    if not with_rewards:
+        old, new = (replace(part, rewards=np.zeros(len(part.rewards))) for part in (old, new))
+    kept = np.flatnonzero(played.kept).tolist()
+    found = (_difference(old, new, episode, place) for place, episode in enumerate(kept))
     return [item for item in found if item]
 
 
 def _difference(old: Recording, new: Recording, episode: int, place: int) -> Difference | None:
     """The first one, if it is more than rounding."""
-    (saw, paid, ended), (sees, pays, ends) = _episode(old, episode), _episode(new, place)
+    saw, took, paid, ended = _episode(old, episode)
+    sees, takes, pays, ends = _episode(new, place)
     for step in range(min(len(saw), len(sees))):
+        if took[step] != takes[step]:  # A mask forbade it.
+            break
         if not np.allclose(saw[step], sees[step], _ROUNDING, _ROUNDING):
             return Difference(episode, step, f"the observation at layer {step + 1} is another")
         if not np.isclose(paid[step], pays[step], _ROUNDING, _ROUNDING):
             text = f"step {step} pays {pays[step]:g}, where it paid {paid[step]:g}"
             return Difference(episode, step, text)
         if ended[step] != ends[step]:
-            return Difference(episode, step, f"the episode's end is not where it was, at {step=}")
+            return Difference(episode, step, f"only one of the two ends at step {step}")
         if not np.array_equal(saw[step], sees[step]):
             break
     return None
 
 
-def _episode(recording: Recording, episode: int) -> tuple[Array, Array, Array]:
-    """Per visit: the observation, the reward on the way there, and whether the episode is over."""
+def _episode(recording: Recording, episode: int) -> tuple[Array, Array, Array, Array]:
+    """Per visit: the observation, the action and reward before it, and whether it is the end."""
     experience = recording.experience
     first, length = experience.first_steps[episode], experience.lengths[episode]
     values = experience.values(experience.visits[first + episode :][: length + 1])
     is_over = experience.endings[episode] in (Ending.TERMINATED, Ending.TRUNCATED)
     ended = (np.arange(length + 1) == length) & is_over
-    return values.astype(float), np.r_[0, recording.rewards[first : first + length]], ended
+    steps = slice(first, first + length)
+    actions, rewards = np.r_[0, experience.actions[steps]], np.r_[0, recording.rewards[steps]]
+    return values.astype(float), actions, rewards, ended
 
 
 def _varies(stored: Recording, episode: int, step: int) -> bool:

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, chdir, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -21,19 +21,21 @@ from vox_lib.artifacts.store import Store
 from vox_lib.envs import instances
 from vox_lib.envs.loads import Loads
 from vox_lib.envs.making import has_native_vector
+from vox_lib.experience import Recording
 from vox_lib.project import code, earlier
 from vox_lib.project.dvc_cache import Cache
 from vox_lib.project.dvc_file import Added, added_by_hand
 from vox_lib.project.revisions import revision
 from vox_lib.project.sources import Sources
 from vox_lib.project.stages import STAGES
+from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import Backend, Inline, RolloutCollector
 from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
 from vox_lib.settings.together import used_by
 from vox_lib.user_code import add_to_import_path
+from vox_lib.workspace import replays
 from vox_lib.workspace.context import StageContext
-from vox_lib.workspace.replays import check_replays
 
 Notify = Callable[[str], None]
 LOADED = "(loaded)"  # In environment.yaml's `code`: one digest for all that the trial loaded.
@@ -59,7 +61,7 @@ class Workspace:
     settings: Settings
     say: Notify = _ignore
     show: Notify = _ignore
-    enters: bool = False  # The project is the current folder, for an environment's relative paths.
+    home: Path | None = None  # The current folder meanwhile, for an environment's relative paths.
     before_playing: Callable[[], None] | None = None  # Called once, before the next episodes.
     _manifests: dict[str, str] = field(default_factory=dict)
     _exits: ExitStack = field(default_factory=ExitStack)
@@ -68,18 +70,20 @@ class Workspace:
         self.sources = Sources(self.root)
 
     @classmethod
-    def open(cls, folder: Path, say: Notify = _ignore, show: Notify = _ignore) -> Self:
-        """The project in `folder`, whose modules become importable."""
+    def open(
+        cls, folder: Path, say: Notify = _ignore, show: Notify = _ignore, home: Path | None = None
+    ) -> Self:
+        """The project in `folder`, whose modules become importable. By default it is `home`."""
         root = folder.resolve()
         settings = read_settings(root)
         add_to_import_path(root)
-        return cls(root, settings, say, show, enters=True)
+        return cls(root, settings, say, show, home or root)
 
     def __enter__(self) -> Self:
         # The matrices are small, and sums must not depend on the number of threads.
         self._exits.enter_context(threadpool_limits(1, "blas"))
-        if self.enters:
-            self._exits.enter_context(chdir(self.root))
+        if self.home:
+            self._exits.enter_context(chdir(self.home))
             self._exits.callback(instances.close_all)
         return self
 
@@ -105,6 +109,8 @@ class Workspace:
     def loaded(self, loads: Loads, known: Iterable[str]) -> dict[str, str]:
         """The digests of what the environment loaded, beyond the `known` and its own source."""
         files = code.environment_files(self.settings.env, self.root)
+        if self.home and self.home != self.root:
+            loads = loads.from_folder(self.root, self.home)
         return self.sources.of_loads(loads, files, known)
 
     def loaded_late(self, name: Name, loads: Loads) -> dict[str, Any]:
@@ -119,8 +125,16 @@ class Workspace:
         about, before = self.store.description, self.store.before(name)
         layers = [attrs["layer"] for attrs in before if attrs["kind"] == "transitions"]
         if layers and about.repeats and not has_native_vector(about.environment):
-            stored, actions = self.store.recording(layers[-1]), about.environment.spaces.actions
-            check_replays(stored, self._backend, about.horizon, actions.count)
+            replays.check(self.store.recording(layers[-1]), self.replay, about.horizon)
+
+    def replay(self, episodes: Recording) -> Episodes:
+        """Their seeds and actions, up to the horizon. No collector counts them."""
+        about = self.store.description
+        chunk = replays.chunk_of(episodes, about.horizon, about.environment.spaces.actions.count)
+        single = replace(about.environment, vector=False)  # A vector form takes only one seed.
+        backend = Inline(single) if has_native_vector(about.environment) else self._backend
+        [played] = backend.play([chunk])
+        return played
 
     @cached_property
     def description_recipe(self) -> str:

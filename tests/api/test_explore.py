@@ -1,0 +1,113 @@
+"""`explore`, from a script and from a real notebook kernel."""
+
+import json
+import sys
+
+import gymnasium as gym
+import nbclient
+import nbformat
+import pytest
+import traps
+from harness import ENVIRON, command, fingerprint, finished, metrics, repro
+
+import vox_lib
+from vox_lib.errors import VoxError
+
+SAFE = """
+import gymnasium as gym
+import vox_lib
+
+CODE, resets = (2, 0), 0
+
+class Safe(gym.Env):
+    observation_space, action_space = gym.spaces.Discrete(3), gym.spaces.Discrete(4)
+
+    def reset(self, *, seed=None, options=None):
+        global resets
+        super().reset(seed=seed)
+        self.right, resets = 0, resets + 1
+        return 0, {}
+
+    def step(self, action):
+        self.right = self.right + 1 if action == CODE[self.right] else 0
+        return self.right, float(self.right == 2), self.right == 2, False, {}
+"""
+AGAIN = "resets = 0\nrun = vox_lib.explore(Safe, 2)\n"
+FEW = {"evaluate.episodes": 20}
+
+
+@pytest.mark.long
+def test_a_class_in_a_cell_is_explored_resumed_and_explored_anew_once_edited(tmp_path):
+    cells = [
+        SAFE,
+        AGAIN + "assert run.metrics['return'] == 1 and run.verdict.startswith('Finished')",
+        AGAIN + "assert resets == 0",
+        SAFE.replace("return 0, {}", "return 0, {}  # The start.") + AGAIN + "assert resets == 0",
+        "CODE = (3, 1)\n" + AGAIN + "assert run.plan().act(0, 1) == 3",
+        SAFE.replace("float(", "2 * float(") + AGAIN + "assert run.metrics['return'] == 2",
+        "resets = 0\nassert run.plan(steps=50).act(0, 1) == 2 and resets",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)])
+    client = nbclient.NotebookClient(notebook, timeout=300)
+    client.execute(cwd=str(tmp_path), env=ENVIRON | {"IPYTHONDIR": str(tmp_path / "ipython")})
+    shown = "".join(output.get("text", "") for output in notebook.cells[1].outputs)
+    assert "collect@2: " in shown and "The policy earns 2" not in shown and "earns 1" in shown
+
+    root = tmp_path / "vox-run"
+    assert vox_lib.load(root).plan(lambda h, x, a, after: a == 1).act(0, 1) == 1
+    assert repro(root) == [] and "stale" not in command(root, "vox", "inspect")
+    assert "script or notebook" in command(root, "vox", "plan", "--steps", "9", ok=False)
+    command(root, "vox", "set", "horizon=3")
+    assert "cannot be imported here" in command(root, "vox", "run", ok=False)
+
+
+def test_a_script_keeps_its_own_folder_modules_and_arguments(tmp_path):
+    (tmp_path / "rules.py").write_text("PAY = 1\n")
+    (tmp_path / "code.txt").write_text("20")
+    source = SAFE.replace("CODE[self.right]", "int(open('code.txt').read()[self.right])")
+    source = source.replace("float(", "rules.PAY * float(") + "import rules\n"
+    source += "run = vox_lib.explore(lambda: Safe(), 2, settings={'evaluate.episodes': 5})\n"
+    source += "print('got', run.metrics['return'], run.plan().act(0, 1), bool(resets))"
+    (tmp_path / "script.py").write_text(source)
+    words = sys.executable, "script.py", "--epochs=3"
+    assert "got 1.0 2 True" in command(tmp_path, *words)
+    assert "got 1.0 2 False" in command(tmp_path, *words)
+    (tmp_path / "code.txt").write_text("10")
+    assert "got 1.0 1 True" in command(tmp_path, *words)
+    (tmp_path / "rules.py").write_text("PAY = 3.0\n")
+    assert "got 3.0 1 True" in command(tmp_path, *words)
+
+
+@pytest.mark.parametrize(
+    ("env", "env_id"), [("FrozenLake-v1", "FrozenLake-v1"), (traps.PlainSafe, "traps:PlainSafe")]
+)
+def test_it_writes_the_bytes_of_vox_run(tmp_path, env, env_id):
+    run = vox_lib.explore(env, 3, max_steps=900, folder=tmp_path / "a", seed=4, settings=FEW)
+    changes = {"env.id": env_id, "collect.episodes": "auto", "collect.max_steps": 900, "seed": 4}
+    other = finished(tmp_path / "b", changes=changes | FEW)
+    assert fingerprint(tmp_path / "a") == fingerprint(other)
+    assert run.metrics == metrics(other) and run.verdict == vox_lib.load(other).verdict
+
+
+def test_what_a_later_call_leaves_out_goes_back_to_its_default(tmp_path):
+    settings = FEW | {"env.kwargs.code": (1, 2), "env.wrappers": [gym.wrappers.OrderEnforcing]}
+    first = vox_lib.explore(traps.PlainSafe, 3, max_steps=9, folder=tmp_path, settings=settings)
+    assert first.metrics["steps"] <= 9
+    second = vox_lib.explore(traps.PlainSafe, 3, folder=tmp_path, settings=FEW)
+    assert second.metrics["return"] == 1 and second.plan().act([0.0], 1) == 7
+    assert json.loads((tmp_path / "explore.json").read_text())["set"][-1] == "evaluate.episodes"
+
+
+@pytest.mark.parametrize(
+    ("env", "settings", "message"),
+    [
+        (traps.PlainSafe(), {}, "makes instances of its own"),
+        (traps.PlainSafe, {"colect.stride": 2}, "no setting"),
+        (traps.PlainSafe, {"env.kwargs": {"rule": lambda: 1}}, "params.yaml cannot"),
+        (lambda: traps.PlainSafe(), {"rollouts.backend": "processes"}, "Workers cannot import"),
+    ],
+)
+def test_a_mistake_is_named_and_writes_nothing(tmp_path, env, settings, message):
+    with pytest.raises(VoxError, match=message):
+        vox_lib.explore(env, 3, folder=tmp_path / "run", settings=settings)
+    assert not (tmp_path / "run").exists()

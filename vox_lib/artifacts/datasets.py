@@ -1,0 +1,192 @@
+"""The episodes of `collect.datasets`: those of an earlier run, or of a Minari dataset."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from vox_lib.arrays import Array, first_seen
+from vox_lib.artifacts.hdf5 import DamagedError
+from vox_lib.artifacts.names import ENVIRONMENT, Name, groups
+from vox_lib.artifacts.store import Store
+from vox_lib.envs.actions import Actions
+from vox_lib.envs.description import Spaces
+from vox_lib.envs.observations import Layout, Tree, fitting_layout
+from vox_lib.errors import VoxError
+from vox_lib.experience import Block, Ending, Experience, Recording, digests
+from vox_lib.settings.schema import Env
+
+_MINARI_FILE = "data/metadata.json"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str  # As params.yaml has it.
+    folder: Path
+
+    @classmethod
+    def find(cls, name: str, root: Path) -> Self:
+        """A path is from the project's folder. An id is in Minari's, and is never downloaded."""
+        minari = Path(os.environ.get("MINARI_DATASETS_PATH", Path.home() / ".minari/datasets"))
+        for folder in (root / Path(name).expanduser(), minari / name):
+            if folder.resolve() == root:
+                raise VoxError(f"collect.datasets lists {name!r}, which is this project itself.")
+            if (folder / ENVIRONMENT).is_file() or (folder / _MINARI_FILE).is_file():
+                return cls(name, folder)
+        raise VoxError(
+            f"collect.datasets lists {name!r}, but that is neither the folder of a run or of a "
+            f"Minari dataset, nor the id of one in {minari}."
+        )
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that hold its episodes."""
+        if self._is_run:
+            store = Store(self.folder, allow_import=False)
+            return [self.folder / str(Name("transitions", h)) for h in self._layers(store)]
+        found = (path for path in (self.folder / "data").rglob("*") if path.is_file())
+        return sorted(found, key=Path.as_posix)
+
+    @property
+    def recipe(self) -> Env | None:
+        """Of the environment that was played, if this is a run."""
+        if not self._is_run:
+            return None
+        return Store(self.folder, allow_import=False).description.environment.recipe
+
+    def read(self, spaces: Spaces) -> Recording:
+        """With its observations packed as `spaces` says."""
+        return self._of_run(spaces) if self._is_run else self._of_minari(spaces)
+
+    @property
+    def _is_run(self) -> bool:
+        return (self.folder / ENVIRONMENT).is_file()
+
+    def _layers(self, store: Store) -> list[int]:
+        """Those whose episodes are stored, also if the run is unfinished."""
+        found, about = [], store.description
+        with suppress(DamagedError):
+            for layer in groups(about.horizon, about.stride):
+                found.append(store.attrs(Name("transitions", layer))["layer"])
+        if not found:
+            raise self._refusal("that run has no stored episodes")
+        if store.format_version == 1:
+            raise self._refusal("that run is in format 1, which keeps no whole episodes")
+        return found
+
+    def _of_run(self, spaces: Spaces) -> Recording:
+        store = Store(self.folder, allow_import=False)
+        theirs, layout = store.description.environment.spaces, spaces.observations
+        self._check(theirs.observations, theirs.actions, spaces)
+        stored = store.recording(self._layers(store)[-1])
+        experience = stored.experience.mapped(lambda rows: _repacked(rows, layout))
+        # Its horizon may be shorter, and an error past that says nothing of the task.
+        endings = np.where(experience.endings == Ending.FAILED, Ending.STOPPED, experience.endings)
+        return replace(stored, experience=replace(experience, endings=endings))
+
+    def _of_minari(self, spaces: Spaces) -> Recording:
+        try:
+            from minari import MinariDataset
+        except ImportError:
+            raise self._refusal("it needs Minari. Install VoX with its `minari` extra") from None
+        try:
+            dataset = MinariDataset(self.folder / "data")
+            bins = max(spaces.actions.sizes) if spaces.actions.is_binned else 2
+            layout = fitting_layout(dataset.observation_space, [])
+            self._check(layout, Actions.of(dataset.action_space, bins), spaces)
+            seeds = [
+                about.get("seed")
+                for about in dataset.storage.get_episode_metadata(dataset.episode_indices)
+            ]
+            parts = [self._episode(e, s, spaces) for e, s in zip(dataset, seeds, strict=True)]
+        except (OSError, LookupError, TypeError, ValueError, AssertionError, ImportError) as error:
+            raise self._refusal(f"Minari cannot read it: {error!r}") from error
+        if not parts:
+            raise self._refusal("it holds no episodes")
+        return Recording.join(parts)
+
+    def _episode(self, episode: Any, seed: Any, spaces: Spaces) -> Recording:
+        """A truncation may be the recorder's, so it counts as a stop."""
+        layout, length = spaces.observations, len(episode.rewards)
+        values = layout.pack(_with_our_keys(layout.tree, episode.observations), length + 1)
+        first, visits = first_seen(keys := digests(values))
+        block = Block(keys[first], values[first])
+        masks = (episode.infos or {}).get("action_mask", ()) if spaces.masks else ()
+        fits = np.shape(masks) == (length + 1, spaces.actions.count)
+        experience = Experience(
+            block.keys,
+            (block,),
+            np.array([length]),
+            visits,
+            self._numbers(episode.actions, length, spaces.actions),
+            np.array([Ending.TERMINATED if episode.terminations[-1] else Ending.STOPPED]),
+            np.asarray(masks, dtype=bool) if fits else None,
+        )
+        is_known = isinstance(seed, int | np.integer) and seed < 2**63
+        rewards = np.asarray(episode.rewards, dtype=float)
+        return Recording(experience, rewards, np.array([seed if is_known else -1], dtype=int))
+
+    def _numbers(self, batch: Any, count: int, actions: Actions) -> Array:
+        """Each action's number, found entry by entry."""
+        table, given, entries = _table(actions), _columns(batch, count), []
+        for own, theirs in zip(table.T, given.T, strict=True):
+            matches = np.isclose(theirs[:, None], np.unique(own), atol=1e-6)
+            if not matches.any(axis=1).all():
+                raise self._refusal(
+                    f"it has an action of {theirs[~matches.any(axis=1)][0]:g}, and VoX plays only "
+                    f"{np.unique(own).tolist()}"
+                )
+            entries.append(matches.argmax(axis=1))
+        return np.asarray(np.ravel_multi_index(entries, actions.sizes))
+
+    def _check(self, layout: Layout, actions: Actions, spaces: Spaces) -> None:
+        ours = spaces.observations
+        is_bounded_alike = not (layout.bounds and ours.bounds) or layout.bounds == ours.bounds
+        if _fields(layout) != _fields(ours) or not is_bounded_alike:
+            raise self._refusal("its observation space is not the environment's")
+        if not np.array_equal(_table(actions), _table(spaces.actions)):
+            raise self._refusal("its action space is not the environment's")
+
+    def _refusal(self, reason: str) -> VoxError:
+        return VoxError(f"collect.datasets lists {self.name!r}, but {reason}.")
+
+
+def _fields(layout: Layout) -> list[tuple[str, list[int]]]:
+    return [(leaf["type"], list(leaf["shape"])) for leaf, _ in layout.fields]
+
+
+def _table(actions: Actions) -> Array:
+    return _columns(actions.batch(np.arange(actions.count)), actions.count)
+
+
+def _repacked(rows: Array, layout: Layout) -> Array:
+    return layout.steadied(rows.astype(layout.dtype))
+
+
+def _columns(batch: Any, count: int) -> Array:
+    """A batch of actions, with their entries side by side."""
+    return np.column_stack([np.reshape(part, (count, -1)) for part in _arrays(batch)]).astype(float)
+
+
+def _arrays(batch: Any) -> Iterator[Any]:
+    if isinstance(batch, dict | tuple):
+        for part in batch.values() if isinstance(batch, dict) else batch:
+            yield from _arrays(part)
+    else:
+        yield batch
+
+
+def _with_our_keys(tree: Tree, batch: Any) -> Any:
+    """Minari's keys are text with no slash. Text fields may be missing, and are not needed."""
+    if "parts" not in tree:
+        return batch
+    keys = tree.get("keys", range(len(tree["parts"])))
+    return {
+        key: _with_our_keys(part, batch[str(key).replace("/", "_") if "keys" in tree else key])
+        for key, part in zip(keys, tree["parts"], strict=True)
+        if part["type"] != "text"
+    }

@@ -1,0 +1,187 @@
+"""`explore`: a whole run from a script or a notebook, in an ordinary project."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import load_env_creator
+
+from vox_lib.api import Run
+from vox_lib.artifacts.files import write_if_changed
+from vox_lib.cli.terminal import Progress, say, warn
+from vox_lib.envs import making
+from vox_lib.errors import VoxError
+from vox_lib.pipeline.runner import hand_over, run_all
+from vox_lib.project import scaffold
+from vox_lib.project.live_code import is_importable, live_digests
+from vox_lib.project.sources import Sources
+from vox_lib.settings.editing import NEW_PROJECT
+from vox_lib.settings.parsing import PARAMS
+from vox_lib.user_code import add_to_import_path, own_arguments
+from vox_lib.workspace.workspace import Workspace
+
+# For an environment with no file to read: digests of its code, which env.files lists.
+_LIVE_CODE = "live_code.json"
+# What the last call set, and the environment's variables that playing changes, such as counters.
+_NOTES = "explore.json"
+_PATHS = ("env.files", "collect.datasets")
+
+
+def explore(
+    env: str | Callable[..., gym.Env[Any, Any]],
+    horizon: int,
+    *,
+    max_steps: int | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+) -> Run:
+    """Explore `env`, which is an id, a class or a function that makes an environment.
+
+    `settings` maps dotted keys of params.yaml to values. The project goes into `folder`, by default
+    vox-run. Called again, this runs only what is missing or out of date.
+    """
+    root = Path(folder or "vox-run").resolve()
+    add_to_import_path(Path.cwd())  # A notebook has only "" there, which is another folder later.
+    env_id, maker = _named(env)
+    asked = {"env.id": env_id, "horizon": horizon, "seed": seed}
+    asked |= {} if max_steps is None else {"collect.max_steps": max_steps}
+    changes = _plain(asked | _dotted(settings or {}))
+    changes |= {key: _from_project(changes[key], root) for key in _PATHS if key in changes}
+    notes = json.loads((root / _NOTES).read_bytes()) if (root / _NOTES).is_file() else {}
+    _write_settings(root, changes, notes, is_live=maker is not None)
+    with _noting_code(root, maker, notes), own_arguments():
+        _run(root)
+    run = Run(root, allow_import=True, home=Path.cwd())
+    say(run.verdict)
+    return run
+
+
+def _named(env: Any) -> tuple[str, Any]:
+    """Its env.id, and what makes it if that cannot be imported."""
+    if isinstance(env, str):
+        entry = gym.registry[env].entry_point if env in gym.registry else None
+        if isinstance(entry, str) and entry.startswith("__main__:"):
+            return env, load_env_creator(entry)
+        if env.startswith("__main__:"):
+            return env, getattr(sys.modules["__main__"], env.partition(":")[2], None)
+        return env, entry if callable(entry) and not is_importable(entry) else None
+    if isinstance(env, gym.Env) or not callable(env):
+        raise VoxError(
+            f"env is a {type(env).__name__}, but VoX makes instances of its own. Pass an id, the "
+            "class itself, or a function such as `lambda: gym.make(...)`."
+        )
+    if is_importable(env):
+        return f"{env.__module__}:{env.__qualname__}", None
+    name = re.sub(r"\W", "", getattr(env, "__name__", "")) or "environment"
+    making.adopted[name] = env
+    return f"__main__:{name}", env
+
+
+def _dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
+    if odd := [key for key in settings if not isinstance(key, str)]:
+        raise VoxError(f"settings has the key {odd[0]!r}. Write keys like 'collect.stride'.")
+    return dict(settings)
+
+
+def _plain(value: Any) -> Any:
+    """As YAML can hold it. A class or a function becomes its import path."""
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if is_importable(value):
+        return f"{value.__module__}:{value.__qualname__}"
+    raise VoxError(
+        f"settings holds {value!r:.60}, which params.yaml cannot. Use it in a function that makes "
+        "the environment, and pass that function."
+    )
+
+
+def _from_project(paths: Any, root: Path) -> Any:
+    """The caller's paths are from the current folder, and those of params.yaml from `root`."""
+    if isinstance(paths, list):
+        return [_from_project(path, root) for path in paths]
+    is_here = isinstance(paths, str) and Path(paths).exists()
+    return os.path.relpath(paths, root) if is_here else paths
+
+
+def _write_settings(
+    root: Path, changes: dict[str, Any], notes: dict[str, Any], is_live: bool
+) -> None:
+    """What an earlier call set and this one does not goes back to its default."""
+    if is_live:
+        if changes.get("rollouts.backend", "inline") != "inline":
+            raise VoxError(
+                "Workers cannot import an environment that is defined in a script or a notebook. "
+                "Move it into a module, or leave rollouts.backend at inline."
+            )
+        files = changes.get("env.files", [])
+        changes["env.files"] = [*([files] if isinstance(files, str) else files), _LIVE_CODE]
+    if (root / PARAMS).is_file():
+        defaults = dict(_default(key) for key in notes.get("set", ()))
+        scaffold.change(root, [*defaults.items(), *changes.items()])
+    else:
+        scaffold.create(root, "lock", [*changes.items()])
+    notes["set"] = list(changes)
+
+
+def _default(key: str) -> tuple[str, Any]:
+    """Of the setting that the key names, or lies within, as `env.kwargs.size` does."""
+    section, _, name = ".".join(key.split(".")[:2]).partition(".")
+    value = NEW_PROJECT.model_dump().get(section)
+    return (f"{section}.{name}", value[name]) if name and value else (section, value)
+
+
+@contextmanager
+def _noting_code(root: Path, maker: Any, notes: dict[str, Any]) -> Iterator[None]:
+    sources, changing = Sources(root), set(notes.get("changing", ()))
+
+    def digests() -> dict[str, str]:
+        return {} if maker is None else live_digests(maker, sources.of_users_module)
+
+    def lasting(found: dict[str, str]) -> dict[str, str]:
+        return {name: digest for name, digest in found.items() if name not in changing}
+
+    def write(name: str, value: Any) -> None:
+        write_if_changed(root / name, json.dumps(value, indent=2).encode() + b"\n")
+
+    before, path = digests(), root / _LIVE_CODE
+    if before and not (
+        path.is_file() and lasting(json.loads(path.read_bytes())) == lasting(before)
+    ):
+        write(_LIVE_CODE, before)
+    write(_NOTES, notes)
+    try:
+        yield
+    finally:
+        after = digests()
+        changing |= {name for name in before | after if before.get(name) != after.get(name)}
+        write(_NOTES, notes | {"changing": sorted(changing)})
+
+
+def _run(root: Path) -> None:
+    def finished(stage: str, summary: str) -> None:
+        if not stage.startswith(("learn", "spanner", "cover")):  # One line for each layer.
+            say(f"{stage}: {summary}")
+
+    with (
+        Progress("describe") as progress,
+        Workspace.open(root, warn, progress.show, home=Path.cwd()) as workspace,
+    ):
+        run_all(workspace, progress.start, finished)
+        progress.start("dvc.lock", 1.0)
+        hand_over(workspace)

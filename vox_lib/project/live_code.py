@@ -1,0 +1,114 @@
+"""Digests of classes and functions that have no file to read, as those of a notebook's cell."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from vox_lib.artifacts.files import sha256
+
+_DEPTH = 6  # Levels of values within values. It bounds the time, and ends any cycle.
+_NO_CODE = {"__doc__", "__module__", "__qualname__", "__dict__", "__weakref__", "__firstlineno__"}
+_NO_CODE |= {"__static_attributes__", "__annotations__", "__slotnames__", "_abc_impl"}
+
+
+def is_importable(item: Any) -> bool:
+    """By its module and name, and in another process too."""
+    module = sys.modules.get(getattr(item, "__module__", None) or "")
+    if module is None or module.__name__ == "__main__" or module.__spec__ is None:
+        return False
+    return getattr(module, getattr(item, "__qualname__", ""), None) is item
+
+
+def live_digests(maker: Any, of_module: Callable[[str], str]) -> dict[str, str]:
+    """One for `maker`, and for each attribute, variable and helper that it can reach.
+
+    `of_module` gives the digest of an importable module that it uses.
+    """
+    reader = _Reader(of_module)
+    reader.note("maker", maker)
+    return dict(sorted(reader.digests.items()))
+
+
+class _Reader:
+    def __init__(self, of_module: Callable[[str], str]) -> None:
+        self._of_module = of_module
+        self._met: dict[int, Any] = {}  # Holding them keeps their ids apart.
+        self.digests: dict[str, str] = {}
+
+    def note(self, name: str, value: Any) -> None:
+        if name not in self.digests:
+            self.digests[name] = ""
+            self.digests[name] = sha256(self._meaning(value, _DEPTH).encode())[:16]
+
+    def _meaning(self, value: Any, depth: int) -> str:
+        if value is None or isinstance(value, bool | int | float | str | bytes | np.generic):
+            return ascii(value)
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            return f"{value.dtype}{value.shape}{sha256(value.tobytes())}"
+        if isinstance(value, ModuleType):
+            return value.__name__ + self._of_module(value.__name__)
+        if isinstance(value, type | FunctionType):
+            return self._definition(value)
+        if isinstance(value, CodeType):
+            constants = [self._meaning(item, _DEPTH) for item in value.co_consts]
+            return f"{value.co_code.hex()}{value.co_names}{constants}"
+        parts = [self._meaning(part, depth - 1) for part in _parts(value)] if depth else []
+        is_unordered = isinstance(value, set | frozenset)
+        return f"{type(value).__name__}{sorted(parts) if is_unordered else parts}"
+
+    def _definition(self, item: type | FunctionType) -> str:
+        name = item.__qualname__
+        if not _is_live(item):
+            return f"{item.__module__}.{name}{self._of_module(item.__module__)}"
+        if id(item) in self._met:
+            return name
+        self._met[id(item)] = item
+        if isinstance(item, type):
+            for key in sorted(vars(item).keys() - _NO_CODE):
+                self.note(f"{name}.{key}", vars(item)[key])
+            return name + self._meaning(item.__bases__, _DEPTH)
+        for key in _global_names(item.__code__):
+            if key in item.__globals__:
+                self.note(key, item.__globals__[key])
+        for key, cell in zip(item.__code__.co_freevars, item.__closure__ or (), strict=True):
+            with suppress(ValueError):  # The variable has no value yet.
+                self.note(f"{name}:{key}", cell.cell_contents)
+        code = item.__code__
+        if item.__doc__ and code.co_consts[:1] == (item.__doc__,):
+            code = code.replace(co_consts=(None, *code.co_consts[1:]))
+        return self._meaning((code, item.__defaults__, item.__kwdefaults__), _DEPTH)
+
+
+def _is_live(item: type | FunctionType) -> bool:
+    module = sys.modules.get(item.__module__)
+    has_file = module is not None and module.__name__ != "__main__" and module.__spec__ is not None
+    return not has_file or "<" in item.__qualname__  # As in <locals> and <lambda>.
+
+
+def _global_names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in filter(inspect.iscode, code.co_consts):
+        yield from _global_names(inner)
+
+
+def _parts(value: Any) -> list[Any]:
+    if isinstance(value, dict):
+        return [item for pair in value.items() for item in pair]
+    if isinstance(value, list | tuple | set | frozenset):
+        return [*value]
+    if isinstance(value, range):
+        return [value.start, value.stop, value.step]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, property):
+        return [value.fget, value.fset]
+    wrapped = [getattr(value, name, None) for name in ("__func__", "__self__", "func")]
+    # A space makes its generator only when it is first sampled.
+    own = {k: v for k, v in getattr(value, "__dict__", {}).items() if k != "_np_random"}
+    return [type(value), *wrapped, own]

@@ -1,0 +1,89 @@
+"""Taking in `collect.datasets`, and testing them against the simulator."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vox_lib.abstraction.dependence import depends
+from vox_lib.arrays import Array, joint_labels, renumber
+from vox_lib.artifacts.datasets import Dataset
+from vox_lib.experience import Experience, Recording
+from vox_lib.workspace import replays
+from vox_lib.workspace.workspace import Workspace
+
+# Of a dataset: enough for every step of a small task. A slow simulator still plays them soon.
+_EPISODES, _STEPS = 12, 300
+_OTHER_SEEDS = 3  # Each episode's actions are also played from so many, to show what chance does.
+
+
+def given_episodes(workspace: Workspace) -> tuple[Recording, list[str]]:
+    """Those of the datasets that the simulator bears out, and a sentence for each other one."""
+    about, kept, left_out = workspace.store.description, [], []
+    layout = about.environment.spaces.observations
+    for place, name in enumerate(workspace.settings.collect.datasets, 1):
+        dataset = Dataset.find(name, workspace.root)
+        episodes = dataset.read(about.environment.spaces)
+        if found := _contradiction(workspace, episodes):
+            left_out.append(f"Dataset {place} contradicts the simulator, and is left out: {found}.")
+            workspace.say(f"Notice: collect.datasets lists {name!r}. {left_out[-1]}")
+            continue
+        kept.append(episodes)
+        if dataset.recipe not in (None, about.environment.recipe):
+            workspace.say(
+                f"Notice: collect.datasets lists {name!r}, which was played with other `env` "
+                "settings. A short test found no difference, but its steps may still contradict "
+                "this simulator. Take it out if the task is another."
+            )
+    joined = Recording.join(kept or [Recording.empty(layout.size, layout.dtype)])
+    # Their seeds go, so that no later check takes them for this run's own episodes.
+    return replace(joined, seeds=np.full(len(joined.seeds), -1)), left_out
+
+
+def pays_otherwise(stored: Recording, given_steps: int) -> bool:
+    """Whether the first steps, the datasets', pay unlike the played ones with the same outcome."""
+    experience = stored.experience
+    moves = joint_labels(experience.before, experience.actions, experience.after)
+    is_given = np.arange(len(experience)) < given_steps
+    return depends(renumber(stored.rewards.round(6)), is_given.astype(int), moves)
+
+
+def _contradiction(workspace: Workspace, given: Recording) -> str:
+    """No reward is read. These episodes count in no `steps`."""
+    about, rng = workspace.store.description, workspace.rng("check", 1)
+    few = given.only(_most_varied(given.experience, about.horizon))
+    if not len(few.experience):
+        return ""
+    seeds = rng.integers(2**31, size=(1 + _OTHER_SEEDS, len(few.seeds)))
+    seeds[0] = np.where(few.seeds >= 0, few.seeds, seeds[0])
+    own, *others = (workspace.replay(replace(few, seeds=row)) for row in seeds)
+    played = Experience.join([part.whole.experience for part in (own, *others) if part.whole])
+    both = Experience.join([given.experience, played])
+    is_played = (np.arange(len(both)) >= len(given.experience)).astype(int)
+    pairs, outcomes = joint_labels(both.before, both.actions), joint_labels(both.after, both.ends)
+    if depends(outcomes, is_played, pairs):
+        return "the same observation and action lead elsewhere"
+    for found in replays.differences(few, own, with_rewards=False) if about.repeats else ():
+        # Another first observation only shows that the seed is not the one that was used.
+        if found.step and few.seeds[found.episode] >= 0:
+            step = few.experience.first_steps[found.episode] + found.step - 1
+            key, action = (
+                few.experience.keys[few.experience.before[step]],
+                few.experience.actions[step],
+            )
+            alike = (both.keys[both.before] == key) & (both.actions == action)
+            if not any(np.ptp(outcomes[alike & (is_played == side)]) for side in (0, 1)):
+                return f"with one of its episodes' seed and actions, {found.text}"
+    return ""
+
+
+def _most_varied(experience: Experience, horizon: int) -> Array:
+    """Marks episodes. Each in turn adds the most that is rare, for its length."""
+    steps = np.flatnonzero(experience.layers <= horizon)
+    moves = joint_labels(experience.before, experience.actions, experience.after)[steps]
+    episodes, count = experience.episodes[steps], len(experience.lengths)
+    lengths, worth = np.minimum(experience.lengths, horizon), 1 / np.sqrt(np.bincount(moves))
+    chosen = np.zeros(count, dtype=bool)
+    while chosen.sum() < _EPISODES and lengths[chosen].sum() < _STEPS and worth.any():
+        best = np.argmax(np.bincount(episodes, worth[moves], count) / np.maximum(lengths, 1))
+        chosen[best], worth[moves[episodes == best]] = True, 0
+    return chosen
