@@ -1,4 +1,4 @@
-"""`python -m benchmarks.pictures`: the first page's map, and the walk-through's four figures."""
+"""`python -m benchmarks.pictures`: the first page's maze, and the walk-through's four figures."""
 
 import tempfile
 from pathlib import Path
@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from benchmarks.ledger import FIRST_SEED
 from benchmarks.measuring import HERE
+from benchmarks.unlisted import TUNED
 from vox_lib.arrays import Array
+from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.models.layerwise.features_format import feature_maps, next_cells
@@ -17,11 +19,13 @@ from vox_lib.models.layerwise.format import read_spanner
 from vox_lib.models.stored import read_cover
 from vox_lib.pipeline.runner import run_all
 from vox_lib.project.scaffold import create
-from vox_lib.report import figures
+from vox_lib.report import animation, figures
 from vox_lib.workspace.workspace import Workspace
 
 _WALK = {"horizon": 3, "env.kwargs.actions": 3, "collect.episodes": 120}
 _LAYER = 2
+_MAZE = TUNED["DoorKey-8x8"].changes | {"seed": FIRST_SEED}
+_MAZE["env.wrappers"] = ["minigrid.wrappers:ImgObsWrapper", "benchmarks.tasks:PlainReward"]
 
 
 def _finished(root: Path, preset: str, changes: dict[str, Any]) -> Store:
@@ -29,13 +33,6 @@ def _finished(root: Path, preset: str, changes: dict[str, Any]) -> Store:
     with Workspace.open(root) as workspace:
         run_all(workspace)
     return Store(root, allow_import=False)
-
-
-def _lake(store: Store) -> Figure:
-    arrays = store.read(Name("evaluation")).arrays
-    titles = {"uniform_reach": "uniform play", "reach": "VoX", "best_reach": "the best possible"}
-    maps = {title: arrays[key][-1].reshape(arrays["grid"]) for key, title in titles.items()}
-    return figures.grid(maps, "chance after 20 steps")
 
 
 def _axes(count: int) -> tuple[Figure, Any]:
@@ -95,7 +92,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         walk = _finished(Path(folder, "walk"), "lock", _WALK)
         drawn = {f"walk_{f.__name__[1:]}": f(walk) for f in (_collect, _learn, _spanner, _cover)}
-        drawn["cover"] = _lake(_finished(Path(folder, "lake"), "lake8x8", {"seed": FIRST_SEED}))
+        maze = _finished(Path(folder, "maze"), "lock", _MAZE)
+        film = below(maze.read(Name("evaluation")).arrays, "film/")
+    (HERE.parent / "docs/doorkey.gif").write_bytes(animation.gif(film))
     for name, figure in drawn.items():
         (HERE.parent / "docs" / f"{name}.png").write_bytes(figures.png(figure))
 

@@ -179,3 +179,15 @@ class Shaky(Safe):
 
     def action_masks(self):
         return np.array([True, self.right > 0, True])
+
+
+class Painted(Safe):
+    """It grows redder with each digit that is right."""
+
+    metadata = {"render_modes": ["rgb_array"]}
+
+    def __init__(self, render_mode=None):
+        self.render_mode = render_mode
+
+    def render(self):
+        return np.full((20, 20, 3), (80 * self.right, 0, 0), np.uint8)

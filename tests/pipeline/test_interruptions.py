@@ -7,14 +7,28 @@ import time
 
 import h5py
 import pytest
-from harness import ENVIRON, change, command, fingerprint, finished, layer_stages, project, run
+from harness import (
+    ENVIRON,
+    change,
+    command,
+    fingerprint,
+    finished,
+    layer_stages,
+    metrics,
+    project,
+    run,
+)
 
 from vox_lib.errors import VoxError
 from vox_lib.project.lock import only_writer
 
 KILLS = int(os.environ.get("VOX_TEST_KILLS", 3))
 AUTO = {"collect.episodes": "auto"}
-TASKS = [None, "FrozenLake-v1"]  # Layers that are learned alone, and a pooled model.
+TASKS = [  # One for each model.
+    (None, AUTO),
+    ("FrozenLake-v1", AUTO),
+    ("fields:Doors-v0", AUTO | {"features.model": "network", "collect.max_steps": 150}),
+]
 STAGES = [*layer_stages(1, 2, 3), "plan", "evaluate", "report"]
 
 
@@ -38,13 +52,15 @@ def stopped(root, after_lines, delay, how):
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    return [fingerprint(finished(tmp_path_factory.mktemp("whole"), env, AUTO)) for env in TASKS]
+    roots = [finished(tmp_path_factory.mktemp("whole"), *task) for task in TASKS]
+    assert [metrics(root)["model"] for root in roots] == ["layerwise", "tabular", "network"]
+    return [fingerprint(root) for root in roots]
 
 
 @pytest.mark.parametrize("trial", range(KILLS))
 def test_a_kill_at_a_random_moment_ends_in_the_undisturbed_bytes(tmp_path, undisturbed, trial):
     rng, whole = random.Random(trial), undisturbed[trial % len(TASKS)]
-    root = project(tmp_path, TASKS[trial % len(TASKS)], AUTO)
+    root = project(tmp_path, *TASKS[trial % len(TASKS)])
     after = rng.randrange(len(STAGES) - 1)
     done, _, status = stopped(root, after, rng.uniform(0, 0.04 if after else 1.5), signal.SIGKILL)
     assert status == -signal.SIGKILL

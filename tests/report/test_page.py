@@ -1,12 +1,16 @@
 """The report in a real browser."""
 
+import base64
+import io
 import os
 import re
 import shutil
 import subprocess
 
+import h5py
 import pytest
 from harness import finished
+from PIL import Image, ImageSequence
 
 BROWSER = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -17,14 +21,15 @@ OFFLINE = [
     "--host-resolver-rules=MAP * ~NOTFOUND",
 ]
 # The report allows no script, so a second page frames it and writes down what was laid out.
-FRAME = """<iframe src="data/report.html" width="1050" onload="
-const page = this.contentDocument, table = page.querySelector('.wide');
-document.body.textContent = [...page.images].map(i => `[${i.alt}: ${i.naturalWidth > 0}]`).join('')
-    + `[fits: ${table.scrollWidth <= table.clientWidth}]`"></iframe>"""
+FRAME = """<iframe src="data/report.html" width="WIDTH" onload="
+const page = this.contentDocument, all = page.documentElement;
+const shown = [...page.images].filter(i => !i.closest('details'));
+document.body.textContent = shown.map(i => `[${i.alt}: ${i.naturalWidth > 0}]`).join('')
+    + `[fits: ${all.scrollWidth <= all.clientWidth}]`"></iframe>"""
 
 
-def seen(root):
-    (root / "frame.html").write_text(FRAME)
+def seen(root, width):
+    (root / "frame.html").write_text(FRAME.replace("WIDTH", str(width)))
     as_root = ["--no-sandbox"] * (os.geteuid() == 0)
     flags = [f"--user-data-dir={root / 'profile'}", "--allow-file-access-from-files", "--dump-dom"]
     words = [BROWSER, *OFFLINE, *as_root, *flags, (root / "frame.html").as_uri()]
@@ -33,10 +38,29 @@ def seen(root):
 
 
 @pytest.mark.skipif(not BROWSER, reason="it needs Chromium on the PATH")
-def test_a_browser_draws_every_figure_and_the_table_fits(tmp_path):
-    found = seen(finished(tmp_path, "FrozenLake-v1"))
-    assert {"What was found", "Coverage by layer", "Where the cover goes", "fits"} <= set(found)
-    assert set(found.values()) == {"true"}
+def test_a_browser_draws_the_main_figures_in_order_wide_and_narrow(tmp_path):
+    finished(tmp_path, "FrozenLake-v1")
+    order = [
+        "The planned policy",
+        "Its return",
+        "Coverage against random play",
+        "How coverage grew",
+    ]
+    for width in (1050, 360):
+        assert [*seen(tmp_path, width).items()] == [(name, "true") for name in (*order, "fits")]
     page = tmp_path / "data/report.html"
     page.write_text(page.read_text().replace("base64,iVBOR", "base64,AAAAA", 1))
-    assert seen(tmp_path)["What was found"] == "false"
+    assert seen(tmp_path, 1050)["Its return"] == "false"
+
+
+@pytest.mark.parametrize("env", ["Painted", "Safe"])
+def test_the_animation_follows_the_policy_to_its_reward(tmp_path, env):
+    finished(tmp_path, changes={"env.id": f"quirks:{env}", "collect.episodes": "auto"})
+    [raw] = re.findall('image/gif;base64,([^"]+)', (tmp_path / "data/report.html").read_text())
+    frames = ImageSequence.all_frames(Image.open(io.BytesIO(base64.b64decode(raw))))
+    reds = [frame.convert("RGB").getpixel((200, 100))[0] for frame in frames]
+    assert len(frames) == 4
+    assert (reds == pytest.approx([0, 80, 160, 240], abs=8)) == (env == "Painted")
+    with h5py.File(tmp_path / "data/evaluation.h5") as file:
+        assert file["film/earned"][...].tolist() == [0, 0, 0, 1]
+        assert file["spread/cover"][-1] == 4 >= file["spread/random"][-1]

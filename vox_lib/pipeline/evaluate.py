@@ -17,10 +17,13 @@ from vox_lib.evaluation.coverage import CarriedReach, Measure, can_carry, covera
 from vox_lib.evaluation.examination import Examination
 from vox_lib.evaluation.overview import COUNTS, progress_of
 from vox_lib.evaluation.progress import Progress
+from vox_lib.evaluation.spread import spread
 from vox_lib.evaluation.truth import Dynamics, known_dynamics
 from vox_lib.evaluation.verdict import judgement
+from vox_lib.experience import Recording
 from vox_lib.models.interface import Attrs, Plan, Prediction, part
 from vox_lib.models.stored import last_model, read_cover, read_policy
+from vox_lib.policies.protocol import sole
 from vox_lib.report.page import number
 from vox_lib.settings import schema
 from vox_lib.workspace.workspace import Workspace
@@ -39,9 +42,13 @@ def run(workspace: Workspace, layer: int) -> str:
     metrics |= {"model": last_model(store), **found.metrics, "warnings": judged["warnings"]}
     arrays: dict[str, Array] = {}
     doubt = ""
-    if workspace.settings.evaluate.episodes:
+    if found.measured and found.random:
         dynamics, doubt = _trusted_dynamics(workspace)
-        arrays = (_coverage(workspace, dynamics) if dynamics else {}) | _pictures(workspace)
+        arrays = _coverage(workspace, dynamics) if dynamics else {}
+        if "alpha" not in arrays or np.isnan(arrays["alpha"][-1]):
+            arrays |= _within("spread", spread(workspace, found.random.kept.experience))
+        returns = {"planned": found.measured.returns, "random": found.random.returns}
+        arrays |= _within("returns", returns) | _pictures(workspace, found.measured.kept)
     if "alpha" in arrays:
         known = _CURVES if np.isfinite(arrays["alpha"][-1]) else ()
         metrics |= {key: arrays[key][-1].item() for key in (*known, *COUNTS)}
@@ -120,15 +127,18 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
     }
 
 
-def _pictures(workspace: Workspace) -> dict[str, Array]:
-    """Of the states that were the hardest to reach."""
-    store = workspace.store
+def _pictures(workspace: Workspace, planned: Recording) -> dict[str, Array]:
+    """Of the policy's episode, and of the states that were the hardest to reach."""
+    store, about, rng = workspace.store, workspace.store.description, workspace.rng("look")
+    film = pictures.film(about.environment, sole(read_policy(store)), planned, about.horizon, rng)
     recording, depths = part(last_model(store), "summary").hardest_steps(store)
-    if not depths:
-        return {}
-    drawn = pictures.pictures(store.description.environment, recording, list(depths))
-    arrays = {f"pictures/{place}": image for place, image in enumerate(drawn.values())}
+    drawn = pictures.pictures(about.environment, recording, list(depths), rng) if depths else {}
+    arrays = _within("film", film) | _within("pictures", dict(enumerate(drawn.values())))
     return arrays | ({"picture_steps": np.array([depths[step] for step in drawn])} if drawn else {})
+
+
+def _within(group: str, arrays: dict[Any, Array]) -> dict[str, Array]:
+    return {f"{group}/{name}": array for name, array in arrays.items()}
 
 
 def _table(arrays: dict[str, Array], information: list[float]) -> str:

@@ -28,7 +28,7 @@ def run(workspace: Workspace, layer: int) -> str:
         settings=settings,
         settings_text=dump_yaml(settings),
         discovery_caption=part(last_model(store), "summary").DISCOVERY_CAPTION,
-        true_grid=len(measured.get("grid", ())) > 0,
+        measured=measured,
     )
     write_whole(workspace.root / REPORT, text.encode() + _seal(workspace, text.encode()))
     return REPORT

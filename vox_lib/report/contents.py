@@ -1,44 +1,49 @@
 """Which figures a run gets, and the numbers that each is drawn from."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from vox_lib.arrays import Array, spread_over
+from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.store import Store
 from vox_lib.models.interface import PICTURES, Row, part
-from vox_lib.report import figures
+from vox_lib.report import animation, figures
 
 _WIDEST_GRID = 200  # Whole numbers get a bin each, up to about the pixels that a panel is wide.
+_MAPS = {"uniform_reach": "random play", "reach": "the cover", "best_reach": "the best possible"}
 _BINS = 32  # Along each axis otherwise. More show finer detail, with fewer visits in each.
 
 
-def images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[str, bytes]:
-    horizon = store.description.horizon
-    discoveries = part(rows[-1]["model"], "summary").discoveries(store, rows)
-    drawn = {"found": figures.found(*discoveries, rows)}
-    if "picture_steps" in measured:
-        steps = measured["picture_steps"].tolist()
-        drawn["pictures"] = figures.pictures(
-            [(count, measured[f"pictures/{place}"]) for place, count in enumerate(steps)]
-        )
+def images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[str, list[bytes]]:
+    """`measured` has the datasets of evaluation.h5."""
+    charts = _charts(store, rows, measured)
+    drawn = {name: [figures.png(figure) for figure in parts] for name, parts in charts.items()}
+    if film := below(measured, "film/"):
+        drawn["film"] = [animation.gif(film)]
+    if pictures := below(measured, "pictures/"):
+        drawn["pictures"] = [animation.png(picture) for picture in pictures.values()]
+    return drawn
+
+
+def _charts(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[str, list[Figure]]:
+    drawn = {"found": figures.found(*part(rows[-1]["model"], "summary").discoveries(store, rows))}
+    if returns := below(measured, "returns/"):
+        drawn["returns"] = figures.returns(returns["planned"], returns["random"])
     for model in dict.fromkeys(row["model"] for row in rows):
         own = [row for row in rows if row["model"] == model]
         for name, arguments in part(model, "summary").charts(store, own).items():
             drawn[name] = getattr(figures, name)(*arguments)
-    if np.isfinite(measured.get("alpha", np.nan)).any():
+    if spread := below(measured, "spread/"):
+        drawn["spread"] = figures.spread(spread["cover"], spread["random"])
+    elif "alpha" in measured:
         drawn["coverage"] = figures.coverage(measured)
+    layers = spread_over([row["layer"] for row in rows if row["rows"]], PICTURES)
     if len(measured.get("grid", ())):
-        titles = {
-            "uniform_reach": "uniform play",
-            "reach": "the cover",
-            "best_reach": "the best possible",
-        }
-        maps = {title: measured[key][-1].reshape(measured["grid"]) for key, title in titles.items()}
-        drawn["grid"] = figures.grid(maps, f"chance at layer {horizon + 1}")
-    elif maps := _visits(
-        store, spread_over([row["layer"] for row in rows if row["rows"]], PICTURES)
-    ):
+        maps = {title: measured[key][-1].reshape(measured["grid"]) for key, title in _MAPS.items()}
+        drawn["grid"] = figures.grid(maps, f"chance at layer {store.description.horizon + 1}")
+    elif maps := _visits(store, layers):
         drawn["grid"] = figures.grid(maps, "share of steps")
-    return {name: figures.png(figure) for name, figure in drawn.items()}
+    return drawn
 
 
 def _edges(low: float, high: float) -> Array:

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from vox_lib.evaluation.doubts import amount
 from vox_lib.models.interface import part
 
 if TYPE_CHECKING:
@@ -51,8 +52,8 @@ def number(value: Any) -> str:
     return f"{value:,}" if type(value) is int else str(value)
 
 
-def render(images: dict[str, bytes], **values: Any) -> str:
-    encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
+def render(images: dict[str, list[bytes]], **values: Any) -> str:
+    encoded = {key: [base64.b64encode(raw).decode() for raw in row] for key, row in images.items()}
     return _template().render(images=encoded, **values)
 
 
@@ -62,5 +63,5 @@ def _template() -> "Template":
     from jinja2 import Environment
 
     templates = Environment(autoescape=True, trim_blocks=True, keep_trailing_newline=True)
-    templates.filters["number"] = number
+    templates.filters |= {"number": number, "amount": amount}
     return templates.from_string(Path(__file__).with_name("report.html.j2").read_text("utf-8"))

@@ -89,7 +89,7 @@ def test_its_losses_and_its_measured_gap_are_shown(doors):
     row = overview(Store(doors, allow_import=False))["layers"][-1]
     assert row["gap"] != 0 and 0 < row["loss_replearn_held_out"] < 1
     assert "RepLearn loss" in CliRunner().invoke(app, ["inspect", "-C", str(doors)]).output
-    assert "The network&#39;s losses" in (doors / "data/report.html").read_text()
+    assert 'alt="The losses"' in (doors / "data/report.html").read_text()
 
 
 def test_its_cover_is_exported(doors, tmp_path):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from vox_lib.abstraction.rough import rough_cells
 from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.names import Name
@@ -13,7 +14,7 @@ from vox_lib.models.interface import PICTURES, Attrs, Findings, Row
 
 POOLS_LAYERS = True
 UNUSED_COLUMNS = {"untried", "rank"}  # A network needs no try of every pair.
-DISCOVERY_CAPTION = "Each distinct observation counts as a state, so this curve may never go flat."
+DISCOVERY_CAPTION = "Real-valued observations count by boxes, and others one by one."
 _CURVE_POINTS = 500
 
 
@@ -36,7 +37,8 @@ def first_lost(rows: list[Row]) -> Row | None:
 
 def discoveries(store: Store, rows: list[Row]) -> tuple[Array, Array]:
     experience = store.experience(rows[-1]["layer"])
-    found_at = np.sort(np.unique(np.c_[experience.before, experience.after], return_index=True)[1])
+    visited = rough_cells(experience)[0][np.c_[experience.before, experience.after]]
+    found_at = np.sort(np.unique(visited, return_index=True)[1])
     steps = np.linspace(0, len(experience), _CURVE_POINTS).round()
     return steps, np.searchsorted(found_at // 2, steps)
 
