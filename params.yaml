@@ -32,7 +32,7 @@ features:
 replearn:
   warm_start: true          # start from a spectral map, not an arbitrary one
   borrow: true              # pool the layers' rows where dynamics repeat
-  iterations: 3             # most discriminators per layer
+  iterations: 3             # most searches per layer; at 1, RepLearn trains nothing
   search_steps: 30          # tens of gradient steps to find each discriminator
   tolerance: 0.05           # stop at a gap of 16 d t tolerance / episodes
 

@@ -31,5 +31,9 @@ def at_target(results: list[Result], key: str, target: float) -> str:
     return f"{len(results) - len(failed)} of {len(results)} ≥ {target}{named}"
 
 
+def models(results: list[Result]) -> str:
+    return ", ".join(sorted({result.get("model", "-") for result in results}))
+
+
 def finished(results: list[Result]) -> str:
     return f"{sum(result.get('finished', 0) for result in results)} of {len(results)}"

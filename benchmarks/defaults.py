@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from benchmarks.cells import Table, at_target, finished, spread
-from benchmarks.ledger import FIRST_SEED, Ledger
-from benchmarks.measuring import Result, Trial
+from benchmarks.cells import Table, at_target, finished, models, spread
+from benchmarks.ledger import Ledger
+from benchmarks.measuring import Result
 
 _SEEDS = 5
 
@@ -91,31 +91,15 @@ def _scored(found: list[Result], task: Task) -> list[str]:
 
 
 def outside(ledger: Ledger) -> Table:
-    head = [
-        "task",
-        "cap",
-        "steps",
-        "states",
-        "result",
-        "seeds at target",
-        "α, worst layer",
-        "finished",
-    ]
-    rows = [[*head, "counts", "s", "GB", "MB"]]
+    head = ["task", "model", "cap", "steps", "states", "result", "seeds at target"]
+    rows = [[*head, "α, worst layer", "finished", "s", "GB", "MB"]]
     for name, task in OUTSIDE.items():
         timed = "Acrobot" not in name
         found, cap = _results(ledger, task, timed=timed), task.changes["collect.max_steps"]
-        sizes = [f"{cap:,}", spread(found, "steps"), spread(found, "states")]
-        counted = [
-            ledger.get(Trial("lock", FIRST_SEED + i, task.changes, False, "counts", whole["steps"]))
-            for i, whole in enumerate(found)
-            if whole and 0 < i <= (3 if timed and "8x8" not in name else 1)
-        ]
+        sizes = [models(found), f"{cap:,}", spread(found, "steps"), spread(found, "states")]
         verdicts = [*_scored(found, task), spread(found, "worst_alpha"), finished(found)]
-        verdicts.append(spread([item["points"][-1] for item in counted if item], task.measure))
-        rows.append(
-            [name, *sizes, *verdicts, *(spread(found[:timed], k) for k in ("seconds", "gb", "mb"))]
-        )
+        costs = [spread(found[:timed], key) for key in ("seconds", "gb", "mb")]
+        rows.append([name, *sizes, *verdicts, *costs])
     return rows
 
 
@@ -187,9 +171,9 @@ def paper(ledger: Ledger) -> Table:
 
 
 def parts(ledger: Ledger) -> Table:
-    """With one iteration RepLearn selects no features, and `uniform` builds no spanner."""
+    """With one iteration RepLearn selects no features. `uniform` neither spans nor steers."""
     without: list[Result] = [{}, {"replearn.iterations": 1}, {"explorer": "uniform"}]
-    rows = [["task", "measure", "the default", "without RepLearn", "without the spanner"]]
+    rows = [["task", "measure", "the default", "without RepLearn", "no spanner, no steering"]]
     for name, task in {
         "lock, H=25": Task({}, "return", 0, "lock25"),
         "deep sea, N=50": OUTSIDE["deep sea, N=50"],

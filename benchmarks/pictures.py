@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.ledger import FIRST_SEED
 from benchmarks.measuring import HERE
-from benchmarks.unlisted import TUNED
 from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.names import Name
@@ -24,8 +22,14 @@ from vox_lib.workspace.workspace import Workspace
 
 _WALK = {"horizon": 3, "env.kwargs.actions": 3, "collect.episodes": 120}
 _LAYER = 2
-_MAZE = TUNED["DoorKey-8x8"].changes | {"seed": FIRST_SEED}
-_MAZE["env.wrappers"] = ["minigrid.wrappers:ImgObsWrapper", "benchmarks.tasks:PlainReward"]
+_MAZE = {
+    "env.id": "minigrid:MiniGrid-DoorKey-6x6-v0",
+    "env.wrappers": ["minigrid.wrappers:ImgObsWrapper", "benchmarks.tasks:PlainReward"],
+    "horizon": 60,
+    "collect.stride": 10,
+    "collect.max_steps": 30_000,
+    "evaluate.episodes": 100,
+}
 
 
 def _finished(root: Path, preset: str, changes: dict[str, Any]) -> Store:

@@ -3,7 +3,7 @@
 from statistics import mean
 from typing import NamedTuple
 
-from benchmarks.cells import Table, number, spread
+from benchmarks.cells import Table, models, number, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 
@@ -63,9 +63,8 @@ def _returns(found: list[Result]) -> str:
 
 
 def _row(name: str, changes: Result, found: list[Result]) -> list[str]:
-    models = ", ".join(sorted({result.get("model", "-") for result in found}))
     sizes = [str(changes["horizon"]), f"{changes['collect.max_steps']:,}"]
-    return [name, *sizes, models, _returns(found)]
+    return [name, *sizes, models(found), _returns(found)]
 
 
 def unlisted(ledger: Ledger) -> Table:

@@ -191,3 +191,12 @@ class Painted(Safe):
 
     def render(self):
         return np.full((20, 20, 3), (80 * self.right, 0, 0), np.uint8)
+
+
+class Named(Safe):
+    """Its action's keys are not in alphabetical order."""
+
+    action_space = spaces.Dict([("z", spaces.Discrete(2)), ("a", spaces.Discrete(2))])
+
+    def digit(self, action):
+        return 2 * action["z"] + action["a"]

@@ -16,7 +16,7 @@ from vox_lib.artifacts.names import METRICS, Name
 from vox_lib.artifacts.policy_format import PolicySpec
 from vox_lib.artifacts.store import Store
 from vox_lib.envs import masks
-from vox_lib.envs.making import GymEnv, make
+from vox_lib.envs.making import GymEnv, adopted, make
 from vox_lib.errors import VoxError
 from vox_lib.evaluation.overview import verdict_of
 from vox_lib.models import stored
@@ -153,14 +153,20 @@ class Cover:
 class Run:
     """A project's stored results. Get one from `load` or `explore`."""
 
-    def __init__(self, root: Path, allow_import: bool, home: Path | None = None) -> None:
-        self._home = home  # The environment's current folder, if not the project's.
+    def __init__(self, root: Path, allow_import: bool) -> None:
+        # Set by `explore`: the folder to play in, and its environment if that has no import path.
+        self._home: Path | None = None
+        self._adopted: dict[str, Any] = {}
         self._store, self._allow_import = Store(root, allow_import), allow_import
         self.horizon = self._store.description.horizon
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as for another process, reads the files anew."""
-        return partial(load, allow_import=self._allow_import), (self._store.root,)
+        return (
+            partial(load, allow_import=self._allow_import),
+            (self._store.root,),
+            {"_home": self._home},
+        )
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -199,6 +205,7 @@ class Run:
         """
         root, about = self._store.root, self._store.description
         plays = method.lower() == "psdp" or operator.index(steps) > 0
+        adopted.update(self._adopted)  # A later `explore` may have given the name to another.
         opened = Workspace.open(root, home=self._home) if plays else Workspace(root, Settings())
         with opened as workspace:
             workspace.store = self._store

@@ -161,6 +161,11 @@ def narrowed(numbers: Array) -> Array:
     return numbers.astype(np.min_scalar_type(-int(np.abs(numbers).max(initial=0)) - 1))
 
 
+def rank_of(means: Array) -> int:
+    """Features are kept in single precision, so a singular value under 1e-4 is rounding."""
+    return int(np.linalg.matrix_rank(means, tol=1e-4))
+
+
 def spread_over(items: list[int], most: int) -> list[int]:
     """Up to `most` of the items, evenly spaced from the first to the last."""
     places = np.linspace(0, len(items) - 1, most).round().astype(int)

@@ -16,7 +16,7 @@ class Ending(IntEnum):
     STOPPED = 0  # By VoX: the episode could have gone on.
     TERMINATED = 1
     TRUNCATED = 2
-    FAILED = 3  # The environment raised when it was stepped past the horizon.
+    FAILED = 3  # The environment raised. Files have this only for a step past the horizon.
 
 
 def digests(values: Array) -> Array:
@@ -111,6 +111,28 @@ class Experience:
         """(N,) Whether the environment ended the episode at this step."""
         over = np.isin(self.endings, (Ending.TERMINATED, Ending.TRUNCATED))
         return np.asarray((self.layers == self.lengths[self.episodes]) & over[self.episodes])
+
+    @cached_property
+    def terminated(self) -> Array:
+        """(N,) The same, where a time limit is no such end."""
+        return np.asarray(self.ends & (self.endings == Ending.TERMINATED)[self.episodes])
+
+    @cached_property
+    def first_visits(self) -> Array:
+        """(E,) The place in `visits` of each episode's start."""
+        return np.asarray(self.first_steps + np.arange(len(self.lengths)))
+
+    @cached_property
+    def visit_layers(self) -> Array:
+        """(N + E,)"""
+        starts = np.repeat(self.first_visits, self.lengths + 1)
+        return np.asarray(np.arange(len(self.visits)) - starts + 1)
+
+    def steps_of(self, episode: int) -> slice:
+        return slice(first := self.first_steps[episode], first + self.lengths[episode])
+
+    def visits_of(self, episode: int) -> slice:
+        return slice(first := self.first_visits[episode], first + self.lengths[episode] + 1)
 
     def values(self, places: Array | slice = slice(None)) -> Array:
         return self._take(self.keys[places])

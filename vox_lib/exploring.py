@@ -11,7 +11,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import load_env_creator
 
 from vox_lib.api import Run
 from vox_lib.artifacts.files import write_if_changed
@@ -20,10 +19,11 @@ from vox_lib.envs import making
 from vox_lib.errors import VoxError
 from vox_lib.pipeline.runner import hand_over, run_all
 from vox_lib.project import scaffold
-from vox_lib.project.live_code import is_importable, live_digests
+from vox_lib.project.live_code import is_importable, is_registered_live, live_digests
 from vox_lib.project.sources import Sources
 from vox_lib.settings.editing import NEW_PROJECT
 from vox_lib.settings.parsing import PARAMS
+from vox_lib.settings.schema import Section
 from vox_lib.user_code import add_to_import_path, own_arguments
 from vox_lib.workspace.workspace import Workspace
 
@@ -53,13 +53,14 @@ def explore(
     env_id, maker = _named(env)
     asked = {"env.id": env_id, "horizon": horizon, "seed": seed}
     asked |= {} if max_steps is None else {"collect.max_steps": max_steps}
-    changes = _plain(asked | _dotted(settings or {}))
+    changes = _plain(asked | dict(_dotted(settings or {})))
     changes |= {key: _from_project(changes[key], root) for key in _PATHS if key in changes}
     notes = json.loads((root / _NOTES).read_bytes()) if (root / _NOTES).is_file() else {}
     _write_settings(root, changes, notes, is_live=maker is not None)
     with _noting_code(root, maker, notes), own_arguments():
         _run(root)
-    run = Run(root, allow_import=True, home=Path.cwd())
+    run = Run(root, allow_import=True)
+    run._home, run._adopted = Path.cwd(), dict(making.adopted)
     say(run.verdict)
     return run
 
@@ -67,12 +68,11 @@ def explore(
 def _named(env: Any) -> tuple[str, Any]:
     """Its env.id, and what makes it if that cannot be imported."""
     if isinstance(env, str):
-        entry = gym.registry[env].entry_point if env in gym.registry else None
-        if isinstance(entry, str) and entry.startswith("__main__:"):
-            return env, load_env_creator(entry)
-        if env.startswith("__main__:"):
-            return env, getattr(sys.modules["__main__"], env.partition(":")[2], None)
-        return env, entry if callable(entry) and not is_importable(entry) else None
+        module, _, name = env.rpartition(":")
+        if module != "__main__" or name in gym.registry:
+            return env, name if is_registered_live(name) else None
+        making.adopted.pop(name, None)
+        return env, getattr(sys.modules["__main__"], name, None)
     if isinstance(env, gym.Env) or not callable(env):
         raise VoxError(
             f"env is a {type(env).__name__}, but VoX makes instances of its own. Pass an id, the "
@@ -85,10 +85,13 @@ def _named(env: Any) -> tuple[str, Any]:
     return f"__main__:{name}", env
 
 
-def _dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
-    if odd := [key for key in settings if not isinstance(key, str)]:
-        raise VoxError(f"settings has the key {odd[0]!r}. Write keys like 'collect.stride'.")
-    return dict(settings)
+def _dotted(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """A section's mapping becomes its keys, so that it replaces no other of that section."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping) and isinstance(getattr(NEW_PROJECT, str(key), None), Section):
+            yield from ((f"{key}.{name}", item) for name, item in value.items())
+        else:
+            yield str(key), value
 
 
 def _plain(value: Any) -> Any:

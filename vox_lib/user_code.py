@@ -89,6 +89,15 @@ def import_module(name: str, setting: str) -> Any:
             ) from error
 
 
+def check_may_import(path: str, allow_import: bool) -> None:
+    """For a class that stored features name."""
+    if not allow_import:
+        raise VoxError(
+            f"These features need the class {path!r}, and importing it runs its code. "
+            "If you trust it, pass allow_import=True."
+        )
+
+
 def experiment_hint(name: str) -> str:
     if "DVC_EXP_BASELINE_REV" not in os.environ:
         return ""

@@ -89,6 +89,18 @@ def test_it_writes_the_bytes_of_vox_run(tmp_path, env, env_id):
     assert run.metrics == metrics(other) and run.verdict == vox_lib.load(other).verdict
 
 
+def test_each_run_keeps_its_own_function_and_a_section_replaces_no_argument(tmp_path):
+    settings = {"evaluate": {"episodes": 0}, "env": {"action_bins": 3}}
+    first, _ = (
+        vox_lib.explore(make, 1, folder=tmp_path / name, settings=settings)
+        for name, make in [
+            ("a", lambda: traps.PlainSafe(code=[4])),
+            ("b", lambda: traps.PlainSafe(code=[5])),
+        ]
+    )
+    assert first.plan(method="psdp", episodes=200).act([0.0], 1) == 4
+
+
 def test_what_a_later_call_leaves_out_goes_back_to_its_default(tmp_path):
     settings = FEW | {"env.kwargs.code": (1, 2), "env.wrappers": [gym.wrappers.OrderEnforcing]}
     first = vox_lib.explore(traps.PlainSafe, 3, max_steps=9, folder=tmp_path, settings=settings)

@@ -3,6 +3,7 @@
 import re
 import sys
 
+import pytest
 from harness import CHECKOUT, command
 
 
@@ -20,6 +21,12 @@ def test_the_walkthrough_runs_and_prints_what_it_says(tmp_path):
         else:
             output = command(folder, sys.executable, "-c", text)
             assert re.findall(r"print\(.*# (.*)", text)[0] in output
+
+
+@pytest.mark.long
+def test_the_readmes_three_lines_run_outside_the_checkout(tmp_path):
+    [text] = [text for _, text in blocks("README.md") if "explore(" in text]
+    assert "Finished: 404 states" in command(tmp_path, sys.executable, "-c", text)
 
 
 def test_every_link_leads_somewhere():

@@ -69,6 +69,17 @@ def test_a_minari_dataset_does_too_and_its_rewards_wait_for_plan(
     assert any("rewards in collect.datasets contradict" in notice for notice in notices)
 
 
+def test_an_export_with_a_time_limit_and_dict_actions_comes_back_as_it_was(tmp_path):
+    changes = AUTO | {"env.id": "quirks:Named", "env.kwargs": {"max_episode_steps": 3}}
+    first = finished(tmp_path / "first", changes=changes)
+    given = {"collect.datasets": [str(exported(first, tmp_path / "minari"))]}
+    second = finished(tmp_path / "second", changes=changes | given)
+    actions = [dataset(first, h, "transitions", "episodes/actions") for h in (1, 2, 3)]
+    assert np.array_equal(
+        dataset(second, 1, "transitions", "given/episodes/actions"), np.concatenate(actions)
+    )
+
+
 def test_a_dataset_that_moves_reruns_nothing(tmp_path, earlier):
     root = finished(tmp_path / "run", SAFE, STARVED | {"collect.datasets": [str(earlier)]})
     before = fingerprint(root)
@@ -94,7 +105,8 @@ def record(env, name):
     """Uniform play, as Minari's own collector writes it."""
     env.action_space.seed(0)
     buffers = []
-    for seed in range(60):
+    for number in range(60):
+        seed = 2**40 + number  # Minari's own are as large.
         seen, taken, outcomes = [env.reset(seed=seed)[0]], [], []
         while not (outcomes and any(outcomes[-1][1:])):
             taken.append(env.action_space.sample())
@@ -104,7 +116,8 @@ def record(env, name):
         rewards, terminations, truncations = map(np.array, zip(*outcomes, strict=True))
         steps = np.array(seen), np.array(taken), rewards, terminations, truncations
         fields = "observations", "actions", "rewards", "terminations", "truncations"
-        buffers.append(EpisodeBuffer(seed, seed, infos={}, **dict(zip(fields, steps, strict=True))))
+        named = dict(zip(fields, steps, strict=True))
+        buffers.append(EpisodeBuffer(number, seed, infos={}, **named))
     minari.create_dataset_from_buffers(name, buffers, env=env)
 
 

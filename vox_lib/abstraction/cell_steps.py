@@ -44,7 +44,7 @@ class CellSteps:
             over[first],
             experience.visits[first],
             np.searchsorted(arrivals, first, side="right"),
-            cells[experience.first_steps + np.arange(len(experience.lengths))],
+            cells[experience.first_visits],
             cells[arrivals - 1],
             experience.actions,
             cells[arrivals],
@@ -84,10 +84,9 @@ class Masks:
         """`cells` has the cell of every visit."""
         if experience.allowed is None:
             return None
-        arrivals = experience.departures + 1
-        layers, running = np.ones(len(cells), dtype=int), np.ones(len(cells), dtype=bool)
-        layers[arrivals], running[arrivals] = experience.layers + 1, ~experience.ends
-        return cls(cells[running], layers[running], experience.allowed[running])
+        running = np.ones(len(cells), dtype=bool)
+        running[experience.departures + 1] = ~experience.ends
+        return cls(cells[running], experience.visit_layers[running], experience.allowed[running])
 
     @property
     def kinds(self) -> Array:

@@ -78,8 +78,7 @@ def _starts_apart(experience: Experience) -> bool:
 
 def _meetings(experience: Experience) -> int:
     """The episodes that start where an earlier one has been."""
-    starts = experience.first_steps + np.arange(len(experience.lengths))
-    return int(np.sum(~_first_visits(experience)[starts]))
+    return int(np.sum(~_first_visits(experience)[experience.first_visits]))
 
 
 def _branches(experience: Experience) -> bool:

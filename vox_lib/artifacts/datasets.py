@@ -1,7 +1,6 @@
 """The episodes of `collect.datasets`: those of an earlier run, or of a Minari dataset."""
 
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -132,7 +131,7 @@ class Dataset:
 
     def _numbers(self, batch: Any, count: int, actions: Actions) -> Array:
         """Each action's number, found entry by entry."""
-        table, given, entries = _table(actions), _columns(batch, count), []
+        table, given, entries = _table(actions), _columns(actions, batch, count), []
         for own, theirs in zip(table.T, given.T, strict=True):
             matches = np.isclose(theirs[:, None], np.unique(own), atol=1e-6)
             if not matches.any(axis=1).all():
@@ -160,33 +159,34 @@ def _fields(layout: Layout) -> list[tuple[str, list[int]]]:
 
 
 def _table(actions: Actions) -> Array:
-    return _columns(actions.batch(np.arange(actions.count)), actions.count)
+    return _columns(actions, actions.batch(np.arange(actions.count)), actions.count)
 
 
 def _repacked(rows: Array, layout: Layout) -> Array:
     return layout.steadied(rows.astype(layout.dtype))
 
 
-def _columns(batch: Any, count: int) -> Array:
+def _columns(actions: Actions, batch: Any, count: int) -> Array:
     """A batch of actions, with their entries side by side."""
-    return np.column_stack([np.reshape(part, (count, -1)) for part in _arrays(batch)]).astype(float)
+    if not actions.parts:
+        return np.reshape(batch, (count, -1)).astype(float)
+    pairs = zip(actions.keys or range(len(actions.parts)), actions.parts, strict=True)
+    return np.column_stack([_columns(part, _part(batch, key), count) for key, part in pairs])
 
 
-def _arrays(batch: Any) -> Iterator[Any]:
-    if isinstance(batch, dict | tuple):
-        for part in batch.values() if isinstance(batch, dict) else batch:
-            yield from _arrays(part)
-    else:
-        yield batch
+def _part(batch: Any, key: Any) -> Any:
+    """Minari's keys are text with no slash."""
+    is_renamed = isinstance(batch, dict) and key not in batch
+    return batch[str(key).replace("/", "_") if is_renamed else key]
 
 
 def _with_our_keys(tree: Tree, batch: Any) -> Any:
-    """Minari's keys are text with no slash. Text fields may be missing, and are not needed."""
+    """Text fields may be missing, and are not needed."""
     if "parts" not in tree:
         return batch
     keys = tree.get("keys", range(len(tree["parts"])))
     return {
-        key: _with_our_keys(part, batch[str(key).replace("/", "_") if "keys" in tree else key])
+        key: _with_our_keys(part, _part(batch, key))
         for key, part in zip(keys, tree["parts"], strict=True)
         if part["type"] != "text"
     }

@@ -109,9 +109,8 @@ def _buffers(recording: Recording, spaces: Spaces) -> Iterator[Any]:
 
     experience = recording.experience
     for i, episode in enumerate(np.flatnonzero(experience.lengths).tolist()):
-        start, length = experience.first_steps[episode], experience.lengths[episode]
-        steps, last = slice(start, start + length), np.arange(length) == length - 1
-        visits = slice(start + episode, start + episode + length + 1)
+        steps, visits = experience.steps_of(episode), experience.visits_of(episode)
+        last = experience.layers[steps] == experience.lengths[episode]
         terminated = experience.endings[episode] == Ending.TERMINATED
         batch = spaces.observations.unpack(experience.values(experience.visits[visits]))
         yield EpisodeBuffer(

@@ -15,7 +15,7 @@ from vox_lib.envs.simulator import Simulator
 from vox_lib.project import memory
 from vox_lib.settings.schema import EXPLORERS, Settings
 from vox_lib.settings.together import check_together, doubts
-from vox_lib.user_code import import_object
+from vox_lib.user_code import import_object, module_of
 from vox_lib.workspace.workspace import Workspace
 
 # For the estimate under `features.dim: auto`. The built-in tasks' d is about this.
@@ -43,7 +43,7 @@ def check(workspace: Workspace) -> dict[str, Any]:
     check_stored_episodes(workspace)
     if settings.explorer not in EXPLORERS:
         import_object(settings.explorer, "explorer")
-    if any(mark in settings.features.kind for mark in ":."):
+    if module_of(settings.features.kind):
         import_object(settings.features.kind, "features.kind")
     (episodes, steps), per_step = _cost(settings), _seconds_per_step(workspace, found)
     faults = [f"An episode would be dropped. {found.fault}"] if found.fault else []

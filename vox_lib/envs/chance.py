@@ -39,7 +39,7 @@ class OwnGlobals:
 
     def seed(self, episode_seed: int) -> None:
         """Once put in. The offset keeps it apart from a generator with the episode's seed."""
-        seed_globals(episode_seed + 2**31, episode_seed + 2**31)
+        seed_globals(seed := (episode_seed + 2**31) % 2**32, seed)
 
     def take_out(self) -> None:
         self._python = random.getstate()

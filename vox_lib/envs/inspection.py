@@ -29,6 +29,7 @@ from vox_lib.user_code import import_object
 _EPISODES, _LENGTH = 7, 12
 _LONGEST = 100  # Steps of the one episode that looks for a time limit, within that same budget.
 _MOST_NUMBERS = 4_000_000  # In a play's observations. Large ones get fewer episodes, for memory.
+TRUNCATES = "The environment truncates episodes after"
 
 
 @dataclass(frozen=True)
@@ -221,10 +222,14 @@ def _play_notices(trial: Trial, instance: Instance, first: Trace, horizon: int) 
     only_truncated = (False, True)
     cuts = [len(episode.rewards) for episode in episodes if episode.endings == only_truncated]
     if cuts and max(cuts) < horizon:
-        yield (
-            f"The environment truncates episodes after {max(cuts)} steps, but horizon is "
-            f"{horizon}. They count as ended. Raise its time limit, or lower horizon."
-        )
+        yield truncation_notice(max(cuts), horizon)
+
+
+def truncation_notice(steps: int, horizon: int) -> str:
+    return (
+        f"{TRUNCATES} {steps} steps, but horizon is {horizon}. They count as ended. "
+        "Raise its time limit, or lower horizon."
+    )
 
 
 def _width(

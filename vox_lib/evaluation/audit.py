@@ -7,7 +7,7 @@ import numpy as np
 
 from vox_lib.arrays import Array, places_in
 from vox_lib.evaluation.truth import Dynamics, latent_state
-from vox_lib.experience import Ending, Experience, digests
+from vox_lib.experience import Experience, digests
 from vox_lib.policies.protocol import Mixture
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.rollouts.collector import RolloutCollector
@@ -47,7 +47,7 @@ class Steps:
             of[experience.before],
             experience.actions,
             of[experience.after],
-            experience.ends & (experience.endings == Ending.TERMINATED)[experience.episodes],
+            experience.terminated,
             None if experience.allowed is None else experience.allowed[experience.departures],
         )
 

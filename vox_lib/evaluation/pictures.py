@@ -145,10 +145,10 @@ def _stored_shots(
     environment: Environment, stored: Recording, episode: int, every: int
 ) -> list[_Shot]:
     experience = stored.experience
-    first, length = experience.first_steps[episode], int(experience.lengths[episode])
+    length = int(experience.lengths[episode])
     steps = [*range(0, length, every), length]
-    values = experience.values(experience.visits[first + episode + np.array(steps)])
-    earned = np.cumsum(np.r_[0, stored.rewards[first : first + length]])
+    values = experience.values(experience.visits[experience.visits_of(episode)][steps])
+    earned = np.cumsum(np.r_[0, stored.rewards[experience.steps_of(episode)]])
     frames = _as_images(environment, values) or [None] * len(steps)
     return [_Shot(s, earned[s], row, f) for s, row, f in zip(steps, values, frames, strict=True)]
 

@@ -100,8 +100,7 @@ class Seen:
         if not self._rules:
             exact = Exact(tuple(self.learned.get("ignored", ())))
             return np.asarray(renumber(names_in(exact, experience))[experience.visits])
-        layers = np.ones(len(experience.visits), dtype=int)
-        layers[experience.departures + 1] = experience.layers + 1
+        layers = experience.visit_layers
         if self.learned["kind_of_state"] != NO_SHARED_STATES:
             return renumber(_encoded(self._rules[0], experience, experience.visits))
         cells = np.zeros(len(layers), dtype=int)

@@ -133,7 +133,7 @@ def _batch(
         seeker = replace(seeker, arrival=layer)
     wanted = min(steps / (_ROUNDS * _BATCHES_PER_ROUND), steps - collector.steps)
     mean_length = collector.steps / collector.episodes if collector.episodes else horizon
-    count = max(int(wanted / mean_length), 1)
+    count = max(int(wanted / max(mean_length, 1)), 1)
     cover = read_cover(store, layer)
     policies = RollIns(cover.policies, layer, seeker)
     played = whole_episodes(collector, policies, collector.allot(cover, count), horizon)

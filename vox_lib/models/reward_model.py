@@ -7,7 +7,7 @@ import numpy as np
 
 from vox_lib.arrays import Array, renumber
 from vox_lib.experience import Recording
-from vox_lib.models.rewards import known_rewards
+from vox_lib.models.rewards import stored_rewards
 
 # Standard deviations by which the F statistic must exceed 1, before a reward is taken to change
 # with time. A false alarm makes the plan pessimistic at every layer, so the bar is high.
@@ -82,7 +82,4 @@ class RewardModel:
 
 
 def environment_rewards(recording: Recording, kinds: Array, horizon: int) -> RewardModel:
-    """Past the horizon a reward need not be a number. There it counts as the least."""
-    layers, rewards = recording.experience.layers, recording.rewards
-    known = known_rewards(recording, horizon)
-    return RewardModel(kinds, layers, np.where(known, rewards, rewards[known].min()))
+    return RewardModel(kinds, recording.experience.layers, stored_rewards(recording, horizon))

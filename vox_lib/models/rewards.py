@@ -45,8 +45,7 @@ def paid_at_steps(
     """Each stored step's reward at its own layer. One past the horizon counts as at the horizon."""
     experience, layers = recording.experience, recording.experience.layers
     if reward is None:
-        known = known_rewards(recording, horizon)
-        return np.where(known, recording.rewards, recording.rewards[known].min(initial=0))
+        return stored_rewards(recording, horizon)
     return paid_at(reward, spaces, experience, np.arange(len(layers)), np.minimum(layers, horizon))
 
 
@@ -63,12 +62,13 @@ def paid_at(
     return amounts
 
 
-def known_rewards(recording: Recording, horizon: int) -> Array:
-    """Which stored rewards are finite. One that is not is refused, unless past the horizon."""
+def stored_rewards(recording: Recording, horizon: int) -> Array:
+    """One that is no finite number is refused. Past the horizon it counts as the least."""
     known, layers = np.isfinite(recording.rewards), recording.experience.layers
     if len(broken := layers[~known & (layers <= horizon)]):
         finite(recording.rewards, int(broken.min()))
-    return np.asarray(known)
+    least = recording.rewards[known].min() if known.any() else 0.0
+    return np.where(known, recording.rewards, least)
 
 
 def finite(rewards: Array, layer: int) -> Array:

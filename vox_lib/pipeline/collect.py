@@ -5,6 +5,7 @@ import numpy as np
 from vox_lib.artifacts.episode_format import encode_transitions, with_given
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
+from vox_lib.envs.inspection import TRUNCATES, truncation_notice
 from vox_lib.models.collection import FIRST_LOOKAHEAD, Collection, CollectionConfig
 from vox_lib.models.evidence import GrowingEvidence, states_are_endless, states_recur
 from vox_lib.models.interface import part
@@ -91,10 +92,7 @@ def _play(workspace: Workspace, collection: Collection) -> str:
 def _notice_truncation(workspace: Workspace, collection: Collection) -> None:
     config, cuts = collection.config, [batch.truncations for batch in collection.batches]
     steps = np.concatenate([np.zeros(0, dtype=int), *cuts])
-    if any("truncates" in notice for notice in workspace.store.description.notices):
+    if any(notice.startswith(TRUNCATES) for notice in workspace.store.description.notices):
         return
     if len(early := steps[(steps >= config.first) & (steps < config.horizon)]):
-        workspace.say(
-            f"Notice: the environment truncates episodes after {early.min()} steps, but horizon is "
-            f"{config.horizon}. They count as ended. Raise its time limit, or lower horizon."
-        )
+        workspace.say(f"Notice: {truncation_notice(early.min(), config.horizon)}")

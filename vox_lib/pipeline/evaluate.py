@@ -101,9 +101,10 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
     store, settings = workspace.store, workspace.settings.evaluate
     environment, horizon = store.description.environment, store.description.horizon
     measure: Measure
-    count = np.inf if dynamics.plain else settings.episodes
+    count: float = settings.episodes
     if can_carry(dynamics, read_cover(store, horizon + 1).policies):
         measure = CarriedReach(dynamics, settings.episodes, partial(workspace.rng, "look"))
+        count = np.inf if dynamics.plain else count
     else:
         sizes = [
             store.attrs(name)["policy_count"] for name in store.chain if name.kind == "spanner"

@@ -32,10 +32,6 @@ def run(workspace: Workspace, layer: int) -> str:
     capped, settings = workspace.collector(rng, context.allowance), workspace.settings.plan
     extra = workspace.collector(rng, settings.steps)  # These steps are apart from the cap.
     method = settings.method
-    if (given := len(store.given.experience)) and pays_otherwise(
-        store.recording(store.description.horizon), given
-    ):
-        workspace.say(f"Notice: {_PAYS_OTHERWISE}")
     if method == "psdp":
         try:
             plan = _by_psdp(workspace, None, settings.episodes, capped, rng)
@@ -84,6 +80,9 @@ def _by_fqi(
 ) -> Plan:
     store = workspace.store
     store.attrs(Name("cover", store.group_of(store.description.horizon)))  # The run must be whole.
+    given = 0 if reward else len(store.given.experience)
+    if given and pays_otherwise(store.recording(store.description.horizon), given):
+        workspace.say(f"Notice: {_PAYS_OTHERWISE}")
     planner = part(last_model(store), "plan")
     if steps:
         return planner.by_playing(workspace, reward, collector, steps, rng)

@@ -18,7 +18,6 @@ from vox_lib.settings.parsing import read_settings
 from vox_lib.workspace.workspace import Workspace
 
 RECALLED = "taken from DVC's cache"
-_REPLAYED = "replayed"  # Stored episodes are checked once in a run, by its first stage that plays.
 
 
 def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
@@ -31,7 +30,7 @@ def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
                     f"dvc.yaml now matches params.yaml (horizon {settings.horizon}): "
                     "run `dvc repro` again."
                 )
-            dvc_process.forget(root, _REPLAYED)
+            dvc_process.forget_replayed(root)
             describe.run(workspace, dvc_process.forces_describe(root))
             return workspace.store.description.environment.recipe.id
         _check_description(workspace, stage)
@@ -44,11 +43,11 @@ def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
             return _run(workspace, stage, 0)
         layer = number * STAGES[stage].per_layer
         [name] = [Name(kind, layer) for kind, maker in STAGE_OF.items() if maker == stage]
-        is_due = dvc_process.is_first_to(root, _REPLAYED)
+        is_due = not dvc_process.has_replayed(root)
         forced = dvc_lock.is_forced(root, name.stage)
         summary, has_checked = _make(workspace, name, forced, copy=False, replays=is_due)
         if has_checked:
-            dvc_process.note_done(root, _REPLAYED)
+            dvc_process.note_replayed(root)
         return summary
 
 
@@ -105,7 +104,10 @@ def is_current(workspace: Workspace, name: Name) -> bool:
 def _make(
     workspace: Workspace, name: Name, force: bool, copy: bool, replays: bool
 ) -> tuple[str, bool]:
-    """With `replays`, stored episodes are checked before any new one. Also gives whether it did."""
+    """With `replays`, stored episodes are checked before any new one, which a run does once.
+
+    Returns the stage's summary, and whether it checked.
+    """
     recipe, given = workspace.provenance(name).recipe, workspace.context(name)
     if not force and workspace.cache.recall(recipe, given.match):
         workspace.store.forget(name)

@@ -36,7 +36,7 @@ class Cache:
         """Without `copy` the files are only noted, for DVC to store when their stage ends."""
         if not self._folder:
             return
-        files = {name: _md5((self._root / name).read_bytes()) for name in names}
+        files = {name: md5_of((self._root / name).read_bytes()) for name in names}
         for name, md5 in files.items() if copy else ():
             self._objects.add(str(self._root / name), self._objects.fs, md5)
         entry = {"facts": facts, "digest": digest, "files": files, "task": self._task}
@@ -47,7 +47,7 @@ class Cache:
         if self._config.get("shared") == "group":
             _share(path)
 
-    def recall(self, recipe: str, suits: Callable[[Facts], bool] = lambda facts: True) -> bool:
+    def recall(self, recipe: str, suits: Callable[[Facts], bool]) -> bool:
         """Put back the files of the newest result that suits, if there is one."""
         paths = (self._folder / "vox" / recipe).glob("*.json") if self._folder else ()
         for path in sorted(paths, key=lambda path: path.stat().st_mtime_ns, reverse=True):
@@ -55,7 +55,7 @@ class Cache:
                 raws = {
                     name: self._object(md5).read_bytes() for name, md5 in entry["files"].items()
                 }
-                if all(_md5(raws[name]) == md5 for name, md5 in entry["files"].items()):
+                if all(md5_of(raws[name]) == md5 for name, md5 in entry["files"].items()):
                     for name, raw in raws.items():
                         write_whole(self._root / name, raw)
                     return True
@@ -127,5 +127,5 @@ def _share(entry: Path) -> None:
             path.chmod(mode)
 
 
-def _md5(raw: bytes) -> str:
+def md5_of(raw: bytes) -> str:
     return hashlib.md5(raw, usedforsecurity=False).hexdigest()

@@ -1,12 +1,12 @@
 """dvc.lock: writing a whole run into it at once, and telling from it why DVC started a stage."""
 
-import hashlib
 import logging
 import os
 from pathlib import Path
 from typing import Any
 
 from vox_lib.errors import VoxError
+from vox_lib.project.dvc_cache import md5_of
 from vox_lib.project.stages import STAGES
 from vox_lib.settings.parsing import PARAMS, parse_yaml, read_text
 
@@ -38,9 +38,7 @@ def is_forced(root: Path, stage: str) -> bool:
     now, then = parse_yaml(read_text(root)), entry.get("params", {}).get(PARAMS, {})
     files = [(root / dep["path"], dep.get("md5")) for dep in entry.get("deps", ())]
     return all(now.get(key, value) == value for key, value in then.items()) and all(
-        hashlib.md5(path.read_bytes(), usedforsecurity=False).hexdigest() == md5
-        for path, md5 in files
-        if path.is_file()
+        md5_of(path.read_bytes()) == md5 for path, md5 in files if path.is_file()
     )
 
 

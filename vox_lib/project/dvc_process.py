@@ -9,6 +9,7 @@ from typing import Any
 
 from vox_lib.artifacts.names import ENVIRONMENT
 
+_REPLAYED = ".dvc/tmp/vox-replayed"
 _FORCE = re.compile(r"--force|-[a-zA-Z]*f[a-zA-Z]*")  # The short flag may be among others.
 
 
@@ -18,24 +19,20 @@ def forces_describe(root: Path) -> bool:
     return any(map(_FORCE.fullmatch, words))
 
 
-def is_first_to(root: Path, task: str) -> bool:
-    """Whether no earlier stage of the same DVC command has noted that `task` is done."""
-    path, pids = _note(root, task), _pids(root)
-    return not (pids and path.is_file() and path.read_text() == pids)
+def has_replayed(root: Path) -> bool:
+    """Whether an earlier stage of the same DVC command has checked the stored episodes."""
+    path, pids = root / _REPLAYED, _pids(root)
+    return bool(pids) and path.is_file() and path.read_text() == pids
 
 
-def note_done(root: Path, task: str) -> None:
+def note_replayed(root: Path) -> None:
     if pids := _pids(root):
-        _note(root, task).write_text(pids)
+        (root / _REPLAYED).write_text(pids)
 
 
-def forget(root: Path, task: str) -> None:
+def forget_replayed(root: Path) -> None:
     """Process ids come again, as in containers."""
-    _note(root, task).unlink(missing_ok=True)
-
-
-def _note(root: Path, task: str) -> Path:
-    return root / ".dvc" / "tmp" / f"vox-{task}"
+    (root / _REPLAYED).unlink(missing_ok=True)
 
 
 def _pids(root: Path) -> str:

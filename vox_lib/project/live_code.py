@@ -8,7 +8,9 @@ from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from vox_lib.artifacts.files import sha256
 
@@ -19,10 +21,13 @@ _NO_CODE |= {"__static_attributes__", "__annotations__", "__slotnames__", "_abc_
 
 def is_importable(item: Any) -> bool:
     """By its module and name, and in another process too."""
+    return getattr(_file_module(item), getattr(item, "__qualname__", ""), None) is item
+
+
+def _file_module(item: Any) -> ModuleType | None:
+    """The module that defines it, if another process can import that."""
     module = sys.modules.get(getattr(item, "__module__", None) or "")
-    if module is None or module.__name__ == "__main__" or module.__spec__ is None:
-        return False
-    return getattr(module, getattr(item, "__qualname__", ""), None) is item
+    return module if module and module.__name__ != "__main__" and module.__spec__ else None
 
 
 def live_digests(maker: Any, of_module: Callable[[str], str]) -> dict[str, str]:
@@ -47,6 +52,9 @@ class _Reader:
             self.digests[name] = sha256(self._meaning(value, _DEPTH).encode())[:16]
 
     def _meaning(self, value: Any, depth: int) -> str:
+        if isinstance(value, str) and value in gym.registry and value not in self.digests:
+            spec = gym.registry[value]
+            self.note(value, (_entry_point(spec), spec.kwargs, spec.max_episode_steps))
         if value is None or isinstance(value, bool | int | float | str | bytes | np.generic):
             return ascii(value)
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -64,11 +72,13 @@ class _Reader:
 
     def _definition(self, item: type | FunctionType) -> str:
         name = item.__qualname__
-        if not _is_live(item):
+        if _file_module(item) and "<" not in name:  # That is in <locals> and <lambda>.
             return f"{item.__module__}.{name}{self._of_module(item.__module__)}"
         if id(item) in self._met:
             return name
         self._met[id(item)] = item
+        namesakes = sum(other.__qualname__ == name for other in self._met.values())
+        name += f"#{namesakes}" * (namesakes > 1)  # Such as the closures of one factory.
         if isinstance(item, type):
             for key in sorted(vars(item).keys() - _NO_CODE):
                 self.note(f"{name}.{key}", vars(item)[key])
@@ -85,10 +95,16 @@ class _Reader:
         return self._meaning((code, item.__defaults__, item.__kwdefaults__), _DEPTH)
 
 
-def _is_live(item: type | FunctionType) -> bool:
-    module = sys.modules.get(item.__module__)
-    has_file = module is not None and module.__name__ != "__main__" and module.__spec__ is not None
-    return not has_file or "<" in item.__qualname__  # As in <locals> and <lambda>.
+def _entry_point(spec: EnvSpec) -> Any:
+    entry = spec.entry_point
+    if isinstance(entry, str) and entry.startswith("__main__:"):
+        return load_env_creator(entry)
+    return entry
+
+
+def is_registered_live(env_id: str) -> bool:
+    entry = _entry_point(gym.registry[env_id]) if env_id in gym.registry else None
+    return callable(entry) and not is_importable(entry)
 
 
 def _global_names(code: CodeType) -> Iterator[str]:
@@ -102,12 +118,14 @@ def _parts(value: Any) -> list[Any]:
         return [item for pair in value.items() for item in pair]
     if isinstance(value, list | tuple | set | frozenset):
         return [*value]
-    if isinstance(value, range):
-        return [value.start, value.stop, value.step]
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, property):
         return [value.fget, value.fset]
+    if not (hasattr(value, "__dict__") or callable(value)):
+        with suppress(Exception):  # What pickle would keep of it, if it can be pickled.
+            kept = value.__reduce_ex__(2)[1:]
+            return [list(part) if isinstance(part, Iterator) else part for part in kept]
     wrapped = [getattr(value, name, None) for name in ("__func__", "__self__", "func")]
     # A space makes its generator only when it is first sampled.
     own = {k: v for k, v in getattr(value, "__dict__", {}).items() if k != "_np_random"}

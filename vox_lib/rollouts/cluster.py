@@ -26,7 +26,7 @@ from vox_lib.user_code import add_to_import_path
 
 # The user's files, by their path from the project or import root, and whether each may be run.
 Shipment = dict[str, tuple[bytes, bool]]
-# The shipment's version and its reference, the project's folder if it is at hand, and what to play.
+# The shipment's version and its reference, the folder to play in if it is here, and the task.
 Setup = tuple[str, Any, Path | None, Environment]
 _LOOPBACK = ("local", "localhost", "127.0.0.1")
 # Ray's errors for a chunk that was lost with its worker or its node.
@@ -57,14 +57,14 @@ def _unpack(version: str, shipment: Any) -> Path:
 
 
 def _do(setup: Setup, job: Callable[..., Any], *arguments: Any) -> Any:
-    version, shipment, project, environment = setup
+    version, shipment, home, environment = setup
     start_worker()
     add_to_import_path(folder := _unpack(version, shipment))
     try:
-        with chdir(project or folder):
+        with chdir(home or folder):
             return job(simulator_for(environment), *arguments)
     except VoxError as error:
-        return VoxError(str(error))  # Raised, Ray would wrap it in its own frames.
+        return type(error)(str(error))  # Raised, Ray would wrap it in its own frames.
 
 
 def _losses(ray: Any) -> tuple[type[Exception], ...]:

@@ -114,7 +114,9 @@ class Features(Section):
 class RepLearn(Section):
     warm_start: bool = Field(True, description="start from a spectral map, not an arbitrary one")
     borrow: bool = Field(True, description="pool the layers' rows where dynamics repeat")
-    iterations: Count = Field(3, ge=1, le=1000, description="most discriminators per layer")
+    iterations: Count = Field(
+        3, ge=1, le=1000, description="most searches per layer; at 1, RepLearn trains nothing"
+    )
     search_steps: Count = Field(
         30, ge=1, le=1_000_000, description="tens of gradient steps to find each discriminator"
     )

@@ -7,7 +7,7 @@ import numpy as np
 from vox_lib.abstraction.dependence import depends
 from vox_lib.arrays import Array, joint_labels, renumber
 from vox_lib.artifacts.datasets import Dataset
-from vox_lib.experience import Experience, Recording
+from vox_lib.experience import Ending, Experience, Recording
 from vox_lib.workspace import replays
 from vox_lib.workspace.workspace import Workspace
 
@@ -55,14 +55,19 @@ def _contradiction(workspace: Workspace, given: Recording) -> str:
         return ""
     seeds = rng.integers(2**31, size=(1 + _OTHER_SEEDS, len(few.seeds)))
     seeds[0] = np.where(few.seeds >= 0, few.seeds, seeds[0])
-    own, *others = (workspace.replay(replace(few, seeds=row)) for row in seeds)
-    played = Experience.join([part.whole.experience for part in (own, *others) if part.whole])
+    plays = [workspace.replay(replace(few, seeds=row)) for row in seeds]
+    played = Experience.join([recording.experience for recording, _ in plays])
     both = Experience.join([given.experience, played])
     is_played = (np.arange(len(both)) >= len(given.experience)).astype(int)
-    pairs, outcomes = joint_labels(both.before, both.actions), joint_labels(both.after, both.ends)
+    pairs, outcomes = (
+        joint_labels(both.before, both.actions),
+        joint_labels(both.after, both.terminated),
+    )
     if depends(outcomes, is_played, pairs):
         return "the same observation and action lead elsewhere"
-    for found in replays.differences(few, own, with_rewards=False) if about.repeats else ():
+    for found in (
+        replays.differences(_bare(few), _bare(plays[0][0]), plays[0][1]) if about.repeats else ()
+    ):
         # Another first observation only shows that the seed is not the one that was used.
         if found.step and few.seeds[found.episode] >= 0:
             step = few.experience.first_steps[found.episode] + found.step - 1
@@ -74,6 +79,14 @@ def _contradiction(workspace: Workspace, given: Recording) -> str:
             if not any(np.ptp(outcomes[alike & (is_played == side)]) for side in (0, 1)):
                 return f"with one of its episodes' seed and actions, {found.text}"
     return ""
+
+
+def _bare(episodes: Recording) -> Recording:
+    """With no rewards, and no truncations, which may be the recorder's own."""
+    experience = episodes.experience
+    endings = np.where(experience.endings == Ending.TRUNCATED, Ending.STOPPED, experience.endings)
+    unpaid = np.zeros(len(experience))
+    return replace(episodes, experience=replace(experience, endings=endings), rewards=unpaid)
 
 
 def _most_varied(experience: Experience, horizon: int) -> Array:

@@ -1,7 +1,7 @@
 """Playing a few stored episodes again, to see a change that no file shows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from vox_lib.arrays import Array, joint_labels, spread_over
 from vox_lib.errors import VoxError
 from vox_lib.experience import Ending, Recording
 from vox_lib.policies.scripts import Scripts
-from vox_lib.rollouts.chunks import Chunk, Episodes, RolloutConfig
+from vox_lib.rollouts.chunks import Chunk, RolloutConfig
 
 _EPISODES, _STEPS = 8, 400  # At most, but for the best episode. A slow simulator plays them soon.
 _ROUNDING = 1e-5  # Another processor may differ by this share, and the episode drift from there.
@@ -22,16 +22,18 @@ class Difference:
     text: str
 
 
-def check(stored: Recording, replay: Callable[[Recording], Episodes], horizon: int) -> None:
+def check(
+    stored: Recording, replay: Callable[[Recording], tuple[Recording, Array]], horizon: int
+) -> None:
     """Raises if the same seeds and actions no longer give what is stored."""
     if not len(chosen := _chosen(stored, horizon)):
         return
     few = stored.only(np.isin(np.arange(len(stored.seeds)), chosen))
-    found = differences(few, replay(few))
+    found = differences(few, *replay(few))
     # A simulator may draw a little from a generator that no seed reaches. What differs by such
     # chance does not come again, or has been seen to vary in the stored steps.
     if found:
-        again = differences(few, replay(few))
+        again = differences(few, *replay(few))
         found = [item for item in found if item in again]
     if len(found) == 1 and _varies(stored, int(chosen[found[0].episode]), found[0].step):
         return
@@ -66,13 +68,10 @@ def chunk_of(episodes: Recording, horizon: int, action_count: int) -> Chunk:
     return Chunk(config, policies, np.arange(len(scripts)), 0, drops=True, starts=episodes.seeds)
 
 
-def differences(old: Recording, played: Episodes, with_rewards: bool = True) -> list[Difference]:
-    assert played.whole
-    new = played.whole
-    if not with_rewards:
-        old, new = (replace(part, rewards=np.zeros(len(part.rewards))) for part in (old, new))
-    kept = np.flatnonzero(played.kept).tolist()
-    found = (_difference(old, new, episode, place) for place, episode in enumerate(kept))
+def differences(old: Recording, new: Recording, kept: Array) -> list[Difference]:
+    """`kept` marks the old episodes that the environment played again without an error."""
+    episodes = np.flatnonzero(kept).tolist()
+    found = (_difference(old, new, episode, place) for place, episode in enumerate(episodes))
     return [item for item in found if item]
 
 
@@ -98,11 +97,10 @@ def _difference(old: Recording, new: Recording, episode: int, place: int) -> Dif
 def _episode(recording: Recording, episode: int) -> tuple[Array, Array, Array, Array]:
     """Per visit: the observation, the action and reward before it, and whether it is the end."""
     experience = recording.experience
-    first, length = experience.first_steps[episode], experience.lengths[episode]
-    values = experience.values(experience.visits[first + episode :][: length + 1])
+    steps, length = experience.steps_of(episode), experience.lengths[episode]
+    values = experience.values(experience.visits[experience.visits_of(episode)])
     is_over = experience.endings[episode] in (Ending.TERMINATED, Ending.TRUNCATED)
     ended = (np.arange(length + 1) == length) & is_over
-    steps = slice(first, first + length)
     actions, rewards = np.r_[0, experience.actions[steps]], np.r_[0, recording.rewards[steps]]
     return values.astype(float), actions, rewards, ended
 

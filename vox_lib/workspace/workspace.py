@@ -1,4 +1,4 @@
-"""What every stage works with: the settings, the store, random streams and players."""
+"""What every stage works with: the settings, the store, random streams and collectors."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from vox_lib.arrays import Rng
+from vox_lib.arrays import Array, Rng
 from vox_lib.artifacts.description_format import Description
 from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.hdf5 import DamagedError, Provenance
@@ -28,7 +28,6 @@ from vox_lib.project.dvc_file import Added, added_by_hand
 from vox_lib.project.revisions import revision
 from vox_lib.project.sources import Sources
 from vox_lib.project.stages import STAGES
-from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import Backend, Inline, RolloutCollector
 from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
@@ -127,14 +126,18 @@ class Workspace:
         if layers and about.repeats and not has_native_vector(about.environment):
             replays.check(self.store.recording(layers[-1]), self.replay, about.horizon)
 
-    def replay(self, episodes: Recording) -> Episodes:
-        """Their seeds and actions, up to the horizon. No collector counts them."""
+    def replay(self, episodes: Recording) -> tuple[Recording, Array]:
+        """Their seeds and actions again, up to the horizon, and which of them did not fail.
+
+        No collector counts them.
+        """
         about = self.store.description
         chunk = replays.chunk_of(episodes, about.horizon, about.environment.spaces.actions.count)
         single = replace(about.environment, vector=False)  # A vector form takes only one seed.
         backend = Inline(single) if has_native_vector(about.environment) else self._backend
         [played] = backend.play([chunk])
-        return played
+        assert played.whole
+        return played.whole, played.kept
 
     @cached_property
     def description_recipe(self) -> str:
@@ -216,5 +219,5 @@ class Workspace:
 
             loaded = self.sources.project_files(self._source_names(earlier.headers(self.root)))
             shipment = code.shipment(self.settings, self.root, loaded)
-            return Cluster(environment, shipment, self.root, where.address, workers)
+            return Cluster(environment, shipment, self.home or self.root, where.address, workers)
         return Inline(environment)

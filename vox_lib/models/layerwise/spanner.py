@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 
 from vox_lib.algorithms.oracles import Oracles
-from vox_lib.arrays import Array, Rng
+from vox_lib.arrays import Array, Rng, rank_of
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.explorers.running import run_explorer
 from vox_lib.explorers.selection import Selection
@@ -18,9 +18,6 @@ from vox_lib.models.stored import read_cover
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
 from vox_lib.settings.schema import Spanner
 from vox_lib.workspace.workspace import Workspace
-
-# Features are kept in single precision, so a smaller singular value of their means is rounding.
-_RANK_TOLERANCE = 1e-4
 
 
 def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: Rng) -> Content:
@@ -53,7 +50,7 @@ def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: R
         swaps=selection.swaps,
         capped=selection.capped,
         oracle_calls=oracles.calls,
-        rank=int(np.linalg.matrix_rank(means, tol=_RANK_TOLERANCE)),
+        rank=rank_of(means),
         **({"drift": expected.drift} if expected else {}),
     )
 

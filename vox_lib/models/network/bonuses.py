@@ -36,7 +36,10 @@ def ending_rarity(replay: Replay, inputs: Inputs, action_count: int, rng: Rng) -
     A way to end is the one-hot input and the action that foretell it best.
     """
     experience, paid = replay.experience, np.zeros(len(replay.experience), np.float32)
-    endings, others = np.flatnonzero(replay.terminated), np.flatnonzero(~replay.terminated)
+    endings, others = (
+        np.flatnonzero(experience.terminated),
+        np.flatnonzero(~experience.terminated),
+    )
     if not len(endings):
         return paid
     sample = rng.choice(others, min(len(others), _SAMPLE), replace=False)

@@ -12,10 +12,10 @@ from torch import Tensor, nn
 from vox_lib.arrays import Array
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import below
-from vox_lib.errors import VoxError
 from vox_lib.models.network.inputs import Inputs
 from vox_lib.models.network.views import BLANK, Views
 from vox_lib.nets.bodies import OUTPUTS, build_body, threads, weights_of
+from vox_lib.user_code import check_may_import
 
 WIDTH = 128  # Of the two hidden layers. Time goes by its square.
 _CHANNELS = 16  # That the convolution makes of each patch.
@@ -53,11 +53,8 @@ class Checkpoint:
 
     @classmethod
     def from_state(cls, spec: dict[str, Any], arrays: dict[str, Array], allow_import: bool) -> Self:
-        if spec["module"] and not allow_import:
-            raise VoxError(
-                f"These features need the class {spec['module']!r}, and importing it runs its "
-                "code. If you trust it, pass allow_import=True."
-            )
+        if spec["module"]:
+            check_may_import(spec["module"], allow_import)
         shape = replace(Shape(**spec), module_shape=tuple(spec["module_shape"]))
         inputs = Inputs(**below(arrays, "inputs/"))
         return cls(shape, inputs, arrays["action_codes"], below(arrays, "weights/"))

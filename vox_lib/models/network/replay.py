@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vox_lib.arrays import Array, Rng
-from vox_lib.experience import Ending, Experience
+from vox_lib.experience import Experience
 from vox_lib.models.network.net import Shape
 from vox_lib.models.network.views import BLANK, Views
 
@@ -40,13 +40,6 @@ class Replay:
     moves_steps: bool = False  # Some are replayed as if taken at other layers.
 
     @cached_property
-    def terminated(self) -> Array:
-        """(N,) Whether the step ended its episode. A time limit is no such end."""
-        experience = self.experience
-        terminated = experience.endings[experience.episodes] == Ending.TERMINATED
-        return np.asarray(experience.ends & terminated)
-
-    @cached_property
     def first_visit(self) -> Array:
         """(N,) Whether the step arrives at an observation that is new to its episode."""
         experience = self.experience
@@ -61,7 +54,7 @@ class Replay:
 
     def endings(self, steps: Array, layers: Array) -> tuple[Array, Array]:
         """`Batch.terminal` and `Batch.goes_on`, were the steps taken at these layers."""
-        experience, terminal = self.experience, self.terminated[steps]
+        experience, terminal = self.experience, self.experience.terminated[steps]
         own_layers = experience.layers[steps]
         if horizon := self.shape.timed_horizon:
             at_time_limit = experience.ends[steps] & (layers == own_layers)
@@ -70,7 +63,7 @@ class Replay:
         return terminal, ~terminal & ~is_last
 
     def sample(self, windows: int, rng: Rng) -> Batch:
-        total, endings = len(self.experience), np.flatnonzero(self.terminated)
+        total, endings = len(self.experience), np.flatnonzero(self.experience.terminated)
         ending = min(int(_ENDING_SHARE * windows), len(endings))
         recent = int(_RECENT_SHARE * windows) * (self.first_recent < total)
         uniform = windows - ending - recent

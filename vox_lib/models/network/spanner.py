@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vox_lib.arrays import Rng
+from vox_lib.arrays import Rng, rank_of
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
 from vox_lib.explorers.running import run_explorer
@@ -16,7 +16,6 @@ from vox_lib.workspace.workspace import Workspace
 # Steps that the oracles work on: the group's own number, so that their cost follows the run's.
 _FEWEST_ROWS, _MOST_ROWS = 256, 2048
 _MOST_PAIRS = 16_384  # Of a step and a next action. Each sweep of LinOpt scores them all.
-_RANK_TOLERANCE = 1e-4  # Below it a direction of the mean features is single-precision rounding.
 
 
 def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: Rng) -> Content:
@@ -48,5 +47,5 @@ def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: R
     }
     attrs = {"policy_count": len(heads), "swaps": selection.swaps, "capped": selection.capped}
     attrs["oracle_calls"] = oracles.calls
-    attrs["rank"] = int(np.linalg.matrix_rank(means, tol=_RANK_TOLERANCE))
+    attrs["rank"] = rank_of(means)
     return Content({name: array for name, array in arrays.items() if array is not None}, attrs)

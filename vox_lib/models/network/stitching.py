@@ -39,7 +39,7 @@ def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -
     count = int(np.clip(_STITCHED_STEPS // horizon, _FEWEST_EPISODES, _MOST_EPISODES))
     # If every episode ends at the horizon, that is a time limit, which no earlier layer meets.
     is_last = experience.layers == horizon
-    ends = replay.terminated & ~(is_last & replay.terminated[is_last].all())
+    ends = replay.experience.terminated & ~(is_last & replay.experience.terminated[is_last].all())
     returns, running = np.zeros(count), np.arange(count)
     jumps = np.full((count, 0), -1)
     starts = rng.choice(experience.first_steps[experience.lengths > 0], count)

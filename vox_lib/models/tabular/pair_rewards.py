@@ -10,7 +10,7 @@ from vox_lib.arrays import Array, rank_within, renumber
 from vox_lib.envs.description import Spaces
 from vox_lib.experience import Recording
 from vox_lib.models.reward_model import environment_rewards
-from vox_lib.models.rewards import NUMBERS_AT_ONCE, Reward, paid
+from vox_lib.models.rewards import NUMBERS_AT_ONCE, Reward, paid_at
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.smoothing import borrowed_steps
 
@@ -51,9 +51,7 @@ def by_pair(
             assert reward
             if len(rows) * spaces.observations.size > NUMBERS_AT_ONCE:
                 rows = rows[model.reachable(layer)[pairs[rows] // model.action_count]]
-            pieces = len(rows) * spaces.observations.size // NUMBERS_AT_ONCE + 1
-            batches = (experience.rows(part) for part in np.array_split(steps[rows], pieces))
-            amounts = np.concatenate([paid(reward, spaces, layer, batch) for batch in batches])
+            amounts = paid_at(reward, spaces, experience, steps[rows], np.full(len(rows), layer))
         size = model.size * model.action_count
         totals = np.bincount(pairs[rows], weights[rows] * amounts, size)
         total_weights = np.bincount(pairs[rows], weights[rows], size)

@@ -23,7 +23,7 @@ from vox_lib.models.layerwise.features.classes import (
 )
 from vox_lib.models.layerwise.features.maps import Body, FeatureMap, Listed, Lookup
 from vox_lib.settings.schema import MAX_DIM, Features
-from vox_lib.user_code import import_object
+from vox_lib.user_code import import_object, module_of
 
 if TYPE_CHECKING:
     from vox_lib.models.layerwise.features.neural import NeuralClass
@@ -128,7 +128,7 @@ class Learner:
     @property
     def is_listed(self) -> bool:
         kind = self.settings.kind
-        is_path = ":" in kind or "." in kind
+        is_path = bool(module_of(kind))
         return is_path and isinstance(import_object(kind, "features.kind"), list | tuple)
 
     def _member(self, index: int, sample: Observations) -> FeatureMap:

@@ -15,9 +15,8 @@ import numpy as np
 from vox_lib.abstraction.scaling import Scaler
 from vox_lib.arrays import Array, Observations
 from vox_lib.envs.observations import Layout
-from vox_lib.errors import VoxError
 from vox_lib.models.layerwise.features.shifts import autocorrelations
-from vox_lib.user_code import import_object, users_code
+from vox_lib.user_code import check_may_import, import_object, users_code
 
 BUILT_IN_BODIES = ("mlp", "conv", "shifts")
 Spec = dict[str, Any]
@@ -38,6 +37,14 @@ def mix(basis: Array, table: Array) -> Array:
         return picked
     mixed: Array = basis @ table.reshape(len(table), -1)
     return mixed.reshape(len(basis), *table.shape[1:])
+
+
+def joined_bases(first: Array, second: Array, cell_count: int) -> Array:
+    """It stays as labels only if both are."""
+    if first.ndim == second.ndim:
+        return np.concatenate([first, second])
+    cells = np.eye(cell_count, dtype=np.float32)
+    return np.concatenate([mix(first, cells), mix(second, cells)])
 
 
 def compact(basis: Array) -> Array:
@@ -230,11 +237,8 @@ class FeatureMap:
     @classmethod
     def from_state(cls, spec: Spec, arrays: dict[str, Array], allow_import: bool) -> Self:
         path = spec.get("path") or spec.get("body", {}).get("kind", BUILT_IN_BODIES[0])
-        if path not in BUILT_IN_BODIES and not allow_import:
-            raise VoxError(
-                f"These features need the class {path!r}, and importing it runs its code. "
-                "If you trust it, pass allow_import=True."
-            )
+        if path not in BUILT_IN_BODIES:
+            check_may_import(path, allow_import)
         encoder: Encoder
         if spec["encoder"] == "lookup":
             encoder = Lookup(Observations(arrays["states"], arrays["ended"]))

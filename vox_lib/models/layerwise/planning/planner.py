@@ -8,7 +8,7 @@ from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.artifacts.store import Store
 from vox_lib.experience import Recording
 from vox_lib.models.extra_steps import ActionValues
-from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, compact, mix
+from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, compact, joined_bases, mix
 from vox_lib.models.layerwise.features_format import learned_rows, stored_layers
 from vox_lib.models.layerwise.planning.fqi import Fitted, fqi
 from vox_lib.models.layerwise.planning.regression import refined_rule, sum_by_pair
@@ -106,12 +106,8 @@ def _with_mended_rows(layer: StoredLayer, later: StoredLayer | None) -> StoredLa
 
 
 def _extended(basis: Array, features: FeatureMap, observations: Observations) -> Array:
-    """`basis`, and then psi on `observations`. It stays as labels only if both are."""
-    parts = [basis, compact(features.encoder(observations))]
-    if parts[0].ndim != parts[1].ndim:
-        cells = np.eye(len(features.table), dtype=np.float32)
-        parts = [mix(part, cells) for part in parts]
-    return np.concatenate(parts)
+    """`basis`, and then psi on `observations`."""
+    return joined_bases(basis, compact(features.encoder(observations)), len(features.table))
 
 
 def _tries(layer: StoredLayer) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vox_lib.algorithms.ridge import inverse_gram
 from vox_lib.arrays import Array, sum_by
-from vox_lib.models.layerwise.features.maps import FeatureMap, mix
+from vox_lib.models.layerwise.features.maps import FeatureMap, joined_bases, mix
 
 _NEGLIGIBLE = 1e-7  # Relative to the largest entry: about the rounding of single precision.
 # Rough choices. A sparse product has overheads that only a large, mostly empty matrix repays.
@@ -54,11 +54,8 @@ class StoredLayer:
         """This layer's basis and actions, with the rows that the next layer's roll-ins add."""
         if later is None or later.mending is None:
             return self.basis, self.actions
-        bases = [self.basis, later.mending[0]]
-        if bases[0].ndim != bases[1].ndim:
-            cells = np.eye(len(self.features.table), dtype=np.float32)
-            bases = [mix(basis, cells) for basis in bases]
-        return np.concatenate(bases), np.r_[self.actions, later.mending[1]]
+        basis = joined_bases(self.basis, later.mending[0], len(self.features.table))
+        return basis, np.r_[self.actions, later.mending[1]]
 
     @cached_property
     def points(self) -> Array:
