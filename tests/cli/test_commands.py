@@ -164,7 +164,6 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
     assert "&lt;script&gt;alert(1)" in page
     sources = re.findall(r'(?:src|href)="(.*?)"', page)
     assert len(sources) >= 3
-    assert page.index("What was found") < page.index("Coverage by layer")
-    assert all(
-        base64.b64decode(s.removeprefix("data:image/png;base64,"))[1:4] == b"PNG" for s in sources
-    )
+    assert page.index("The planned policy") < page.index("How coverage grew")
+    starts = {(s.partition(",")[0], base64.b64decode(s.partition(",")[2])[:4]) for s in sources}
+    assert starts == {("data:image/png;base64", b"\x89PNG"), ("data:image/gif;base64", b"GIF8")}

@@ -152,7 +152,7 @@ def test_another_learner_that_ends_in_the_same_cover_plays_nothing(tmp_path):
     change(root, {"replearn.tolerance": 0.06, "spanner.psdp_episodes": 9})
     assert played(root, *REPRO, "cover@2") == 0
     change(root, {"cover.latest": 0.5})
-    assert played(root, *RUN) == EPISODES
+    assert EPISODES < played(root, *RUN) <= EPISODES + 8  # Layer 2's, and the few that it replays.
 
 
 def test_force_plays_and_gc_leaves_a_working_cache(root):

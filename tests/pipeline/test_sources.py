@@ -161,7 +161,8 @@ def test_replayed_episodes_are_few_and_count_in_no_steps(root, tmp_path):
     played(fresh, *RUN, PAY="1")
     assert metrics(root) == metrics(fresh)
     change(root, {"evaluate.episodes": 6})
-    assert 12 < played(root, *RUN, PAY="1") <= 12 + 8  # The policy's, random play's, and those.
+    evaluated = 3 * 6  # By the policy, random play and the cover.
+    assert evaluated < played(root, *RUN, PAY="1") <= evaluated + 8
 
 
 @pytest.mark.long

@@ -41,14 +41,13 @@ def _is_described(workspace: Workspace) -> bool:
         return False
 
 
-def notice_if_stale(workspace: Workspace) -> bool:
-    """For commands that use the stored run as it is. Returns whether it is stale."""
+def notice_if_stale(workspace: Workspace) -> None:
+    """For commands that use the stored run as it is."""
     if stale := [row["layer"] for row in of_run(workspace)["layers"] if row["state"] == "stale"]:
         workspace.say(
             f"Notice: the stored run is out of date from layer {stale[0]} on. "
             "`dvc repro` or `vox run` brings it up to date."
         )
-    return bool(stale)
 
 
 def check_stored_episodes(workspace: Workspace) -> None:

@@ -1,11 +1,9 @@
 """`vox plan`: a policy for a reward of the user's, saved and measured."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts import policy_format
-from vox_lib.artifacts.names import Name
 from vox_lib.commands.inspection import notice_if_stale
 from vox_lib.errors import VoxError
 from vox_lib.evaluation import returns
@@ -33,8 +31,7 @@ def replan(
     if reward_path and not callable(reward):
         raise VoxError(f"--reward: {reward_path!r} is not a function.")
     policy_format.check_destination(out)
-    if not notice_if_stale(workspace):
-        workspace.before_playing = partial(workspace.check_replays, Name("policy"))
+    notice_if_stale(workspace)
     steps = workspace.settings.plan.steps if steps is None else steps
     plan, cost = planned(workspace, reward, method, count, steps)
     about = workspace.store.description

@@ -13,6 +13,7 @@ from vox_lib.arrays import Array, Rng, uniform_actions
 from vox_lib.envs import instances
 from vox_lib.envs.description import MOST_INSTANCES, Environment
 from vox_lib.envs.simulator import Simulator
+from vox_lib.errors import VoxError
 from vox_lib.experience import Recording, digests
 from vox_lib.policies.protocol import STOP, Policy
 from vox_lib.policies.scripts import Scripts
@@ -110,8 +111,10 @@ def _studio(environment: Environment, wanted: bool = True) -> Iterator[Simulator
 
 
 def _can_draw(environment: Environment) -> bool:
-    [instance] = instances.lend(environment.recipe)
-    return "rgb_array" in instance.env.metadata.get("render_modes", ())
+    with suppress(VoxError):  # It may allow only one instance ever, which is closed by now.
+        [instance] = instances.lend(environment.recipe)
+        return "rgb_array" in instance.env.metadata.get("render_modes", ())
+    return False
 
 
 def _shots(

@@ -148,9 +148,10 @@ class Cluster:
         return VoxError(KEEPS_DYING)
 
     def close(self) -> None:
-        self._actors = []  # Ray stops an actor once nobody refers to it.
         if self._started:
             self._ray.shutdown()
+        # Ray stops an actor that nobody refers to. Doing so as it shuts down can end this process.
+        self._actors = []
 
 
 def _import_ray(loopback: bool) -> Any:
