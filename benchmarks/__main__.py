@@ -16,9 +16,9 @@ def write_table(name: str, table: Table) -> None:
     rows = [table[0], ["---"] * len(table[0]), *table[1:]]
     text = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     page = DOCS / "benchmarks.md"
-    marked = re.compile(rf"(<!-- {name} -->\n\n)(?:(?:\|.*\n)+\n?)?")
+    marked = re.compile(rf"(<!-- {name} -->\n)\n?(?:(?:\|.*\n)+\n?)?")
     page.write_text(
-        marked.sub(lambda match: match[1] + text + "\n", page.read_text("utf-8")).rstrip() + "\n",
+        marked.sub(lambda match: f"{match[1]}\n{text}\n", page.read_text("utf-8")).rstrip() + "\n",
         "utf-8",
     )
 

@@ -29,6 +29,9 @@ class Safe(gym.Env):
         self.right = self.right + 1 if action == (self.right + 1) % 3 else 0
         opened = self.right == {digits}
         return self.right, float({pay}) if opened else 0.0, opened, False, {{}}
+
+if __name__ == "mine":
+    gym.register("Safe-v0", Safe)
 """
 RULES = "PAY = 1  # For the winner.\n"
 REGISTER = """
@@ -80,13 +83,22 @@ CASES = {
         "game/__init__.py": RULES,
     },
     "file": {"mine.py": safe('open("pay.txt").read()[6]'), "pay.txt": RULES},
+    "package data": {
+        "mine.py": safe('pkgutil.get_data("game", "pay.txt").decode()[6]', "import pkgutil"),
+        "game/__init__.py": "",
+        "game/pay.txt": RULES,
+    },
     "outside": {"mine.py": safe('open("../pay.txt").read()[6]'), "../pay.txt": RULES},
 }
 
 
 def made(folder, files, changes=None):
-    env = "mine:Safe-v0" if files["mine.py"] == REGISTER else "mine:Safe"
-    settings = {"env.id": env, "horizon": 1, "collect.episodes": "auto", "evaluate.episodes": 5}
+    settings = {
+        "env.id": "mine:Safe-v0",
+        "horizon": 1,
+        "collect.episodes": "auto",
+        "evaluate.episodes": 5,
+    }
     root = project(folder / "run", changes=settings | (changes or {}))
     for name, text in files.items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
@@ -128,6 +140,14 @@ def test_a_file_that_only_a_win_reads_counts_too(tmp_path, runner):
     assert played(root, *runner) and metrics(root)["return"] == 2
     (root / "pay.txt").write_text("1")
     assert played(root, *runner) == 0 and metrics(root)["return"] == 1
+
+
+def test_a_cache_that_the_simulator_makes_for_itself_does_not_count(tmp_path):
+    making = 'if not os.path.exists("cache"):\n    open("cache", "w").write(str(os.getpid()))'
+    root = made(tmp_path, {"mine.py": safe('bool(open("cache").read())', making)})
+    played(root, *REPRO)
+    (root / "cache").unlink()
+    assert played(root, *RUN) == 0
 
 
 @pytest.fixture(scope="module")

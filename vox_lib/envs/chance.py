@@ -3,10 +3,12 @@
 import random
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.random.mtrand import get_bit_generator, set_bit_generator
+
+Result = TypeVar("Result")
 
 
 def seed_globals(python: int, numpy: int) -> None:
@@ -28,31 +30,43 @@ def globals_seeded(python: int, numpy: int) -> Iterator[Callable[[], bool]]:
 
 
 class OwnGlobals:
-    """One episode's own state of the global generators. Use it within `globals_kept`."""
+    """One episode's own global generators. They stay in place until the next episode's are.
+
+    Keeping the state of Python's takes as long as a quick step. So that is done only if the reset
+    has used it, and may have seeded it. Otherwise it gets a new seed for each step.
+    """
 
     def __init__(self) -> None:
-        self._numpy, self._python = np.random.MT19937(0), random.getstate()
+        self._numpy, self._seed = np.random.MT19937(0), 0
+        self._python: Any = None
 
-    def put_in(self) -> None:
+    def start(self, seed: int, reset: Callable[[], Result]) -> Result:
+        self._seed = (seed + 2**31) % 2**32  # Apart from a generator that gets the episode's seed.
         set_bit_generator(self._numpy)
+        seed_globals(self._seed, self._seed)
+        seeded, result = random.getstate(), reset()
+        self._python = None if (now := random.getstate()) == seeded else now
+        return result
+
+    def step(self, step: Callable[..., Result], *arguments: Any) -> Result:
+        set_bit_generator(self._numpy)
+        if self._python is None:
+            self._seed += 2**32
+            random.seed(self._seed)
+            return step(*arguments)
         random.setstate(self._python)
-
-    def seed(self, episode_seed: int) -> None:
-        """Once put in. The offset keeps it apart from a generator with the episode's seed."""
-        seed_globals(seed := (episode_seed + 2**31) % 2**32, seed)
-
-    def take_out(self) -> None:
-        self._python = random.getstate()
+        result, self._python = step(*arguments), random.getstate()
+        return result
 
 
 @contextmanager
-def globals_kept() -> Iterator[None]:
-    before = random.getstate(), get_bit_generator()
+def numpys_kept() -> Iterator[None]:
+    """Puts back the generator behind `np.random`, which `OwnGlobals` replaces."""
+    before = get_bit_generator()
     try:
         yield
     finally:
-        random.setstate(before[0])
-        set_bit_generator(before[1])
+        set_bit_generator(before)
 
 
 def _state() -> Any:

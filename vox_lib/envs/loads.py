@@ -4,6 +4,7 @@ What a C library opens by itself is not seen.
 """
 
 import os
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ from vox_lib.user_code import LIBRARY
 
 _INSTALLED = {"site-packages", "dist-packages"}
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
-_IMPORTER = "<frozen "  # How the file names of importlib and zipimport begin.
+_MODULE_FILE = re.compile(r"\.(py|pyc|pyc\.\d+|zip)$")  # With a number, it is being written.
 
 
 @dataclass
@@ -79,14 +80,14 @@ def _add_hook() -> None:
 def _note(event: str, arguments: tuple[Any, ...]) -> None:
     if not _noting or event not in ("exec", "open"):
         return
-    with suppress(Exception):  # It would be raised in the environment's own call.
+    with suppress(Exception):  # As for a descriptor. It would reach the environment's own call.
         if event == "exec":
             path = Path(arguments[0].co_filename)
             if is_users(path) and path.is_file():
                 _noting[-1].executed.add(_from_here(path))
-        elif not isinstance(arguments[0], int) and not _is_incidental(sys._getframe(1)):
+        elif not _is_incidental(name := os.fsdecode(arguments[0]), sys._getframe(1)):
             paths = _noting[-1].written if arguments[2] & _WRITING else _noting[-1].read
-            paths.add(_from_here(Path(os.fsdecode(arguments[0]))))
+            paths.add(_from_here(Path(name)))
 
 
 def _from_here(path: Path) -> str:
@@ -95,9 +96,9 @@ def _from_here(path: Path) -> str:
     return (path.relative_to(here) if path.is_relative_to(here) else path).as_posix()
 
 
-def _is_incidental(frame: FrameType | None) -> bool:
+def _is_incidental(name: str, frame: FrameType | None) -> bool:
     """Whether Python opened the file for itself, or an installed module as it was imported."""
-    if frame and frame.f_code.co_filename.startswith(_IMPORTER):
+    if frame and frame.f_code.co_filename.startswith("<frozen ") and _MODULE_FILE.search(name):
         return True
     while frame and frame.f_code.co_name != "<module>":
         path = Path(frame.f_code.co_filename)

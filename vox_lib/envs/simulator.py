@@ -56,12 +56,13 @@ class Simulator:
         if not is_past_horizon:
             self._check_rewards(answers)
             self.faults |= {int(live[place]): text for place, text in answers.faults.items()}
-        worked = np.delete(np.arange(len(live)), list(answers.faults))
-        values[live[worked]] = answers.values[worked]
-        rewards[live[worked]] = answers.rewards[worked]
+        values[live], rewards[live] = answers.values, answers.rewards
         self.endings[live[answers.truncated]] = Ending.TRUNCATED
         self.endings[live[answers.terminated]] = Ending.TERMINATED
-        self.endings[live[list(answers.faults)]] = Ending.FAILED
+        if answers.faults:
+            failed = live[list(answers.faults)]
+            values[failed], rewards[failed] = self._now.values[failed], 0
+            self.endings[failed] = Ending.FAILED
         self.truncations[live[self.endings[live] == Ending.TRUNCATED]] = self._layer
         for episode, mask in zip(live.tolist(), answers.allowed, strict=True):
             self._masks[episode] = mask

@@ -1,7 +1,8 @@
 """Whatever answers for the episodes of a batch: single instances, or a vector environment."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ import numpy as np
 
 from vox_lib.arrays import Array
 from vox_lib.envs import instances
-from vox_lib.envs.chance import OwnGlobals, globals_kept
+from vox_lib.envs.chance import OwnGlobals, numpys_kept
 from vox_lib.envs.description import Environment
 from vox_lib.envs.instances import Instance
 from vox_lib.envs.loads import Loads, noting
@@ -114,9 +115,9 @@ class Instances(_InThisProcess):
 
         def start(episodes: Array) -> Answers:
             rows = []
-            for i, instance in self._each(episodes):
-                self._globals[i].seed(int(seeds[i]))
-                rows.append(self._layout.pack(instance.reset(self._spaces, int(seeds[i]))))
+            for i, seed in zip(episodes.tolist(), seeds[episodes].tolist(), strict=True):
+                reset = partial(self._instances[i].reset, self._spaces, seed)
+                rows.append(self._layout.pack(self._globals[i].start(seed, reset)))
             return self._going_on(np.concatenate(rows), self._masks(episodes))
 
         return self._ask(start, np.arange(len(seeds)), 1, forgiving)
@@ -124,8 +125,9 @@ class Instances(_InThisProcess):
     def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> Answers:
         def advance(episodes: Array) -> Answers:
             kept, outcomes = [], []
-            for i, instance in self._each(episodes):
-                observation, *outcome = instance.step(self._spaces, actions[i])
+            for i in episodes.tolist():
+                step = self._instances[i].step
+                observation, *outcome = self._globals[i].step(step, self._spaces, actions[i])
                 kept.append(self._layout.keep(observation))
                 outcomes.append(outcome)
             rewards, terminated, truncated = np.array(outcomes, dtype=float).T
@@ -144,18 +146,11 @@ class Instances(_InThisProcess):
         self, call: Callable[[Array], Answers], episodes: Array, layer: int, forgiving: bool
     ) -> Answers:
         """Together is quicker, but then one's error would be everyone's."""
-        with globals_kept():
+        with numpys_kept():
             if not forgiving:
                 return self._guarded(call, episodes, layer, forgiving)
             parts = [self._guarded(call, one, layer, forgiving) for one in episodes[:, None]]
         return Answers.join(parts, list(np.arange(len(parts))[:, None]))
-
-    def _each(self, episodes: Array) -> Iterator[tuple[int, Instance]]:
-        """Each with its own global generators in place."""
-        for i in episodes.tolist():
-            self._globals[i].put_in()
-            yield i, self._instances[i]
-            self._globals[i].take_out()
 
     def _masks(self, episodes: Array) -> list[Array | None]:
         return [self._instances[i].allowed for i in episodes.tolist()]

@@ -11,6 +11,7 @@ import numpy as np
 
 from vox_lib.arrays import Array, Rng, uniform_actions
 from vox_lib.envs import instances
+from vox_lib.envs.chance import globals_seeded
 from vox_lib.envs.description import MOST_INSTANCES, Environment
 from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
@@ -102,6 +103,7 @@ def _studio(environment: Environment, wanted: bool = True) -> Iterator[Simulator
     with (
         mock.patch.dict(os.environ, _HEADLESS),
         warnings.catch_warnings(action="ignore"),
+        globals_seeded(0, 0),
         suppress(Exception),
     ):
         try:

@@ -6,6 +6,7 @@
 | `package:NAME` | an installed package that defines the environment or a wrapper |
 | `import:PACKAGE/PATH` | a file within a package |
 | `file:PATH` | any other file, from the project's folder |
+| `output:PATH` | a file that it both writes and reads, such as its cache. It never counts |
 """
 
 import importlib.metadata
@@ -25,7 +26,7 @@ from vox_lib.project.statements import statements
 from vox_lib.user_code import LIBRARY
 
 Digests = dict[str, str]
-_MISSING = "missing"
+_MISSING, _OUTPUT = "missing", "output:"
 # What libraries read there differs between machines, and is no part of a task.
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/lib", "/run", "/System", "/Library")
 # Every environment is made and wrapped by these, and their upgrades change no task.
@@ -54,14 +55,13 @@ class Sources:
         return self.digests(names)
 
     def of_loads(self, loads: Loads, read_already: Iterable[Path], known: Iterable[str]) -> Digests:
-        """Less the `known` names, and the modules that reading the source has found.
-
-        A file that the environment writes is its log or its cache, and does not count.
-        """
+        """Less the `known` names, and the modules that reading the source has found."""
         known, found = set(known), set(read_already)
         executed = (text for text in loads.executed if (self._root / text).resolve() not in found)
         names = {self._code_name(text) for text in executed}
-        names |= {self._file_name(text, known) for text in loads.read - loads.written}
+        for text in loads.read:
+            is_output = text in loads.written or _OUTPUT + text in known
+            names.add(_OUTPUT + text if is_output else self._file_name(text, known))
         return self.digests(filter(None, names - known))
 
     def of_users_module(self, module: str) -> str:
@@ -74,7 +74,7 @@ class Sources:
 
     def project_files(self, names: Iterable[str]) -> list[str]:
         """Those among them that are in the project's folder."""
-        paths = (self._path(name) for name in names if not name.startswith("package:"))
+        paths = (self._path(name) for name in names if not name.startswith(("package:", _OUTPUT)))
         inside = (p for p in paths if p and p.is_relative_to(self._root) and p.is_file())
         relative = (path.relative_to(self._root) for path in inside if ".." not in path.parts)
         return [path.as_posix() for path in relative if not is_installed(path)]
@@ -126,6 +126,8 @@ class Sources:
         return self._root / rest if kind == "file" else locate(rest.split(":")[0], self._search)
 
     def _digest(self, name: str) -> str:
+        if name.startswith(_OUTPUT):
+            return ""
         (kind, _, rest), path = name.partition(":"), self._path(name)
         if path is None or not path.is_file():
             return _MISSING
@@ -145,6 +147,7 @@ def as_one(sources: Digests) -> str:
     parts = [
         ("" if PurePosixPath(name.partition(":")[2]).is_absolute() else name, digest)
         for name, digest in sources.items()
+        if not name.startswith(_OUTPUT)
     ]
     return sha256(json.dumps(sorted(parts)).encode())
 
