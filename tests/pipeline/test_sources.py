@@ -74,7 +74,7 @@ CASES = {
     | {"a/r.py": RULES},
     "star": {
         "mine.py": safe("rules.PAY", "from game import *"),
-        "game/__init__.py": "from . import rules\nprint(rules.__name__)",
+        "game/__init__.py": '__all__ = ["rules"]',
         "game/rules.py": RULES,
     },
     "parent": {

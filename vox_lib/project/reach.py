@@ -148,8 +148,7 @@ class Reach:
         members = {member for part in parts for name, member in part.members if name == item.bound}
         if not members or ("." in item.module.strip(".") and not item.name):
             return {ALL}
-        from_outside = {f"{ALL}{item.bound}", f"{ALL}{ALL}"} & module.wanted
-        return members | ({ALL} if from_outside else set())
+        return members | ({ALL} if f"{ALL}{item.bound}" in module.wanted else set())
 
     def _want(self, name: str, member: str, named: bool = False) -> bool:
         """Whether the module is one that is read. One that is `named` always is."""
