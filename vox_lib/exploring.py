@@ -32,6 +32,8 @@ _LIVE_CODE = "live_code.json"
 # What the last call set, and the environment's variables that playing changes, such as counters.
 _NOTES = "explore.json"
 _PATHS = ("env.files", "collect.datasets")
+# By the `env` settings and a module's name: its import and its digest, when `explore` last ran.
+_imports: dict[tuple[str, str], tuple[Any, str]] = {}
 
 
 def explore(
@@ -176,6 +178,27 @@ def _noting_code(root: Path, maker: Any, notes: dict[str, Any]) -> Iterator[None
         write(_NOTES, notes | {"changing": sorted(changing)})
 
 
+@contextmanager
+def _as_imported(workspace: Workspace) -> Iterator[None]:
+    """Python goes on running a module as it was, so its episodes must not pass for the edit's."""
+    env, digests = repr(workspace.settings.env), workspace.environment_code
+
+    def spec_of(name: str) -> Any:
+        return getattr(sys.modules.get(name), "__spec__", None)  # A reload makes a new one.
+
+    for name, digest in digests.items():
+        spec, then = _imports.get((env, name), (None, digest))
+        if spec and spec is spec_of(name) and then != digest:
+            raise VoxError(
+                f"The module {name} has changed since it was imported. Restart Python, or call "
+                "importlib.reload on it."
+            )
+    try:
+        yield
+    finally:
+        _imports.update({(env, name): (spec_of(name), digest) for name, digest in digests.items()})
+
+
 def _run(root: Path) -> None:
     def finished(stage: str, summary: str) -> None:
         if not stage.startswith(("learn", "spanner", "cover")):  # One line for each layer.
@@ -185,6 +208,7 @@ def _run(root: Path) -> None:
         Progress("describe") as progress,
         Workspace.open(root, warn, progress.show, home=Path.cwd()) as workspace,
     ):
-        run_all(workspace, progress.start, finished)
+        with _as_imported(workspace):
+            run_all(workspace, progress.start, finished)
         progress.start("dvc.lock", 1.0)
         hand_over(workspace)

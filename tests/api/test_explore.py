@@ -1,7 +1,9 @@
 """`explore`, from a script and from a real notebook kernel."""
 
+import importlib
 import json
 import sys
+from functools import partial
 
 import gymnasium as gym
 import nbclient
@@ -87,6 +89,20 @@ def test_it_writes_the_bytes_of_vox_run(tmp_path, env, env_id):
     other = finished(tmp_path / "b", changes=changes | FEW)
     assert fingerprint(tmp_path / "a") == fingerprint(other)
     assert run.metrics == metrics(other) and run.verdict == vox_lib.load(other).verdict
+
+
+def test_an_edited_module_is_refused_until_it_is_reloaded(tmp_path, monkeypatch):
+    (source := tmp_path / "reloaded_safe.py").write_text(SAFE)
+    monkeypatch.syspath_prepend(tmp_path)
+    explore = partial(
+        vox_lib.explore, "reloaded_safe:Safe", 2, folder=tmp_path / "run", settings=FEW
+    )
+    explore()
+    source.write_text(SAFE.replace("float(", "2 * float("))
+    with pytest.raises(VoxError, match="reloaded_safe has changed since it was imported"):
+        explore()
+    importlib.reload(sys.modules["reloaded_safe"])
+    assert explore().metrics["return"] == 2
 
 
 def test_each_run_keeps_its_own_function_and_a_section_replaces_no_argument(tmp_path):
