@@ -200,3 +200,11 @@ class Named(Safe):
 
     def digit(self, action):
         return 2 * action["z"] + action["a"]
+
+
+class Screenless(Painted):
+    tries = 0
+
+    def render(self):
+        Screenless.tries += 1
+        raise RuntimeError("no screen")

@@ -63,7 +63,7 @@ def arithmetic():
 def results(name, root):
     """For each stage, a digest of what it wrote in that run."""
     # Whether FrozenLake renders depends on pygame being installed.
-    with undrawn(), mock.patch("vox_lib.evaluation.pictures._can_draw", return_value=False):
+    with undrawn(), mock.patch("vox_lib.evaluation.pictures._renderer", return_value=None):
         store, found = Store(finished(root, *RUNS[name]), allow_import=False), {}
     found["describe"] = json.dumps(store.description.environment.spaces.to_dict())
     for item in store.chain:

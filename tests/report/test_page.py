@@ -9,6 +9,7 @@ import subprocess
 
 import h5py
 import pytest
+import quirks
 from harness import finished
 from PIL import Image, ImageSequence
 
@@ -64,3 +65,9 @@ def test_the_animation_follows_the_policy_to_its_reward(tmp_path, env):
     with h5py.File(tmp_path / "data/evaluation.h5") as file:
         assert file["film/earned"][...].tolist() == [0, 0, 0, 1]
         assert file["spread/cover"][-1] == 4 >= file["spread/random"][-1]
+
+
+def test_a_renderer_that_has_failed_gets_no_second_try(tmp_path):
+    finished(tmp_path, changes={"env.id": "quirks:Screenless", "collect.episodes": "auto"})
+    assert quirks.Screenless.tries == 1
+    assert "image/gif" in (tmp_path / "data/report.html").read_text()

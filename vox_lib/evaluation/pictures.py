@@ -29,6 +29,8 @@ _HEADLESS = {
     "SDL_AUDIODRIVER": "dummy",
     "PYGAME_HIDE_SUPPORT_PROMPT": "1",
 }
+# These get no second try. With no screen, MuJoCo's raises at first, and then aborts the process.
+_failed_renderers: set[Callable[..., object]] = set()
 
 
 @dataclass(frozen=True)
@@ -94,29 +96,34 @@ def _studio(environment: Environment, wanted: bool = True) -> Iterator[Simulator
 
     Drawing often needs a package or a screen that exploring does not.
     """
-    recipe = environment.recipe
-    if not wanted or not _can_draw(environment):
+    recipe, frees_late = environment.recipe, environment.instances < MOST_INSTANCES
+    if not wanted or not (renderer := _renderer(environment)) or renderer in _failed_renderers:
         yield None
         return
-    instances.close_all(collect=environment.instances < MOST_INSTANCES)
+    instances.close_all(collect=frees_late)
     drawing = recipe.model_copy(update={"kwargs": recipe.kwargs | {"render_mode": "rgb_array"}})
     with (
         mock.patch.dict(os.environ, _HEADLESS),
         warnings.catch_warnings(action="ignore"),
         globals_seeded(0, 0),
-        suppress(Exception),
     ):
         try:
             yield Simulator(replace(environment, recipe=drawing, vector=False))
-        finally:
-            instances.close_all(collect=environment.instances < MOST_INSTANCES)
+        except VoxError:
+            pass  # In making or playing it. Another task with the same renderer may yet draw.
+        except Exception:
+            _failed_renderers.add(renderer)
+        with suppress(VoxError):
+            instances.close_all(collect=frees_late)
 
 
-def _can_draw(environment: Environment) -> bool:
+def _renderer(environment: Environment) -> Callable[..., object] | None:
+    """Its class's `render`, if it offers pictures."""
     with suppress(VoxError):  # It may allow only one instance ever, which is closed by now.
         [instance] = instances.lend(environment.recipe)
-        return "rgb_array" in instance.env.metadata.get("render_modes", ())
-    return False
+        if "rgb_array" in instance.env.metadata.get("render_modes", ()):
+            return type(instance.env.unwrapped).render
+    return None
 
 
 def _shots(
