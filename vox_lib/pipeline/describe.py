@@ -1,6 +1,7 @@
 """describe: try the environment, and note the code that each later stage runs."""
 
 from functools import partial
+from typing import Any
 
 from vox_lib.artifacts import description_format
 from vox_lib.artifacts.files import write_if_changed
@@ -38,9 +39,11 @@ def run(workspace: Workspace, force: bool = False) -> None:
     for notice in (*about.notices, *doubts(settings, about.environment.spaces.actions.count)):
         workspace.say(f"Notice: {notice}")
     earlier.shelve(root / "data", groups(settings.horizon, settings.collect.stride))
+    headers = [*earlier.headers(root)]
     for stage in STAGES:
         manifest = workspace.manifest(stage) + _facts(settings, stage)
-        manifest += _outdating_lines(workspace, stage) if stage in ("collect", "plan") else ""
+        if stage in ("collect", "plan"):
+            manifest += _outdating_lines(workspace, stage, headers)
         write_if_changed(root / manifest_name(stage), manifest.encode())
 
 
@@ -67,7 +70,7 @@ def _try_environment(workspace: Workspace) -> None:
     description_format.write(workspace.root, found, settings, code, sources, recipe)
 
 
-def _outdating_lines(workspace: Workspace, stage: str) -> str:
+def _outdating_lines(workspace: Workspace, stage: str, headers: list[dict[str, Any]]) -> str:
     """Have DVC rerun a stage whose stored result is outdated by what DVC cannot see.
 
     That is a file that the environment loaded only as it played, or a new horizon that changes the
@@ -79,7 +82,7 @@ def _outdating_lines(workspace: Workspace, stage: str) -> str:
     lines = {start: line for line in old for start in (_HORIZON, _LATE) if line.startswith(start)}
     if stage == "collect" and workspace.has_outdated_shares():
         lines[_HORIZON] = f"{_HORIZON}{workspace.settings.horizon}\n"
-    own = (attrs for attrs in earlier.headers(workspace.root) if STAGE_OF[attrs["kind"]] == stage)
+    own = (attrs for attrs in headers if STAGE_OF[attrs["kind"]] == stage)
     late = {name: digest for attrs in own for name, digest in attrs.get("sources", {}).items()}
     if not workspace.sources.are_as(late):
         lines[_LATE] = f"{_LATE}{as_one(workspace.sources.digests(late))}\n"

@@ -59,25 +59,21 @@ def _contradiction(workspace: Workspace, given: Recording) -> str:
     played = Experience.join([recording.experience for recording, _ in plays])
     both = Experience.join([given.experience, played])
     is_played = (np.arange(len(both)) >= len(given.experience)).astype(int)
-    pairs, outcomes = (
-        joint_labels(both.before, both.actions),
-        joint_labels(both.after, both.terminated),
-    )
-    if depends(outcomes, is_played, pairs):
+    outcomes = joint_labels(both.after, both.terminated)
+    if depends(outcomes, is_played, joint_labels(both.before, both.actions)):
         return "the same observation and action lead elsewhere"
-    for found in (
-        replays.differences(_bare(few), _bare(plays[0][0]), plays[0][1]) if about.repeats else ()
-    ):
+    if not about.repeats:
+        return ""
+    (replayed, kept), theirs = plays[0], few.experience
+    for found in replays.differences(_bare(few), _bare(replayed), kept):
         # Another first observation only shows that the seed is not the one that was used.
-        if found.step and few.seeds[found.episode] >= 0:
-            step = few.experience.first_steps[found.episode] + found.step - 1
-            key, action = (
-                few.experience.keys[few.experience.before[step]],
-                few.experience.actions[step],
-            )
-            alike = (both.keys[both.before] == key) & (both.actions == action)
-            if not any(np.ptp(outcomes[alike & (is_played == side)]) for side in (0, 1)):
-                return f"with one of its episodes' seed and actions, {found.text}"
+        if not found.step or few.seeds[found.episode] < 0:
+            continue
+        step = theirs.first_steps[found.episode] + found.step - 1
+        same_observation = both.keys[both.before] == theirs.keys[theirs.before[step]]
+        same_pair = same_observation & (both.actions == theirs.actions[step])
+        if not any(np.ptp(outcomes[same_pair & (is_played == side)]) for side in (0, 1)):
+            return f"with one of its episodes' seed and actions, {found.text}"
     return ""
 
 
