@@ -49,15 +49,13 @@ lowest:
 revisions: .venv/.test
 	OMP_NUM_THREADS=1 .venv/bin/python tests/revisions.py $(SAME)
 
-benchmarks: .venv/.benchmarks .venv-peer/.ready
+benchmarks: .venv/.rlexplore
 	.venv/bin/python -m benchmarks $(ONLY)
 	$(if $(ONLY),,.venv/bin/python -m benchmarks.pictures)
 
-# UCBVI pins an old Gymnasium, and needs none of the extras that its package asks for.
-.venv-peer/.ready:
-	$(PYTHON) -m venv .venv-peer
-	.venv-peer/bin/python -m pip install rlberry==0.7.3 numba
-	.venv-peer/bin/python -m pip install --no-deps rlberry-scool==0.7.3
+# RLeXplore's package pins old versions of much that its bonuses never import.
+.venv/.rlexplore: .venv/.benchmarks
+	.venv/bin/python -m pip install --quiet --no-deps rllte-core==1.0.1 pynvml==11.5.0 termcolor
 	touch $@
 
 .venv/bin/python:

@@ -3,6 +3,7 @@
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.measuring import Result, Trial, measure
@@ -21,7 +22,9 @@ class Ledger:
         self.asked: list[Trial] = []  # Every request so far.
 
     def get(self, trial: Trial) -> Result:
-        """The trial's result; empty if it is still to run."""
+        """The trial's result; empty if it is still to run. A timed one serves as untimed too."""
+        if (timed := replace(trial, timed=True)).key in self._results | self._wanted:
+            trial = timed
         self.asked.append(trial)
         if trial.key not in self._results:
             self._wanted[trial.key] = trial

@@ -50,10 +50,12 @@ def measure(trial: Trial) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         create(root, trial.preset, list(changes.items()))
-        for module in ("variations.py", "tasks.py"):
+        for module in ("variations.py", "tasks.py", "goals.py"):
             shutil.copy(HERE / module, root)
         if trial.method != "vox":
-            return _probe(root, trial.method, trial.steps, environ)
+            start = time.perf_counter()
+            result = _probe(root, trial.method, trial.steps, environ)
+            return {"seconds": time.perf_counter() - start} | result
         shutil.rmtree(root / ".dvc")  # Handing the run to DVC is measured apart.
         result = _whole_run(root, environ)
         if task == "vox/Signed-v0":

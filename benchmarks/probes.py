@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 
 import vox_lib
-from benchmarks.peers import PEERS, Act
+from benchmarks.goals import GOALS, Goal, IsMet
+from benchmarks.peers.running import PEERS, Problem, run_peer
+from benchmarks.scoring import TEST_SEEDS, one_by_one, score
+from vox_lib.arrays import Array
 from vox_lib.envs.inspection import inspect_environment, resolved
 from vox_lib.envs.making import GymEnv, make
 from vox_lib.models.stored import read_cover
@@ -23,23 +26,8 @@ from vox_lib.project.dvc_cache import Cache
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.workspace import Workspace
 
-SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
-_EPISODES, _PEER_EPISODES = 500, 200
 _COVER_STEPS = 6000
-
-
-def _played(env: GymEnv, horizon: int, act: Act, count: int = _EPISODES) -> dict[str, float]:
-    """The mean return, and the share of episodes that end themselves on a success or a reward."""
-    returns, successes = np.zeros((2, count))
-    for episode in range(count):
-        observation, _ = env.reset(seed=10**6 + episode)
-        for layer in range(1, horizon + 1):
-            observation, reward, terminated, truncated, info = env.step(act(observation, layer))
-            returns[episode] += float(reward)
-            if terminated or truncated:
-                successes[episode] = info.get("is_success", terminated and float(reward) > 0)
-                break
-    return {"return": float(returns.mean()), "success": float(successes.mean())}
+_GOAL_EPISODES = 200
 
 
 def _environment(workspace: Workspace) -> GymEnv:
@@ -48,14 +36,15 @@ def _environment(workspace: Workspace) -> GymEnv:
 
 def saved(workspace: Workspace, steps: int) -> dict[str, float]:
     policy = vox_lib.load_policy(workspace.root / "data/policy.h5")
-    played = _played(_environment(workspace), workspace.settings.horizon, policy.act)
-    return {"success": played["success"]}
+    env, horizon = _environment(workspace), workspace.settings.horizon
+    return {"success": score([env], horizon, one_by_one(policy.act), TEST_SEEDS)["success"]}
 
 
 def uniform(workspace: Workspace, steps: int) -> dict[str, float]:
     env = _environment(workspace)
     env.action_space.seed(workspace.settings.seed)
-    return _played(env, workspace.settings.horizon, lambda *_: env.action_space.sample())
+    act = one_by_one(lambda *_: env.action_space.sample())
+    return score([env], workspace.settings.horizon, act, TEST_SEEDS)
 
 
 def reach(workspace: Workspace, steps: int) -> dict[str, float]:
@@ -73,15 +62,29 @@ def reach(workspace: Workspace, steps: int) -> dict[str, float]:
 
 
 def peer(name: str, workspace: Workspace, steps: int) -> dict[str, Any]:
-    """Its result after each share of `steps`, scored in an instance of its own."""
-    settings, budgets = workspace.settings, [int(share * steps) for share in SHARES]
-    spaces = inspect_environment(settings.env, settings.horizon).environment.spaces
-    policies = PEERS[name](
-        _environment(workspace), spaces, settings.horizon, settings.seed, budgets
+    """Its results after a fifth of `steps`, and after all."""
+    env, horizon = workspace.settings.env, workspace.settings.horizon
+    spaces = inspect_environment(env, horizon).environment.spaces
+    problem = Problem(
+        env.id, partial(_environment, workspace), spaces, horizon, workspace.settings.seed
     )
-    judge = _environment(workspace)
-    scores = (_played(judge, settings.horizon, act, _PEER_EPISODES) for act in policies)
-    return {"points": [score | {"steps": n} for score, n in zip(scores, budgets, strict=True)]}
+    return run_peer(name, problem, [steps // 5, steps])
+
+
+def goals(workspace: Workspace, steps: int) -> dict[str, float]:
+    """One exploration, and the return of a policy that is planned from it for each goal."""
+    runner.run_all(workspace)
+    run, returns = vox_lib.load(workspace.root), {}
+    for name, is_met in GOALS.items():
+        policy = run.plan(partial(_paid_for, is_met))
+        env = Goal(_environment(workspace), name)
+        found = score([env], run.horizon, one_by_one(policy.act), TEST_SEEDS[:_GOAL_EPISODES])
+        returns[name] = found["return"]
+    return returns
+
+
+def _paid_for(is_met: IsMet, layer: int, views: Array, actions: Array, next_views: Array) -> Array:
+    return is_met(next_views)
 
 
 def learning(learner: str, from_covers: bool, workspace: Workspace, steps: int) -> dict[str, float]:
@@ -121,7 +124,7 @@ def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
 
 
 PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
-    **{probe.__name__: probe for probe in (saved, uniform, reach, handing, collecting)},
+    **{probe.__name__: probe for probe in (saved, uniform, reach, goals, handing, collecting)},
     **{name: partial(peer, name) for name in PEERS},
     **{f"{name} from starts": partial(learning, name, False) for name in ("PPO", "DQN")},
     **{f"{name} from covers": partial(learning, name, True) for name in ("PPO", "DQN")},

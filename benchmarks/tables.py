@@ -4,9 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from benchmarks import defaults, unlisted, verdicts
+from benchmarks import comparison, defaults, unlisted, verdicts
 from benchmarks.cells import Table, at_target, number, spread
-from benchmarks.curves import curves
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 from vox_lib.settings.presets import TO_THE_LETTER
@@ -183,7 +182,9 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         unlisted.network_parts,
         unlisted.network_cost,
         defaults.outside,
-        curves,
+        comparison.peers,
+        comparison.peer_times,
+        comparison.five_rewards,
         defaults.stopping,
         defaults.slippery,
         defaults.size,

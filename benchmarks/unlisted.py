@@ -20,7 +20,7 @@ def _task(name: str, horizon: int, steps: int, **more: object) -> Result:
     return _SHARED | {"env.id": name, "horizon": horizon, "collect.max_steps": steps} | more
 
 
-def _minigrid(name: str, horizon: int, steps: int, *before: str) -> Result:
+def minigrid(name: str, horizon: int, steps: int, *before: str) -> Result:
     """Its own 7 x 7 view, a new layout in each episode, and a reward of 1 for success."""
     wrappers = [f"minigrid.wrappers:{wrapper}" for wrapper in (*before, "ImgObsWrapper")]
     changes = _task(f"minigrid:MiniGrid-{name}", horizon, steps)
@@ -31,14 +31,14 @@ def _minatar(game: str) -> Result:
     return _task("tasks:MinAtar-v0", 200, 100_000) | {"env.kwargs": {"game": game}}
 
 
-_DOORKEY = _minigrid("DoorKey-8x8-v0", 100, 100_000)
-_PIXELS = _minigrid("DoorKey-6x6-v0", 60, 50_000, "RGBImgPartialObsWrapper")
+_DOORKEY = minigrid("DoorKey-8x8-v0", 100, 100_000)
+_PIXELS = minigrid("DoorKey-6x6-v0", 60, 50_000, "RGBImgPartialObsWrapper")
 _LANDER = _task("LunarLander-v3", 500, 50_000) | {"collect.stride": 25, "plan.steps": 150_000}
 TUNED = {
     "DoorKey-8x8": Task(_DOORKEY, 0.95),
-    "MultiRoom-N4-S5-v1": Task(_minigrid("MultiRoom-N4-S5-v1", 80, 200_000), 0.9),
-    "LavaCrossingS9N1": Task(_minigrid("LavaCrossingS9N1-v0", 60, 150_000), 0.8),
-    "KeyCorridorS3R2": Task(_minigrid("KeyCorridorS3R2-v0", 100, 300_000), 0.8),
+    "MultiRoom-N4-S5-v1": Task(minigrid("MultiRoom-N4-S5-v1", 80, 200_000), 0.9),
+    "LavaCrossingS9N1": Task(minigrid("LavaCrossingS9N1-v0", 60, 150_000), 0.8),
+    "KeyCorridorS3R2": Task(minigrid("KeyCorridorS3R2-v0", 100, 300_000), 0.8),
     "CartPole-v1": Task(_task("CartPole-v1", 500, 30_000), 475),
     "PointMaze_UMaze-v3": Task(_task("gymnasium_robotics:PointMaze_UMaze-v3", 300, 100_000), 170),
     "MinAtar Breakout": Task(_minatar("breakout"), 6.5),
@@ -46,8 +46,8 @@ TUNED = {
     "LunarLander-v3, and 150,000 `plan.steps`": Task(_LANDER, 200),
 }
 HELD_BACK = {
-    "Unlock": _minigrid("Unlock-v0", 60, 50_000),
-    "Dynamic-Obstacles-6x6": _minigrid("Dynamic-Obstacles-6x6-v0", 50, 50_000),
+    "Unlock": minigrid("Unlock-v0", 60, 50_000),
+    "Dynamic-Obstacles-6x6": minigrid("Dynamic-Obstacles-6x6-v0", 50, 50_000),
     "MinAtar Space Invaders": _minatar("space_invaders") | {"collect.max_steps": 50_000},
     "InvertedPendulum-v5": _task("InvertedPendulum-v5", 200, 30_000),
 }

@@ -1,0 +1,1 @@
+"""The methods that VoX is compared with."""
