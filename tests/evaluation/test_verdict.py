@@ -121,6 +121,14 @@ def test_control_without_a_history_the_late_safe_is_not_blamed_on_time(tmp_path)
     assert metrics(root)["return"] == 1 or causes(root) == {"hidden_state"}
 
 
+def test_a_network_is_not_finished_while_an_action_is_untried_after_some_history(tmp_path):
+    """Each action has been tried at each observation, but not the last digit after the others."""
+    changes = {"features.history": 1, "collect.stride": 4, "collect.max_steps": 1500}
+    root = explored(tmp_path, "fields:LateSafe-v0", 4, changes)
+    assert metrics(root)["return"] == 1 or not metrics(root)["finished"]
+    assert metrics(root)["return"] == 1 or remedied(root) == 1
+
+
 def test_a_count_that_the_simulator_rounds_away_is_named(tmp_path):
     notices = []
     run(project(tmp_path, "traps:PlainSafe-v0", offset=1.7e9), notices)

@@ -8,7 +8,6 @@ from torch import nn
 from vox_lib.arrays import Array, Rng
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.experience import Experience
 from vox_lib.models.evidence import UNLISTED, Evidence
 from vox_lib.models.network import NAME
 from vox_lib.models.network.fitted_q import Trainer, discount_for, trainable
@@ -24,7 +23,7 @@ from vox_lib.models.network.objective import (
     head_count,
 )
 from vox_lib.models.network.replay import Replay
-from vox_lib.models.tries import Untried
+from vox_lib.models.tries import CONFIRMED, Untried
 from vox_lib.workspace.workspace import Workspace
 
 _AUTO_DIM = MOST_STEERED_FEATURES  # So the spanner's oracle can steer every feature.
@@ -76,7 +75,7 @@ def _content(
     arrays["features"] = _own_features(workspace, layer, network, replay)
     attrs = {"model": NAME, "maps": asdict(shape), "dim": shape.dim, "history": shape.history}
     attrs |= {"kind_of_state": UNLISTED, "cells": len(experience.keys), "information": 0.0}
-    attrs |= asdict(_untried(experience, len(network.codes)))
+    attrs |= asdict(_untried(replay, len(network.codes)))
     attrs |= {f"loss_{name}": trace[-1] for name, trace in losses.items() if np.isfinite(trace[-1])}
     if measured := measure(network.frozen, replay, rng):
         attrs |= measured._asdict()
@@ -97,17 +96,21 @@ def _own_features(workspace: Workspace, layer: int, network: Checkpoint, replay:
     return features
 
 
-def _untried(experience: Experience, action_count: int) -> Untried:
-    """By distinct observations. The chance is the share of episodes that took a pair alone."""
-    pairs, places, tries = np.unique(
-        experience.before * action_count + experience.actions,
-        return_inverse=True,
-        return_counts=True,
+def _untried(replay: Replay, action_count: int) -> Untried:
+    """By distinct views, which hold the history if there is one.
+
+    The chance is the share of episodes that came to a view with an action that lacks tries.
+    """
+    experience = replay.experience
+    _, first, views = np.unique(
+        replay.view_keys(np.arange(len(experience))), return_index=True, return_inverse=True
     )
-    offered = len(np.unique(pairs // action_count)) * action_count
+    offered = np.full(len(first), action_count)
     if experience.allowed is not None:
-        first = np.unique(experience.before, return_index=True)[1]
-        offered = int(experience.allowed[experience.departures[first]].sum())
-    alone = len(np.unique(experience.episodes[tries[places] == 1]))
-    chance = alone / len(experience.lengths) if len(experience) else 1.0
-    return Untried(max(offered - len(pairs), 0), int(np.sum(tries == 1)), chance)
+        offered = experience.allowed[experience.departures[first]].sum(axis=1)
+    pairs, tries = np.unique(views * action_count + experience.actions, return_counts=True)
+    confirmed = np.bincount(pairs[tries >= CONFIRMED] // action_count, minlength=len(first))
+    lacking = np.unique(experience.episodes[(confirmed < offered)[views]])
+    chance = len(lacking) / len(experience.lengths) if len(experience) else 1.0
+    untried = max(int(offered.sum()) - len(pairs), 0)
+    return Untried(untried, int(np.sum(tries < CONFIRMED)), chance)
