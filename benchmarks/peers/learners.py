@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 import torch
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
@@ -19,14 +20,9 @@ _CHECKPOINTS = 6  # Up to each budget, from the one before. RL Zoo keeps one in 
 _CHOOSING_SEEDS = range(2 * 10**6, 2 * 10**6 + 20)  # Apart from the test's episodes.
 
 
-class Bonus(NamedTuple):
-    name: str  # Of a class in rllte.xplore.reward.
-    weight: float
-
-
 class Learner:
     def __init__(
-        self, algorithm: Any, entry: Entry, make: Callable[[], GymEnv], horizon: int, seed: int
+        self, algorithm: str, entry: Entry, make: Callable[[], GymEnv], horizon: int, seed: int
     ) -> None:
         torch.set_num_threads(1)  # As VoX's networks have.
         self._entry, self._horizon = entry, horizon
@@ -38,15 +34,16 @@ class Learner:
         )
         # Through VecNormalize, DQN would copy each batch that it samples.
         training = self._envs if entry.normalize else self._envs.venv
-        self._model = algorithm("MlpPolicy", training, seed=seed, device="cpu", **entry.arguments)
+        kind = {"PPO": PPO, "DQN": DQN}[algorithm]
+        self._model = kind("MlpPolicy", training, seed=seed, device="cpu", **entry.arguments)
         self._checkpoints: dict[int, Any] = {}  # By the steps that were due.
         self._returns: dict[tuple[int, bool], float] = {}
 
-    def train(self, budgets: list[int], bonus: Bonus | None = None) -> None:
+    def train(self, budgets: list[int], bonus: tuple[str, float] | None = None) -> None:
         ends = np.minimum([0, *budgets], self._entry.steps)
         marks = np.linspace(ends[:-1], ends[1:], _CHECKPOINTS + 1, dtype=int)[1:]
         callbacks = [_Checkpoints(sorted(set(marks.flat)), self._keep)]
-        self._model.learn(self._entry.steps, callbacks + ([_Bonus(bonus)] if bonus else []))
+        self._model.learn(self._entry.steps, callbacks + ([_Bonus(*bonus)] if bonus else []))
 
     def policy(self, budget: int) -> Act:
         """The best checkpoint within `budget`, greedy or sampling, on episodes of its own."""
@@ -103,17 +100,17 @@ class _Checkpoints(BaseCallback):  # type: ignore[misc]
 class _Bonus(BaseCallback):  # type: ignore[misc]
     """Adds the bonus to each of PPO's rollouts, before the update."""
 
-    def __init__(self, bonus: Bonus) -> None:
+    def __init__(self, name: str, weight: float) -> None:
         super().__init__()
-        self._bonus = bonus
+        self._name, self._weight = name, weight
         self._steps: list[tuple[Any, Any]] = []
 
     def _init_callback(self) -> None:
         from rllte.xplore import reward
 
-        make = getattr(reward, self._bonus.name)
+        make = getattr(reward, self._name)
         # VecNormalize has scaled the observations. RLeXplore's scaling would play uncounted steps.
-        self._module = make(self.training_env, beta=self._bonus.weight, obs_norm_type="none")
+        self._module = make(self.training_env, beta=self._weight, obs_norm_type="none")
 
     def _on_step(self) -> bool:
         shown = zip(self.locals["infos"], self.locals["new_obs"], strict=True)

@@ -2,14 +2,12 @@
 
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
-from stable_baselines3 import DQN, PPO
-
 from benchmarks.peers import zoo
 from benchmarks.peers.counting import Counts, Tuning
-from benchmarks.peers.learners import Bonus, Learner
 from benchmarks.scoring import TEST_SEEDS, Act, score
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.making import GymEnv
@@ -23,8 +21,9 @@ _COUNTS = {  # For the small budget, and for the whole.
     "CartPole-v1": (Tuning(bins=6), Tuning(bins=10)),
 }
 _OTHER_COUNTS = Tuning(length=4), Tuning(length=1)
-_BONUS = {"MountainCar-v0": Bonus("RND", 0.1), "tasks:DeepSea-v0": Bonus("RND", 0.1)}
-_OTHER_BONUS = Bonus("E3B", 0.1)
+# A class in rllte.xplore.reward, and its weight.
+_BONUS = {"MountainCar-v0": ("RND", 0.1), "tasks:DeepSea-v0": ("RND", 0.1)}
+_OTHER_BONUS = ("E3B", 0.1)
 
 
 class Problem(NamedTuple):
@@ -49,21 +48,22 @@ def _counts(problem: Problem, budgets: list[int]) -> Iterator[Act]:
 
 
 def _trained(
-    algorithm: Any, entry: zoo.Entry, problem: Problem, budgets: list[int], bonus: Bonus | None
+    algorithm: str, problem: Problem, budgets: list[int], has_bonus: bool = False
 ) -> Iterator[Act]:
+    from benchmarks.peers.learners import Learner  # Here, so that the counts do not pay for torch.
+
+    entry = zoo.DQN[problem.id] if algorithm == "DQN" else zoo.ppo(problem.id)
     learner = Learner(algorithm, entry, problem.make, problem.horizon, problem.seed)
-    learner.train(budgets, bonus)
+    learner.train(budgets, _BONUS.get(problem.id, _OTHER_BONUS) if has_bonus else None)
     return map(learner.policy, budgets)
 
 
 # Each learns when it is called. It chooses among checkpoints only as its policies are asked for.
 PEERS: dict[str, Callable[[Problem, list[int]], Iterator[Act]]] = {
     "counts": _counts,
-    "PPO": lambda task, budgets: _trained(PPO, zoo.ppo(task.id), task, budgets, None),
-    "DQN": lambda task, budgets: _trained(DQN, zoo.DQN[task.id], task, budgets, None),
-    "PPO with a bonus": lambda task, budgets: _trained(
-        PPO, zoo.ppo(task.id), task, budgets, _BONUS.get(task.id, _OTHER_BONUS)
-    ),
+    "PPO": partial(_trained, "PPO"),
+    "DQN": partial(_trained, "DQN"),
+    "PPO with a bonus": partial(_trained, "PPO", has_bonus=True),
 }
 
 
