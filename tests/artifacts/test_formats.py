@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 import torch
-from harness import CHECKOUT, TESTS, fingerprint, project, run
+from harness import CHECKOUT, TESTS, fingerprint, metrics, project, run
 
 import vox_lib
 from vox_lib.artifacts import checkpoint
@@ -89,6 +89,9 @@ def test_a_released_run_opens_and_acts_as_it_did(root):
     for h, cover in enumerate(expected["covers"], 1):
         assert loaded.cover(h).weights == pytest.approx(cover["weights"])
         assert [actions(policy) for policy in loaded.cover(h).policies] == cover["actions"]
+    assert loaded.metrics == metrics(root)
+    if root.parent.name != "format-1":  # It has no verdict.
+        assert f"in {loaded.metrics['steps']:,} steps" in loaded.verdict
 
 
 def test_a_run_of_format_2_is_copied_aside_before_it_is_replayed(tmp_path):

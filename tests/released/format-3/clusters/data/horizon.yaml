@@ -1,0 +1,9 @@
+format_version: 3
+horizon: 2
+stride: 1
+recipe: 97d80cd45cddcba2a8729cef60c1fd2dbdcd961e693052442818e91528867ac3
+environment: 677afb7bfda13043939ea847403a8a7404515c1850e6b33d894c292426de8018
+notices: []
+sources: {}
+repeats: true
+digest: 'a65ec076946be73780eded3b55a0fd3a526032d4b8acf08db54844f4cfa996df'

@@ -1,0 +1,9 @@
+format_version: 3
+horizon: 2
+stride: 1
+recipe: 33d9bf304ee84266f542d6e3ad7f5b1f67321c2daa6ec12861641a819c6ebd35
+environment: 01c75e3d98b73a3a307c274f556f70f66c4860af08ae5bbcb77792e3d202a529
+notices: []
+sources: {}
+repeats: true
+digest: '496c85cdaeba044b682671757bfede1b71c0452917c1a3e4965a7b6b9cb581fe'
