@@ -94,8 +94,8 @@ def outside(ledger: Ledger) -> Table:
     head = ["task", "model", "cap", "steps", "states", "result", "seeds at target"]
     rows = [[*head, "α, worst layer", "finished", "s", "GB", "MB"]]
     for name, task in OUTSIDE.items():
-        timed = "Acrobot" not in name
-        found, cap = _results(ledger, task, timed=timed), task.changes["collect.max_steps"]
+        seeds, timed = (3, 0) if "Acrobot" in name else (_SEEDS, 1)  # Its runs are the longest.
+        found, cap = _results(ledger, task, seeds, timed), task.changes["collect.max_steps"]
         sizes = [models(found), f"{cap:,}", spread(found, "steps"), spread(found, "states")]
         verdicts = [*_scored(found, task), spread(found, "worst_alpha"), finished(found)]
         costs = [spread(found[:timed], key) for key in ("seconds", "gb", "mb")]
