@@ -26,11 +26,11 @@ class Crasher(Safe):
 
 
 class Waiter(Safe):
-    def __init__(self, event):
-        self.event = event
+    def __init__(self, during):
+        self.during = during
 
     def digit(self, action):
-        self.event.wait(30)  # Until the test has seen its notice.
+        self.during()
         return action
 
 

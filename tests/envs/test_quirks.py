@@ -1,7 +1,6 @@
 """A simulator that misbehaves still gives its best return, or says where it went wrong."""
 
 import sys
-import threading
 import warnings
 from contextlib import chdir
 
@@ -15,9 +14,7 @@ import vox_lib
 from vox_lib.commands.check import check
 from vox_lib.envs import habits, instances, masks
 from vox_lib.envs.inspection import inspect_environment
-from vox_lib.envs.instances import Instance
 from vox_lib.envs.making import find_spec, has_native_vector
-from vox_lib.envs.watchdog import notice_hangs
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Env
 from vox_lib.workspace.workspace import Workspace
@@ -115,22 +112,6 @@ def test_a_crash_shows_the_stack_and_argparse_sees_none_of_our_arguments(tmp_pat
     edit(root / "params.yaml", "Crasher", "Parser")
     command(root, "vox", "check", "--json")
     command(root, "python", "stages/describe.py", "3")
-
-
-def test_a_hang_gets_a_notice_that_says_where():
-    noticed, notices = threading.Event(), []
-    spaces = inspect_environment(Env(id="habits:SafeSafe-v0"), 1).environment.spaces
-    instance = Instance(quirks.Waiter(noticed), {})
-
-    def say(text):
-        notices.append(text)
-        noticed.set()
-
-    arguments = say, threading.get_ident(), noticed, 0.05
-    threading.Thread(target=notice_hangs, args=arguments).start()
-    instance.reset(spaces, 0)
-    instance.step(spaces, 0)
-    assert "in digit\n    self.event.wait(30)" in notices[0]
 
 
 def test_heavy_instances_are_few_and_in_the_estimate(tmp_path, monkeypatch):

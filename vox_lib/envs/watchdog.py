@@ -30,23 +30,46 @@ def watch(say: Callable[[str], None]) -> None:
     threading.Thread(target=notice_hangs, args=arguments, daemon=True).start()
 
 
+class _Mark:
+    """Tells a call that was seen before from a new one, without keeping its frame.
+
+    A kept frame keeps its locals, and this thread would free them at a random moment. If that
+    is a reference of Ray's while Ray shuts down, Ray ends the process. So the frame keeps the mark,
+    in the slot for a trace function, which Python calls only under a debugger or the like.
+    """
+
+    def __init__(self) -> None:
+        self.since, self.is_noticed = time.monotonic(), False
+
+    def __call__(self, *event: object) -> None:
+        """It traces nothing."""
+
+
 def notice_hangs(
     say: Callable[[str], None], thread: int, stop: threading.Event, patience: float = _PATIENCE
 ) -> None:
     """One notice for each call that lasts too long."""
-    call, since, noticed = None, 0.0, False
     while not stop.wait(patience / _LOOKS):
-        innermost = sys._current_frames().get(thread)
-        if (latest := _call_to_environment(innermost)) is not call:
-            call, since, noticed = latest, time.monotonic(), False
-        elif call and not noticed and (waited := time.monotonic() - since) >= patience:
-            stack = traceback.extract_stack(innermost)
-            inside = stack[len(traceback.extract_stack(call)) - 1 :]
-            say(
-                f"Notice: the environment has not answered for {waited:.0f} s. Ctrl-C stops the "
-                f"run, and keeps its finished stages. It waits at:\n{users_frames(inside).rstrip()}"
-            )
-            noticed = True
+        if notice := _look(thread, patience):
+            say(notice)
+
+
+def _look(thread: int, patience: float) -> str | None:
+    innermost = sys._current_frames().get(thread)
+    if not (call := _call_to_environment(innermost)):
+        return None
+    if (mark := call.f_trace) is None:
+        call.f_trace = _Mark()
+    if not isinstance(mark, _Mark):  # The call is new, or a debugger has it and may hold it still.
+        return None
+    if mark.is_noticed or (waited := time.monotonic() - mark.since) < patience:
+        return None
+    mark.is_noticed = True
+    inside = traceback.extract_stack(innermost)[len(traceback.extract_stack(call)) - 1 :]
+    return (
+        f"Notice: the environment has not answered for {waited:.0f} s. Ctrl-C stops the "
+        f"run, and keeps its finished stages. It waits at:\n{users_frames(inside).rstrip()}"
+    )
 
 
 def _call_to_environment(frame: FrameType | None) -> FrameType | None:

@@ -150,8 +150,7 @@ class Cluster:
     def close(self) -> None:
         if self._started:
             self._ray.shutdown()
-        # Ray stops an actor that nobody refers to. Doing so as it shuts down can end this process.
-        self._actors = []
+        self._actors = []  # Ray stops an actor that nobody refers to.
 
 
 def _import_ray(loopback: bool) -> Any:
