@@ -104,6 +104,15 @@ def test_after_a_run_in_a_clone_of_this_repository_only_describe_is_listed(tmp_p
     assert "format_1_project" in command(tmp_path, "dvc", "status", "--json")
 
 
+@pytest.mark.parametrize(("folder", "has_its_own"), [("runs", True), ("tracked", False)])
+def test_a_project_runs_inside_a_repository_though_that_ignores_it(tmp_path, folder, has_its_own):
+    command(tmp_path, "git", "init")
+    (tmp_path / ".gitignore").write_text("/runs/\n")
+    root = project(tmp_path / folder / "first")
+    assert repro(root, "collect@1") == ["collect@1"]
+    assert (root / ".git").exists() == has_its_own
+
+
 def test_an_experiment_changes_a_setting_and_no_text_reaches_the_shell(tmp_path):
     attack = "$(touch hit); `touch hit` \" ' ; touch hit"
     root = project(tmp_path, "Breaks", {"horizon": 1}, how=attack)

@@ -31,7 +31,7 @@ def stage_scripts() -> dict[str, str]:
 
 
 def create(root: Path, preset: str, changes: Changes) -> None:
-    """Files that are there already are kept; a new folder becomes a git repository."""
+    """Files that are there already are kept."""
     if preset.lower() not in PRESETS:
         raise VoxError(f"There is no preset {preset!r}. The presets are {', '.join(PRESETS)}.")
     text = edited(default_text(), [*PRESETS[preset.lower()].items(), *changes])
@@ -55,7 +55,7 @@ def create(root: Path, preset: str, changes: Changes) -> None:
     for name in written:
         write_whole(root / name, files[name].encode())
     dvc_file.sync(root, parse_settings(text))
-    if has_git and not _git(root, "rev-parse", "--git-dir"):
+    if has_git and _needs_repository(root):
         _start_repository(root, [*written, "dvc.yaml"])
 
 
@@ -64,6 +64,13 @@ def change(root: Path, changes: Changes) -> None:
     with only_writer(root, against_dvc=True):
         dvc_file.sync(root, parse_settings(text))
         write_if_changed(root / PARAMS, text.encode())
+
+
+def _needs_repository(root: Path) -> bool:
+    """DVC refuses a project that the repository around it ignores, such as one in runs/."""
+    if not _git(root, "rev-parse", "--git-dir"):
+        return True
+    return not (root / ".git").exists() and _git(root, "check-ignore", "dvc.yaml")
 
 
 def _start_repository(root: Path, files: list[str]) -> None:
