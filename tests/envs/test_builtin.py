@@ -15,15 +15,29 @@ from vox_lib.settings.schema import Env
 @pytest.mark.filterwarnings("ignore:.*infinity")
 def test_built_ins_pass_gymnasiums_checker_and_match_their_vector_form(name):
     env, vector = (
-        gym.make(f"vox/{name}-v0", horizon=3),
+        gym.make(f"vox/{name}-v0", horizon=3, render_mode="rgb_array"),
         gym.make_vec(f"vox/{name}-v0", 1, horizon=3),
     )
-    check_env(env.unwrapped, skip_render_check=True)
+    check_env(env.unwrapped)
     assert np.array_equal(env.reset(seed=4)[0], vector.reset(seed=4)[0][0])
     for step in range(3):
         single, batch = env.step(1), vector.step(np.array([1]))
         assert all(np.array_equal(a, b[0]) for a, b in zip(single[:4], batch[:4], strict=True))
         assert single[2] == (step == 2)
+
+
+@pytest.mark.parametrize("name", ["Lock", "ImageLock", "Signed", "Smooth"])
+def test_the_picture_follows_the_episode_and_changes_nothing_in_it(name):
+    drawn, plain = (
+        gym.make(f"vox/{name}-v0", horizon=3, render_mode=mode) for mode in ("rgb_array", None)
+    )
+    drawn.reset(seed=4), plain.reset(seed=4)
+    frames = [drawn.render().tobytes()]
+    for _ in range(3):
+        assert np.array_equal(drawn.step(1)[0], plain.step(1)[0])
+        frames.append(drawn.render().tobytes())
+    drawn.reset(seed=4)
+    assert len(set(frames)) == 4 and drawn.render().tobytes() == frames[0]
 
 
 def test_the_lock_is_the_published_one():

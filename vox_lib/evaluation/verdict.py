@@ -53,7 +53,8 @@ def judge(progress: Progress, evaluation: Attrs) -> Verdict:
     """`evaluation` has the attributes of evaluation.h5. Format 2's hold no judgement."""
     codes, finished = evaluation.get("warnings", []), progress.finished
     holds_up = evaluation.get("holds_up", False)
-    size = f"{progress.states:,} state{'s' * (progress.states != 1)} in {progress.steps:,} steps"
+    counted = progress.findings.counted + "s" * (progress.states != 1)
+    size = f"{progress.states:,} {counted} in {progress.steps:,} steps"
     if codes:
         count = f"{len(codes)} warning{'s' * (len(codes) > 1)}"
         lines = [f"Do not rely on this policy yet: it has {count}.", *_returns(evaluation)]

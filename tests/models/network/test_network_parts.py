@@ -14,6 +14,7 @@ from vox_lib.envs.observations import fitting_layout
 from vox_lib.experience import Block, Ending, Experience, digests
 from vox_lib.models.network import bonuses, policies
 from vox_lib.models.network.action_codes import action_codes
+from vox_lib.models.network.fit import _untried
 from vox_lib.models.network.fitted_q import lambda_returns
 from vox_lib.models.network.inputs import Inputs
 from vox_lib.models.network.net import Shape
@@ -63,6 +64,13 @@ def test_a_view_holds_the_steps_of_its_own_episode_alone():
     assert views.frames[0, :, 0].tolist() == [7, 6, 5] and views.frames[1, :2, 0].tolist() == [9, 8]
     assert (views.actions.tolist(), views.layers.tolist()) == ([[2, 1], [3, -1]], [3, 2])
     assert replay.first_visit.tolist() == [True, True, True, False]
+
+
+@pytest.mark.parametrize(("history", "untried"), [(0, 0), (1, 2)])
+def test_an_action_is_untried_until_it_has_followed_each_history(history, untried):
+    """Both actions are tried at both observations, but never one after the other."""
+    seen = experience([([5, 6, 7], [0, 0]), ([5, 6, 7], [1, 1])])
+    assert _untried(Replay(seen, Shape(1, 0, history, size=1)), 2).untried == untried
 
 
 def test_new_values_add_inputs_and_move_none():

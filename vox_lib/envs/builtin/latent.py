@@ -118,10 +118,11 @@ class LatentVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
 
 
 class LatentEnv(gym.Env[Array, int]):
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 2}
     build: Callable[..., LatentModel]
 
-    def __init__(self, **kwargs: Any) -> None:
-        self.model = self.build(**kwargs)
+    def __init__(self, render_mode: str | None = None, **kwargs: Any) -> None:
+        self.model, self.render_mode = self.build(**kwargs), render_mode
         self.observation_space = self.model.observation_space
         self.action_space: Any = gym.spaces.Discrete(self.model.action_count)
 
@@ -131,6 +132,7 @@ class LatentEnv(gym.Env[Array, int]):
         super().reset(seed=seed)
         self.s, self._time = _start(self.model, 1, self.np_random), 0
         self._seen = self.model.observe(self.s, np.zeros_like(self.s), self.np_random)
+        self._visited = [int(self.s[0])]
         return self._seen[0].copy(), {}
 
     def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -138,8 +140,16 @@ class LatentEnv(gym.Env[Array, int]):
             self.model, self.s, self._seen, self._time, np.array([action]), self.np_random
         )
         self._time += 1
+        self._visited.append(int(self.s[0]))
         over = self._time == self.model.horizon
         return self._seen[0].copy(), float(rewards[0]), over, False, {}
+
+    def render(self) -> Any:
+        from vox_lib.envs.builtin.drawing import latent_way
+
+        if self.render_mode is None:
+            return None
+        return latent_way(self._visited, len(self.model.initial), self.model.horizon)
 
 
 def _start(model: LatentModel, count: int, rng: Rng) -> Array:

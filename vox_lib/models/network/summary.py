@@ -27,7 +27,8 @@ def findings(learned: list[Attrs], stride: int) -> Findings:
     ]
     if history := last["history"]:
         notes.append(f"Its policies see the last {history} step{'s' * (history > 1)} too.")
-    return Findings([last], "at the observations seen", notes, spends_the_cap=True)
+    where = "at the observations seen"
+    return Findings([last], where, notes, spends_the_cap=True, counted="distinct observation")
 
 
 def first_lost(rows: list[Row]) -> Row | None:
