@@ -26,7 +26,7 @@ _TASKS = {
     "Taxi-v4": Task(OUTSIDE["Taxi-v4, H=20"].changes, "success", _ON_GRIDS, True),
     "deep sea, N=50": Task(OUTSIDE["deep sea, N=50"].changes, "success", _ON_GRIDS),
     "MountainCar-v0": Task(OUTSIDE["MountainCar-v0, H=200"].changes, "return", _PEERS, True),
-    "Acrobot-v1": Task(OUTSIDE["Acrobot-v1, H=200"].changes, "return", ("counts", "PPO")),
+    "Acrobot-v1": Task(OUTSIDE["Acrobot-v1, H=200"].changes, "return", _WITHOUT_BONUS),
     "CartPole-v1": Task(TUNED["CartPole-v1"].changes, "return", _WITHOUT_BONUS, True),
     "DoorKey-8x8": Task(TUNED["DoorKey-8x8"].changes, "return", _ON_GRIDS),
     "Unlock": Task(HELD_BACK["Unlock"], "return", _ON_GRIDS, True),

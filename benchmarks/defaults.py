@@ -94,11 +94,10 @@ def outside(ledger: Ledger) -> Table:
     head = ["task", "model", "cap", "steps", "states", "result", "seeds at target"]
     rows = [[*head, "α, worst layer", "finished", "s", "GB", "MB"]]
     for name, task in OUTSIDE.items():
-        seeds, timed = (3, 0) if "Acrobot" in name else (_SEEDS, 1)  # Its runs are the longest.
-        found, cap = _results(ledger, task, seeds, timed), task.changes["collect.max_steps"]
+        found, cap = _results(ledger, task), task.changes["collect.max_steps"]
         sizes = [models(found), f"{cap:,}", spread(found, "steps"), spread(found, "states")]
         verdicts = [*_scored(found, task), spread(found, "worst_alpha"), finished(found)]
-        costs = [spread(found[:timed], key) for key in ("seconds", "gb", "mb")]
+        costs = [spread(found[:1], key) for key in ("seconds", "gb", "mb")]
         rows.append([name, *sizes, *verdicts, *costs])
     return rows
 

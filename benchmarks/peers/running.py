@@ -1,9 +1,8 @@
 """One peer on one task: its settings there, and its result at each budget of steps."""
 
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import chain
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from benchmarks.peers import zoo
@@ -12,6 +11,7 @@ from benchmarks.scoring import TEST_SEEDS, Act, score
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.making import GymEnv
 
+PolicyAt = Callable[[int], Act]  # From a budget of steps.
 _TEST_EPISODES, _SIDE_BY_SIDE = 200, 20
 # The best of each peer's grid, by env.id. docs/benchmarks.md has the grids.
 _COUNTS = {  # For the small budget, and for the whole.
@@ -34,32 +34,34 @@ class Problem(NamedTuple):
     seed: int
 
 
-def _counts(problem: Problem, budgets: list[int]) -> Iterator[Act]:
-    """Each budget has settings of its own. The small one runs late, so only the whole is timed."""
+def _counts(problem: Problem, budgets: list[int]) -> PolicyAt:
+    """Each budget has settings of its own, so the small one is a run of its own."""
     env_id, make, spaces, horizon, seed = problem
-    tunings = _COUNTS.get(env_id, _OTHER_COUNTS)
+    tunings = dict(zip(budgets, _COUNTS.get(env_id, _OTHER_COUNTS), strict=True))
 
-    def policy(place: int) -> Act:
-        counts = Counts(make(), spaces, horizon, seed, tunings[place])
-        counts.explore(budgets[place])
+    @cache
+    def policy(budget: int) -> Act:
+        counts = Counts(make(), spaces, horizon, seed, tunings[budget])
+        counts.explore(budget)
         return counts.policy()
 
-    return chain(map(policy, [0]), [policy(1)])
+    policy(budgets[-1])  # The run that is timed.
+    return policy
 
 
 def _trained(
     algorithm: str, problem: Problem, budgets: list[int], has_bonus: bool = False
-) -> Iterator[Act]:
+) -> PolicyAt:
     from benchmarks.peers.learners import Learner  # Here, so that the counts do not pay for torch.
 
     entry = zoo.DQN[problem.id] if algorithm == "DQN" else zoo.ppo(problem.id)
     learner = Learner(algorithm, entry, problem.make, problem.horizon, problem.seed)
     learner.train(budgets, _BONUS.get(problem.id, _OTHER_BONUS) if has_bonus else None)
-    return map(learner.policy, budgets)
+    return learner.policy
 
 
 # Each learns when it is called. It chooses among checkpoints only as its policies are asked for.
-PEERS: dict[str, Callable[[Problem, list[int]], Iterator[Act]]] = {
+PEERS: dict[str, Callable[[Problem, list[int]], PolicyAt]] = {
     "counts": _counts,
     "PPO": partial(_trained, "PPO"),
     "DQN": partial(_trained, "DQN"),
@@ -69,8 +71,9 @@ PEERS: dict[str, Callable[[Problem, list[int]], Iterator[Act]]] = {
 
 def run_peer(name: str, problem: Problem, budgets: list[int]) -> dict[str, Any]:
     """`budgets` is a small one and the whole. `scoring_seconds` is no part of learning."""
-    policies = PEERS[name](problem, budgets)
+    policy_at = PEERS[name](problem, budgets)
     start = time.perf_counter()
     judges = [problem.make() for _ in range(_SIDE_BY_SIDE)]
-    points = [score(judges, problem.horizon, act, TEST_SEEDS[:_TEST_EPISODES]) for act in policies]
+    seeds = TEST_SEEDS[:_TEST_EPISODES]
+    points = [score(judges, problem.horizon, policy_at(budget), seeds) for budget in budgets]
     return {"points": points, "scoring_seconds": time.perf_counter() - start}
