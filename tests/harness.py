@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -14,8 +15,10 @@ import h5py
 import numpy as np
 import scratch
 import warm
+from typer.testing import CliRunner
 
 from vox_lib.artifacts.store import Store
+from vox_lib.cli.main import app
 from vox_lib.evaluation.overview import verdict_of
 from vox_lib.pipeline.runner import RECALLED, run_all
 from vox_lib.project import scaffold
@@ -137,3 +140,19 @@ def explored(root, world, horizon=8, changes=None, **kwargs):
 
 def verdict(root, between=" "):
     return between.join(verdict_of(Store(root, allow_import=False)).lines)
+
+
+def vox(root, *words):
+    return CliRunner().invoke(app, [*words, "-C", str(root)], catch_exceptions=False).output
+
+
+def remedied(root):
+    """The return after doing what the verdict says."""
+    [words] = [
+        line.partition("Try: vox ")[2]
+        for line in verdict(root, "\n").split("\n")
+        if "Try: vox " in line
+    ]
+    vox(root, *shlex.split(words))
+    run(root)
+    return metrics(root)["return"]

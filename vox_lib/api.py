@@ -154,19 +154,13 @@ class Run:
     """A project's stored results. Get one from `load` or `explore`."""
 
     def __init__(self, root: Path, allow_import: bool) -> None:
-        # Set by `explore`: the folder to play in, and its environment if that has no import path.
-        self._home: Path | None = None
-        self._adopted: dict[str, Any] = {}
+        self._adopted: dict[str, Any] = {}  # `explore`'s environment, if it has no import path.
         self._store, self._allow_import = Store(root, allow_import), allow_import
         self.horizon = self._store.description.horizon
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as for another process, reads the files anew."""
-        return (
-            partial(load, allow_import=self._allow_import),
-            (self._store.root,),
-            {"_home": self._home},
-        )
+        return partial(load, allow_import=self._allow_import), (self._store.root,)
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -206,7 +200,7 @@ class Run:
         root, about = self._store.root, self._store.description
         plays = method.lower() == "psdp" or operator.index(steps) > 0
         adopted.update(self._adopted)  # A later `explore` may have given the name to another.
-        opened = Workspace.open(root, home=self._home) if plays else Workspace(root, Settings())
+        opened = Workspace.open(root) if plays else Workspace(root, Settings())
         with opened as workspace:
             workspace.store = self._store
             policy = planned(workspace, reward, method, episodes, steps)[0].policy

@@ -17,23 +17,22 @@ from vox_lib.artifacts.files import write_if_changed
 from vox_lib.cli.terminal import Progress, say, warn
 from vox_lib.envs import making
 from vox_lib.errors import VoxError
+from vox_lib.evaluation.progress import TRY
 from vox_lib.pipeline.runner import hand_over, run_all
-from vox_lib.project import scaffold
+from vox_lib.project import origin, scaffold
 from vox_lib.project.live_code import is_importable, is_registered_live, live_digests
 from vox_lib.project.sources import Sources
-from vox_lib.settings.editing import NEW_PROJECT
-from vox_lib.settings.parsing import PARAMS
+from vox_lib.settings.editing import NEW_PROJECT, parse_assignments
+from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Section
 from vox_lib.user_code import add_to_import_path, own_arguments
 from vox_lib.workspace.workspace import Workspace
 
 # For an environment with no file to read: digests of its code, which env.files lists.
 _LIVE_CODE = "live_code.json"
-# What the last call set, and the environment's variables that playing changes, such as counters.
-_NOTES = "explore.json"
 _PATHS = ("env.files", "collect.datasets")
-# By the `env` settings and a module's name: its import and its digest, when `explore` last ran.
-_imports: dict[tuple[str, str], tuple[Any, str]] = {}
+# By a module's name: its import and its digest, when `explore` last ran.
+_imports: dict[str, tuple[Any, str]] = {}
 
 
 def explore(
@@ -57,13 +56,17 @@ def explore(
     asked |= {} if max_steps is None else {"collect.max_steps": max_steps}
     changes = _plain(asked | dict(_dotted(settings or {})))
     changes |= {key: _from_project(changes[key], root) for key in _PATHS if key in changes}
-    notes = json.loads((root / _NOTES).read_bytes()) if (root / _NOTES).is_file() else {}
+    notes = origin.read_notes(root)
     _write_settings(root, changes, notes, is_live=maker is not None)
+    notes["origin"] = origin.of_this_call(root, read_settings(root))
     with _noting_code(root, maker, notes), own_arguments():
         _run(root)
     run = Run(root, allow_import=True)
-    run._home, run._adopted = Path.cwd(), dict(making.adopted)
+    run._adopted = dict(making.adopted)
     say(run.verdict)
+    if remedy := re.search(f"{TRY} (.*)", run.verdict):  # The next call would undo a `vox set`.
+        mended = dict(parse_assignments(remedy[1].split()))
+        say(f"From Python, add this to explore's settings: {mended}")
     return run
 
 
@@ -72,7 +75,7 @@ def _named(env: Any) -> tuple[str, Any]:
     if isinstance(env, str):
         module, _, name = env.rpartition(":")
         if module != "__main__" or name in gym.registry:
-            return env, name if is_registered_live(name) else None
+            return env, name if is_registered_live(name, module) else None
         making.adopted.pop(name, None)
         return env, getattr(sys.modules["__main__"], name, None)
     if isinstance(env, gym.Env) or not callable(env):
@@ -131,12 +134,13 @@ def _write_settings(
     if is_live:
         if changes.get("rollouts.backend", "inline") != "inline":
             raise VoxError(
-                "Workers cannot import an environment that is defined in a script or a notebook. "
-                "Move it into a module, or leave rollouts.backend at inline."
+                "Workers cannot import an environment that is defined or registered in a script or "
+                "a notebook. Name it as module:Class or module:Id, or leave rollouts.backend at "
+                "inline."
             )
         files = changes.get("env.files", [])
         changes["env.files"] = [*([files] if isinstance(files, str) else files), _LIVE_CODE]
-    if (root / PARAMS).is_file():
+    if scaffold.is_project(root):
         defaults = dict(_default(key) for key in notes.get("set", ()))
         scaffold.change(root, [*defaults.items(), *changes.items()])
     else:
@@ -153,6 +157,7 @@ def _default(key: str) -> tuple[str, Any]:
 
 @contextmanager
 def _noting_code(root: Path, maker: Any, notes: dict[str, Any]) -> Iterator[None]:
+    """`changing` names the environment's variables that playing changes, such as counters."""
     sources, changing = Sources(root), set(notes.get("changing", ()))
 
     def digests() -> dict[str, str]:
@@ -161,33 +166,30 @@ def _noting_code(root: Path, maker: Any, notes: dict[str, Any]) -> Iterator[None
     def lasting(found: dict[str, str]) -> dict[str, str]:
         return {name: digest for name, digest in found.items() if name not in changing}
 
-    def write(name: str, value: Any) -> None:
-        write_if_changed(root / name, json.dumps(value, indent=2).encode() + b"\n")
-
     before, path = digests(), root / _LIVE_CODE
     if before and not (
         path.is_file() and lasting(json.loads(path.read_bytes())) == lasting(before)
     ):
-        write(_LIVE_CODE, before)
-    write(_NOTES, notes)
+        write_if_changed(path, json.dumps(before, indent=2).encode() + b"\n")
+    origin.write_notes(root, notes)
     try:
         yield
     finally:
         after = digests()
         changing |= {name for name in before | after if before.get(name) != after.get(name)}
-        write(_NOTES, notes | {"changing": sorted(changing)})
+        origin.write_notes(root, notes | {"changing": sorted(changing)})
 
 
 @contextmanager
 def _as_imported(workspace: Workspace) -> Iterator[None]:
     """Python goes on running a module as it was, so its episodes must not pass for the edit's."""
-    env, digests = repr(workspace.settings.env), workspace.environment_code
+    digests = {name: workspace.sources.of_users_module(name) for name in workspace.environment_code}
 
     def spec_of(name: str) -> Any:
         return getattr(sys.modules.get(name), "__spec__", None)  # A reload makes a new one.
 
     for name, digest in digests.items():
-        spec, then = _imports.get((env, name), (None, digest))
+        spec, then = _imports.get(name, (None, digest))
         if spec and spec is spec_of(name) and then != digest:
             raise VoxError(
                 f"The module {name} has changed since it was imported. Restart Python, or call "
@@ -196,7 +198,7 @@ def _as_imported(workspace: Workspace) -> Iterator[None]:
     try:
         yield
     finally:
-        _imports.update({(env, name): (spec_of(name), digest) for name, digest in digests.items()})
+        _imports.update({name: (spec_of(name), digest) for name, digest in digests.items()})
 
 
 def _run(root: Path) -> None:
@@ -206,7 +208,7 @@ def _run(root: Path) -> None:
 
     with (
         Progress("describe") as progress,
-        Workspace.open(root, warn, progress.show, home=Path.cwd()) as workspace,
+        Workspace.open(root, warn, progress.show) as workspace,
     ):
         with _as_imported(workspace):
             run_all(workspace, progress.start, finished)

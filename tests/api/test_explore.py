@@ -1,5 +1,6 @@
 """`explore`, from a script and from a real notebook kernel."""
 
+import ast
 import importlib
 import json
 import sys
@@ -80,6 +81,47 @@ def test_a_script_keeps_its_own_folder_modules_and_arguments(tmp_path):
     assert "got 3.0 1 True" in command(tmp_path, *words)
 
 
+@pytest.mark.long
+def test_commands_find_a_module_and_a_file_beside_the_script_also_after_a_move(tmp_path):
+    (before := tmp_path / "before/src").mkdir(parents=True)
+    reading = SAFE.replace("CODE[self.right]", "int(open('code.txt').read()[self.right])")
+    (before / "safe.py").write_text(reading)
+    (before / "script.py").write_text("import safe, vox_lib\nvox_lib.explore(safe.Safe, 2)")
+    (before.parent / "code.txt").write_text("20")
+    command(before.parent, sys.executable, "src/script.py")
+    root = before.parent.rename(tmp_path / "after") / "vox-run"
+    assert "stale" not in command(root, "vox", "inspect") and repro(root) == []
+    (root.parent / "code.txt").write_text("10")
+    assert "collect@1" in repro(root)
+    assert vox_lib.load(root).plan().act(0, 1) == 1
+
+
+def test_an_id_that_the_script_registers_anew_is_explored_anew(tmp_path, monkeypatch):
+    for digit in (4, 5):
+        spec = gym.envs.registration.EnvSpec("Own-v0", "traps:PlainSafe", kwargs={"code": [digit]})
+        monkeypatch.setitem(gym.registry, spec.id, spec)
+        run = vox_lib.explore(spec.id, 1, folder=tmp_path, settings=FEW)
+        assert run.plan().act([0.0], 1) == digit
+
+
+def test_the_remedy_is_also_given_as_settings_that_help(tmp_path, capsys):
+    explore = partial(vox_lib.explore, traps.PlainSafe, 3, max_steps=9, folder=tmp_path)
+    assert explore(settings=FEW).metrics["return"] == 0
+    remedy = ast.literal_eval(capsys.readouterr().out.partition("explore's settings: ")[2])
+    assert explore(settings=FEW | remedy).metrics["return"] == 1
+    assert "explore's settings" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["params.yaml", "data/metrics.json", "data/report.html"])
+def test_a_folder_with_files_of_another_project_is_refused_and_left_alone(tmp_path, name):
+    (path := tmp_path / name).parent.mkdir(exist_ok=True)
+    path.write_text("seed: 42\n")
+    with pytest.raises(VoxError, match=f"{name} exists already"):
+        vox_lib.explore(traps.PlainSafe, 3, folder=tmp_path)
+    assert [item for item in tmp_path.rglob("*") if item.is_file()] == [path]
+    assert path.read_text() == "seed: 42\n"
+
+
 @pytest.mark.parametrize(
     ("env", "env_id"), [("FrozenLake-v1", "FrozenLake-v1"), (traps.PlainSafe, "traps:PlainSafe")]
 )
@@ -101,6 +143,8 @@ def test_an_edited_module_is_refused_until_it_is_reloaded(tmp_path, monkeypatch)
     source.write_text(SAFE.replace("float(", "2 * float("))
     with pytest.raises(VoxError, match="reloaded_safe has changed since it was imported"):
         explore()
+    with pytest.raises(VoxError, match="reloaded_safe has changed since it was imported"):
+        explore(settings=FEW | {"env.action_bins": 3})
     importlib.reload(sys.modules["reloaded_safe"])
     assert explore().metrics["return"] == 2
 

@@ -2,17 +2,14 @@
 
 import html
 import json
-import shlex
 import shutil
 from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import pytest
-from harness import finished, metrics, project, run, verdict
-from typer.testing import CliRunner
+from harness import finished, metrics, project, remedied, run, verdict, vox
 
-from vox_lib.cli.main import app
 from vox_lib.evaluation.doubts import beats_random_play
 from vox_lib.evaluation.returns import Played
 
@@ -27,22 +24,6 @@ def explored(root, env, horizon, changes=None, **kwargs):
 
 def causes(root):
     return CAUSES & set(metrics(root)["warnings"])
-
-
-def vox(root, *words):
-    return CliRunner().invoke(app, [*words, "-C", str(root)], catch_exceptions=False).output
-
-
-def remedied(root):
-    """The return after doing what the verdict says."""
-    [words] = [
-        line.partition("Try: vox ")[2]
-        for line in verdict(root, "\n").split("\n")
-        if "Try: vox " in line
-    ]
-    vox(root, *shlex.split(words))
-    run(root)
-    return metrics(root)["return"]
 
 
 def assert_warned(root, code):

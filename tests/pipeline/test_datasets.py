@@ -7,7 +7,19 @@ import h5py
 import minari
 import numpy as np
 import pytest
-from harness import change, dataset, fingerprint, finished, metrics, project, run, undrawn, verdict
+from harness import (
+    change,
+    command,
+    dataset,
+    fingerprint,
+    finished,
+    metrics,
+    project,
+    remedied,
+    run,
+    undrawn,
+    verdict,
+)
 from minari.data_collector import EpisodeBuffer
 
 import vox_lib
@@ -85,6 +97,35 @@ def test_a_dataset_that_moves_reruns_nothing(tmp_path, earlier):
     before = fingerprint(root)
     change(root, {"collect.datasets": [str(shutil.copytree(earlier, tmp_path / "moved"))]})
     assert run(root) == [] and fingerprint(root) == before
+
+
+def test_a_run_whose_dataset_is_gone_can_still_be_inspected(tmp_path, earlier):
+    given = shutil.copytree(earlier, tmp_path / "given")
+    root = finished(tmp_path / "run", SAFE, STARVED | {"collect.datasets": ["../given"]})
+    shutil.rmtree(given)
+    shown = command(root, "vox", "inspect")
+    assert "The policy earns 1" in shown and "lists '../given'" in shown
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_few_episodes_that_go_on_past_the_horizon_are_taken_in(tmp_path):
+    few = {"collect.episodes": 3, "horizon": 6, "collect.stride": 6, "evaluate.episodes": 0}
+    given = finished(tmp_path / "given", "FrozenLake-v1", few)
+    changes = STARVED | {"horizon": 1, "collect.datasets": [str(given)]}
+    root = finished(tmp_path / "run", "FrozenLake-v1", changes)
+    assert dataset(root, 1, "transitions", "given") == metrics(given)["steps"]
+
+
+def test_false_rewards_are_blamed_on_the_dataset_and_the_remedy_helps(tmp_path, earlier):
+    folder = exported(earlier, tmp_path / "minari")
+    with h5py.File(folder / "data/main_data.hdf5", "r+") as file:
+        for episode in file.values():
+            episode["rewards"][...] = 5 * (1 - episode["rewards"][...])
+    root = finished(tmp_path / "run", SAFE, AUTO | {"collect.datasets": [str(folder)]})
+    assert metrics(root)["return"] == 0 and "plan_mismatch" in metrics(root)["warnings"]
+    assert not {"noisy_rewards", "hidden_state"} & {*metrics(root)["warnings"]}
+    assert "Remedy: The rewards in collect.datasets contradict" in verdict(root)
+    assert remedied(root) == 1
 
 
 def test_data_of_another_task_is_named_and_left_out(tmp_path, earlier):

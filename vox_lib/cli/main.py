@@ -125,11 +125,10 @@ def inspect(
     if as_json:
         reserve_output()
     if target.isdecimal():
-        tables.show(
-            inspection.of_layer(Workspace.open(project), int(target)), tables.layer, as_json
-        )
+        workspace = Workspace.open(project, warn)
+        tables.show(inspection.of_layer(workspace, int(target)), tables.layer, as_json)
     elif (project / target).is_dir():
-        tables.show(inspection.of_run(Workspace.open(project / target)), tables.run, as_json)
+        tables.show(inspection.of_run(Workspace.open(project / target, warn)), tables.run, as_json)
     else:
         tables.show(inspection.of_file(project / target), tables.file, as_json)
 

@@ -21,11 +21,14 @@ def of_run(workspace: Workspace) -> dict[str, Any]:
     """The overview, with layers marked stale whose settings or code have changed since."""
     run = overview(workspace.store)
     stale = not _is_described(workspace)
-    for row in run["layers"]:
-        if row["state"] == "done":
-            names = [Name(kind, row["layer"]) for kind in LAYER_KINDS]
-            stale |= not all(map(workspace.would_write, names))
-            row["state"] = "stale" if stale else "done"
+    try:
+        for row in run["layers"]:
+            if row["state"] == "done":
+                names = [Name(kind, row["layer"]) for kind in LAYER_KINDS]
+                stale = stale or not all(map(workspace.would_write, names))
+                row["state"] = "stale" if stale else "done"
+    except VoxError as error:  # As for a dataset that has moved. The stored run is still whole.
+        workspace.say(f"Notice: there is no telling whether the run is up to date. {error}")
     return run
 
 

@@ -33,7 +33,8 @@ def doubts_about(found: Examination, layout: Layout) -> list[Doubt]:
     if found.has_room:
         symptoms += [_plan_mismatch(found), _no_better_than_random(found)]
     cause = None
-    if len(found.seen.rows) and (found.has_room or any(symptoms)):
+    # Rewards of two different tasks would pass for noise, or for a hidden state.
+    if len(found.seen.rows) and (found.has_room or any(symptoms)) and not found.has_false_rewards:
         # Each of these also looks like those after it, so only the first is named.
         cause = _collapse(found) or _hidden_state(found, layout) or _noisy_rewards(found)
     return [doubt for doubt in (cause, *symptoms) if doubt]

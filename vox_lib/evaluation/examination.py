@@ -14,6 +14,7 @@ from vox_lib.evaluation.seen import Seen
 from vox_lib.experience import Recording
 from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.rewards import Reward, paid_at_steps
+from vox_lib.workspace.datasets import pays_otherwise
 from vox_lib.workspace.workspace import Workspace
 
 MATTERS = 0.1  # Of the range of returns. A fault that could cost less gets no warning.
@@ -27,6 +28,7 @@ class Examination:
     random: Played | None
     seen: Seen  # The plan's own steps, then `measured.kept`, and then any others.
     planned_on: int  # How many the plan had.
+    given: int = 0  # How many of the first have the rewards of collect.datasets.
 
     @classmethod
     def of(cls, workspace: Workspace, plan: Plan, reward: Reward | None) -> Self:
@@ -40,12 +42,13 @@ class Examination:
 
         parts = [store.recording(about.horizon), *filter(None, [plan.played])]
         planned_on = sum(len(part.experience) for part in parts)
+        given = 0 if reward else len(store.given.experience)
         if not workspace.settings.evaluate.episodes:
-            return cls(plan.predict(), None, None, seen_in(parts), planned_on)
+            return cls(plan.predict(), None, None, seen_in(parts), planned_on, given)
         measured = returns.of_policy(workspace, plan.policy, reward)
         random = returns.of_random_play(workspace, reward, measured)
         parts += [measured.kept, random.kept]
-        found = cls(plan.predict(), measured, random, seen_in(parts), planned_on)
+        found = cls(plan.predict(), measured, random, seen_in(parts), planned_on, given)
         if not found.has_room:
             return found
         # Whether the best episodes earn as much again tells a hidden state from luck.
@@ -69,6 +72,11 @@ class Examination:
         """Of every whole episode, by any policy."""
         played = [item.returns for item in (self.measured, self.random) if item]
         return np.concatenate([self.seen.returns[~np.isnan(self.seen.returns)], *played])
+
+    @cached_property
+    def has_false_rewards(self) -> bool:
+        """The evaluation's steps count too, since they go where the plan expects its reward."""
+        return pays_otherwise(self.seen.experience, self.seen.rewards, self.given)
 
     @property
     def best(self) -> float:

@@ -12,6 +12,7 @@ from vox_lib.models.stored import model_of
 _NOTICEABLE = 0.05
 _FEW_EPISODES = 1000  # A layer. Under this, `auto` plays more wherever they are needed.
 GROWTH = 4  # Times a budget that fell short. That halves the errors, which twice would hardly show.
+TRY = "Try: vox set"
 
 
 class Remedy(NamedTuple):
@@ -20,7 +21,7 @@ class Remedy(NamedTuple):
 
     def __str__(self) -> str:
         words = " ".join(f"{key}={value}" for key, value in self.changes.items())
-        return f"{self.advice} Try: vox set {words}" if words else self.advice
+        return f"{self.advice} {TRY} {words}" if words else self.advice
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Progress:
             attrs.get("steps", 0) for attrs in self.learning if attrs["kind"] != "policy"
         )
         more_steps = {"collect.max_steps": max(GROWTH * explored, 1000)}
-        raise_the_cap = f"Raise collect.max_steps above {explored:,}"
+        raise_the_cap = f"Raise collect.max_steps well above {explored:,}"
         most = max(attrs["episodes"] for attrs in self.of_kind("transitions"))
         more_episodes: dict[str, Any] = {"collect.episodes": GROWTH * most}
         if self._episodes != "auto" and self._episodes < _FEW_EPISODES:

@@ -8,6 +8,7 @@ from vox_lib.evaluation.doubts import Doubt
 from vox_lib.evaluation.examination import Examination
 from vox_lib.evaluation.progress import GROWTH, Progress, Remedy
 from vox_lib.settings.schema import MAX_HISTORY, MAX_HORIZON, Plan
+from vox_lib.workspace.datasets import PAYS_OTHERWISE
 
 _FEWEST_STEPS = 3000  # About 100 tries for each of ten actions behind a short safe.
 # Times the evaluation's steps that were examined. They met what the plan missed, so extra steps
@@ -17,6 +18,8 @@ _OF_THE_EVALUATION = 2
 
 def remedy_for(first: Doubt, found: Examination, progress: Progress, planning: Plan) -> Remedy:
     """`planning` has the settings by which the plan was made."""
+    if found.has_false_rewards:
+        return Remedy(PAYS_OTHERWISE, {"collect.datasets": "null"})
     if first.code == "collapse":
         return Remedy("A network needs no cells.", _for_the_network(progress, "model", "network"))
     if first.code == "hidden_state":

@@ -17,13 +17,8 @@ from vox_lib.policies.protocol import PolicySet, sole
 from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
 from vox_lib.settings.schema import MAX_EPISODES, MAX_STEPS
-from vox_lib.workspace.datasets import pays_otherwise
+from vox_lib.workspace.datasets import PAYS_OTHERWISE, pays_otherwise
 from vox_lib.workspace.workspace import Workspace
-
-_PAYS_OTHERWISE = (
-    "the rewards in collect.datasets contradict the simulator's, and this plan goes by both. "
-    "Plan for a reward function of your own, or take the dataset out."
-)
 
 
 def run(workspace: Workspace, layer: int) -> str:
@@ -80,9 +75,10 @@ def _by_fqi(
 ) -> Plan:
     store = workspace.store
     store.attrs(Name("cover", store.group_of(store.description.horizon)))  # The run must be whole.
-    given = 0 if reward else len(store.given.experience)
-    if given and pays_otherwise(store.recording(store.description.horizon), given):
-        workspace.say(f"Notice: {_PAYS_OTHERWISE}")
+    if not reward and (given := len(store.given.experience)):
+        stored = store.recording(store.description.horizon)
+        if pays_otherwise(stored.experience, stored.rewards, given):
+            workspace.say(f"Notice: {PAYS_OTHERWISE}")
     planner = part(last_model(store), "plan")
     if steps:
         return planner.by_playing(workspace, reward, collector, steps, rng)

@@ -54,7 +54,8 @@ class _Reader:
     def _meaning(self, value: Any, depth: int) -> str:
         if isinstance(value, str) and value in gym.registry and value not in self.digests:
             spec = gym.registry[value]
-            self.note(value, (_entry_point(spec), spec.kwargs, spec.max_episode_steps))
+            made_with = spec.kwargs, spec.max_episode_steps, spec.additional_wrappers
+            self.note(value, (_entry_point(spec), *made_with))
         if value is None or isinstance(value, bool | int | float | str | bytes | np.generic):
             return ascii(value)
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -102,9 +103,16 @@ def _entry_point(spec: EnvSpec) -> Any:
     return entry
 
 
-def is_registered_live(env_id: str) -> bool:
-    entry = _entry_point(gym.registry[env_id]) if env_id in gym.registry else None
-    return callable(entry) and not is_importable(entry)
+def is_registered_live(env_id: str, module: str) -> bool:
+    """Whether no file that VoX reads says what the id stands for. `module` is the one before it."""
+    if env_id not in gym.registry:
+        return False
+    entry = _entry_point(gym.registry[env_id])
+    if callable(entry) and not is_importable(entry):
+        return True
+    # The registry does not say who registered an id, but Gymnasium spells its own out in one file.
+    is_built_in = env_id.startswith("vox/") or f'"{env_id}"' in inspect.getsource(gym.envs)
+    return not (module or is_built_in)
 
 
 def _global_names(code: CodeType) -> Iterator[str]:

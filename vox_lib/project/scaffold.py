@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts.files import write_if_changed, write_whole
+from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, METRICS, REPORT
 from vox_lib.errors import VoxError
 from vox_lib.project import dvc_file
 from vox_lib.project.lock import only_writer
@@ -30,18 +31,23 @@ def stage_scripts() -> dict[str, str]:
     return {f"stages/{k}.py": _SCRIPT.format(name=k, summary=v) for k, v in summaries.items()}
 
 
+def is_project(root: Path) -> bool:
+    """Any DVC project has a params.yaml, so that alone does not tell."""
+    return (root / PARAMS).is_file() and (root / "stages/spanner.py").is_file()
+
+
 def create(root: Path, preset: str, changes: Changes) -> None:
     """Files that are there already are kept."""
     if preset.lower() not in PRESETS:
         raise VoxError(f"There is no preset {preset!r}. The presets are {', '.join(PRESETS)}.")
     text = edited(default_text(), [*PRESETS[preset.lower()].items(), *changes])
     scripts = stage_scripts()
-    for name in (PARAMS, "dvc.yaml", *scripts):
+    # A run would write over files of these names. Beside a description, they are a run's own.
+    results = () if (root / ENVIRONMENT).exists() else (METRICS, COVERAGE, REPORT)
+    for name in (PARAMS, "dvc.yaml", *scripts, *results):
         if (root / name).exists():
-            raise VoxError(
-                f"{root / name} exists already. Choose another folder, or change this project "
-                "with `vox set`."
-            )
+            instead = ", or change this project with `vox set`" * is_project(root)
+            raise VoxError(f"{root / name} exists already. Choose another folder{instead}.")
     has_git = shutil.which("git") is not None
     files = {
         PARAMS: text,

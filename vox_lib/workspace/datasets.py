@@ -13,6 +13,10 @@ from vox_lib.workspace.workspace import Workspace
 
 # Of a dataset: enough for every step of a small task. A slow simulator still plays them soon.
 _EPISODES, _STEPS = 12, 300
+PAYS_OTHERWISE = (
+    "The rewards in collect.datasets contradict the simulator's, and this plan goes by both. "
+    "Plan for a reward function of your own, or take the dataset out."
+)
 _OTHER_SEEDS = 3  # Each episode's actions are also played from so many, to show what chance does.
 
 
@@ -39,12 +43,16 @@ def given_episodes(workspace: Workspace) -> tuple[Recording, list[str]]:
     return replace(joined, seeds=np.full(len(joined.seeds), -1)), left_out
 
 
-def pays_otherwise(stored: Recording, given_steps: int) -> bool:
-    """Whether the first steps, the datasets', pay unlike the played ones with the same outcome."""
-    experience = stored.experience
-    moves = joint_labels(experience.before, experience.actions, experience.after)
+def pays_otherwise(experience: Experience, rewards: Array, given_steps: int) -> bool:
+    """Whether the first steps, the datasets', pay unlike the played ones with the same outcome.
+
+    A reward may depend on the layer, so only steps of the same layer are compared.
+    """
+    if not given_steps:
+        return False
+    moves = joint_labels(experience.layers, experience.before, experience.actions, experience.after)
     is_given = np.arange(len(experience)) < given_steps
-    return depends(renumber(stored.rewards.round(6)), is_given.astype(int), moves)
+    return depends(renumber(rewards.round(6)), is_given.astype(int), moves)
 
 
 def _contradiction(workspace: Workspace, given: Recording) -> str:
@@ -88,7 +96,7 @@ def _bare(episodes: Recording) -> Recording:
 def _most_varied(experience: Experience, horizon: int) -> Array:
     """Marks episodes. Each in turn adds the most that is rare, for its length."""
     steps = np.flatnonzero(experience.layers <= horizon)
-    moves = joint_labels(experience.before, experience.actions, experience.after)[steps]
+    moves = renumber(joint_labels(experience.before, experience.actions, experience.after)[steps])
     episodes, count = experience.episodes[steps], len(experience.lengths)
     lengths, worth = np.minimum(experience.lengths, horizon), 1 / np.sqrt(np.bincount(moves))
     chosen = np.zeros(count, dtype=bool)

@@ -22,7 +22,7 @@ from vox_lib.envs import instances
 from vox_lib.envs.loads import Loads
 from vox_lib.envs.making import has_native_vector
 from vox_lib.experience import Recording
-from vox_lib.project import code, earlier
+from vox_lib.project import code, earlier, origin
 from vox_lib.project.dvc_cache import Cache
 from vox_lib.project.dvc_file import Added, added_by_hand
 from vox_lib.project.revisions import revision
@@ -69,14 +69,12 @@ class Workspace:
         self.sources = Sources(self.root)
 
     @classmethod
-    def open(
-        cls, folder: Path, say: Notify = _ignore, show: Notify = _ignore, home: Path | None = None
-    ) -> Self:
-        """The project in `folder`, whose modules become importable. By default it is `home`."""
+    def open(cls, folder: Path, say: Notify = _ignore, show: Notify = _ignore) -> Self:
+        """The project in `folder`, whose modules become importable."""
         root = folder.resolve()
         settings = read_settings(root)
         add_to_import_path(root)
-        return cls(root, settings, say, show, home or root)
+        return cls(root, settings, say, show, origin.restore(root, settings))
 
     def __enter__(self) -> Self:
         # The matrices are small, and sums must not depend on the number of threads.
