@@ -81,11 +81,15 @@ def peer_times(ledger: Ledger) -> Table:
 def five_rewards(ledger: Ledger) -> Table:
     steps = _MAZE["collect.max_steps"]
     totals = [f"VoX, {steps:,} steps in all", f"PPO, {steps:,} in all", f"PPO, {steps:,} for each"]
-    rows = [["reward", *totals]]
+    rows = [["reward", *totals, f"PPO with a bonus, {steps:,} for each"]]
     unevaluated = _MAZE | {"evaluate.episodes": 0}
     ours = [ledger.get(Trial("lock", seed, unevaluated, method="goals")) for seed in _SEEDS]
     for goal in GOALS:
         wrappers = [*_MAZE["env.wrappers"], {"id": "goals:Goal", "kwargs": {"name": goal}}]
-        theirs = _peer(ledger, "PPO", _MAZE | {"env.wrappers": wrappers})
-        rows.append([goal, spread(ours, goal), *(_at(theirs, point, "return") for point in (0, 1))])
+        plain, with_bonus = (
+            _peer(ledger, name, _MAZE | {"env.wrappers": wrappers})
+            for name in ("PPO", "PPO with a bonus")
+        )
+        theirs = [_at(plain, 0, "return"), _at(plain, 1, "return"), _at(with_bonus, 1, "return")]
+        rows.append([goal, spread(ours, goal), *theirs])
     return rows

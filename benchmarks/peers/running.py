@@ -22,7 +22,12 @@ _COUNTS = {  # For the small budget, and for the whole.
 }
 _OTHER_COUNTS = Tuning(length=4), Tuning(length=1)
 # A class in rllte.xplore.reward, and its weight.
-_BONUS = {"MountainCar-v0": ("RND", 0.1), "tasks:DeepSea-v0": ("RND", 0.1)}
+_BONUS = {
+    "MountainCar-v0": ("RND", 0.1),
+    "tasks:DeepSea-v0": ("RND", 0.1),
+    "minigrid:MiniGrid-Dynamic-Obstacles-6x6-v0": ("E3B", 0.01),
+    "minigrid:MiniGrid-DoorKey-6x6-v0": ("RND", 0.01),
+}
 _OTHER_BONUS = ("E3B", 0.1)
 
 
