@@ -193,6 +193,15 @@ class Painted(Safe):
         return np.full((20, 20, 3), (80 * self.right, 0, 0), np.uint8)
 
 
+class OddlyPainted(Safe):
+    """Its mode is fixed, and its frames are grey floats that grow with each right digit."""
+
+    render_mode = "rgb_array"
+
+    def render(self):
+        return np.full((20 + self.right, 20), 80 * self.right / 255)
+
+
 class Named(Safe):
     """Its action's keys are not in alphabetical order."""
 

@@ -23,7 +23,6 @@ from vox_lib.project import origin, scaffold
 from vox_lib.project.live_code import is_importable, is_registered_live, live_digests
 from vox_lib.project.sources import Sources
 from vox_lib.settings.editing import NEW_PROJECT, parse_assignments
-from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Section
 from vox_lib.user_code import add_to_import_path, own_arguments
 from vox_lib.workspace.workspace import Workspace
@@ -58,7 +57,7 @@ def explore(
     changes |= {key: _from_project(changes[key], root) for key in _PATHS if key in changes}
     notes = origin.read_notes(root)
     _write_settings(root, changes, notes, is_live=maker is not None)
-    notes["origin"] = origin.of_this_call(root, read_settings(root))
+    notes["origin"] = origin.of_this_call(root)
     with _noting_code(root, maker, notes), own_arguments():
         _run(root)
     run = Run(root, allow_import=True)

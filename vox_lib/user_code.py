@@ -85,7 +85,7 @@ def import_module(name: str, setting: str) -> Any:
             raise VoxError(
                 f"{setting}: there is no module {name!r}. "
                 "Put its file in the project's folder, or install it."
-                + experiment_hint(f"{name}.py")
+                + experiment_hint(f"{name.replace('.', '/')}.py")
             ) from error
 
 

@@ -3,6 +3,7 @@
 import ast
 import importlib
 import json
+import shutil
 import sys
 from functools import partial
 
@@ -59,6 +60,8 @@ def test_a_class_in_a_cell_is_explored_resumed_and_explored_anew_once_edited(tmp
     root = tmp_path / "vox-run"
     assert vox_lib.load(root).plan(lambda h, x, a, after: a == 1).act(0, 1) == 1
     assert repro(root) == [] and "stale" not in command(root, "vox", "inspect")
+    assert "its return is not measured" in command(root, "vox", "plan")
+    assert vox_lib.load_policy(root / "policies/environment.h5").act(0, 1) == 2
     assert "script or notebook" in command(root, "vox", "plan", "--steps", "9", ok=False)
     command(root, "vox", "set", "horizon=3")
     assert "cannot be imported here" in command(root, "vox", "run", ok=False)
@@ -85,7 +88,8 @@ def test_a_script_keeps_its_own_folder_modules_and_arguments(tmp_path):
 def test_commands_find_a_module_and_a_file_beside_the_script_also_after_a_move(tmp_path):
     (before := tmp_path / "before/src").mkdir(parents=True)
     reading = SAFE.replace("CODE[self.right]", "int(open('code.txt').read()[self.right])")
-    (before / "safe.py").write_text(reading)
+    (before / "safe.py").write_text(reading + "from plan import PAY\n")
+    (before / "plan.py").write_text("PAY = 1\n")  # One of the stages has this name too.
     (before / "script.py").write_text("import safe, vox_lib\nvox_lib.explore(safe.Safe, 2)")
     (before.parent / "code.txt").write_text("20")
     command(before.parent, sys.executable, "src/script.py")
@@ -94,6 +98,12 @@ def test_commands_find_a_module_and_a_file_beside_the_script_also_after_a_move(t
     (root.parent / "code.txt").write_text("10")
     assert "collect@1" in repro(root)
     assert vox_lib.load(root).plan().act(0, 1) == 1
+
+    # Once its module is in the project, it plays beside the project's own files.
+    shutil.copy(root.parent / "src/safe.py", root)
+    (root / "code.txt").write_text("30")
+    command(root, "vox", "run", "--force")
+    assert vox_lib.load(root).plan().act(0, 1) == 3
 
 
 def test_an_id_that_the_script_registers_anew_is_explored_anew(tmp_path, monkeypatch):

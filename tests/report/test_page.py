@@ -54,14 +54,14 @@ def test_a_browser_draws_the_main_figures_in_order_wide_and_narrow(tmp_path):
     assert seen(tmp_path, 1050)["Its return"] == "false"
 
 
-@pytest.mark.parametrize("env", ["Painted", "Safe"])
+@pytest.mark.parametrize("env", ["Painted", "OddlyPainted", "Safe"])
 def test_the_animation_follows_the_policy_to_its_reward(tmp_path, env):
     finished(tmp_path, changes={"env.id": f"quirks:{env}", "collect.episodes": "auto"})
     [raw] = re.findall('image/gif;base64,([^"]+)', (tmp_path / "data/report.html").read_text())
     frames = ImageSequence.all_frames(Image.open(io.BytesIO(base64.b64decode(raw))))
     reds = [frame.convert("RGB").getpixel((200, 100))[0] for frame in frames]
     assert len(frames) == 4
-    assert (reds == pytest.approx([0, 80, 160, 240], abs=8)) == (env == "Painted")
+    assert (reds == pytest.approx([0, 80, 160, 240], abs=8)) == (env != "Safe")
     with h5py.File(tmp_path / "data/evaluation.h5") as file:
         assert file["film/earned"][...].tolist() == [0, 0, 0, 1]
         assert file["spread/cover"][-1] == 4 >= file["spread/random"][-1]

@@ -27,8 +27,8 @@ def export(
     minari_format.write(target, dataset_id, recording, environment, instance.env, about)
     if needed := code.shipment(workspace.settings, workspace.root):
         workspace.say(
-            f"Notice: the dataset's recover_environment() needs {', '.join([*needed][:5])} from "
-            "this project, and VoX. Call it in the project's folder, with that on the import path."
+            f"Notice: the dataset's recover_environment() needs {', '.join([*needed][:5])} and "
+            f"VoX. Call it in {workspace.home}, with your modules on the import path."
         )
     return target, int(np.count_nonzero(recording.experience.lengths))
 

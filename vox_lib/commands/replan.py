@@ -5,6 +5,7 @@ from typing import Any
 
 from vox_lib.artifacts import policy_format
 from vox_lib.commands.inspection import notice_if_stale
+from vox_lib.envs.making import DefinedElsewhereError
 from vox_lib.errors import VoxError
 from vox_lib.evaluation import returns
 from vox_lib.evaluation.doubts import doubts_about
@@ -12,6 +13,8 @@ from vox_lib.evaluation.examination import Examination
 from vox_lib.evaluation.overview import progress_of
 from vox_lib.evaluation.remedies import remedy_for
 from vox_lib.evaluation.verdict import warning_line
+from vox_lib.models import interface
+from vox_lib.models.rewards import Reward
 from vox_lib.models.stored import save_policy
 from vox_lib.pipeline.plan import planned
 from vox_lib.settings.schema import Plan
@@ -34,21 +37,32 @@ def replan(
     notice_if_stale(workspace)
     steps = workspace.settings.plan.steps if steps is None else steps
     plan, cost = planned(workspace, reward, method, count, steps)
-    about = workspace.store.description
-    save_policy(out, plan.policy, about.policy_spec)
+    save_policy(out, plan.policy, workspace.store.description.policy_spec)
     result: dict[str, Any] = {"new_episodes": cost.episodes, "new_steps": cost.steps}
     if not workspace.settings.evaluate.episodes:
         return result
-    if workspace.store.format_version == 1:  # It has no whole episodes to examine.
+    episodes = count or workspace.settings.plan.episodes
+    planning = Plan.model_validate({"method": method, "episodes": episodes, "steps": steps})
+    try:
+        return result | _measured(workspace, plan, reward, planning)
+    except DefinedElsewhereError as error:
+        workspace.say(f"Notice: the policy is saved, but its return is not measured. {error}")
+        return result
+
+
+def _measured(
+    workspace: Workspace, plan: interface.Plan, reward: Reward | None, planning: Plan
+) -> dict[str, Any]:
+    """Its returns. Any warnings are said, with their remedy."""
+    store = workspace.store
+    if store.format_version == 1:  # It has no whole episodes to examine.
         measured = returns.of_policy(workspace, plan.policy, reward)
-        return result | {"return": measured.mean, "return_error": measured.error}
+        return {"return": measured.mean, "return_error": measured.error}
     found = Examination.of(workspace, plan, reward)
-    doubts = doubts_about(found, about.environment.spaces.observations)
+    doubts = doubts_about(found, store.description.environment.spaces.observations)
     for doubt in doubts:
         workspace.say(warning_line(doubt.code, doubt.evidence))
     if doubts:
-        episodes = count or workspace.settings.plan.episodes
-        planning = Plan.model_validate({"method": method, "episodes": episodes, "steps": steps})
-        remedy = remedy_for(doubts[0], found, progress_of(workspace.store, "policy"), planning)
+        remedy = remedy_for(doubts[0], found, progress_of(store, "policy"), planning)
         workspace.say(f"Remedy: {remedy}")
-    return result | found.metrics | {"warnings": [doubt.code for doubt in doubts]}
+    return found.metrics | {"warnings": [doubt.code for doubt in doubts]}

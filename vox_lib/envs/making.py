@@ -27,6 +27,10 @@ drew_as_made: set[str] = set()  # Modules and ids that drew from the global gene
 adopted: dict[str, Any] = {}  # What `explore` was given with no importable name, by its new one.
 
 
+class DefinedElsewhereError(VoxError):
+    """The environment is in the script or notebook of another process."""
+
+
 def make(recipe: Env, seed: int = 0) -> GymEnv:
     """One instance, with its wrappers."""
     spec = find_spec(recipe)
@@ -78,7 +82,7 @@ def find_spec(recipe: Env) -> EnvSpec:
 def _defined_here(name: str) -> EnvSpec:
     if callable(maker := adopted.get(name) or getattr(sys.modules["__main__"], name, None)):
         return EnvSpec(name, maker)
-    raise VoxError(
+    raise DefinedElsewhereError(
         f"The environment {name} was defined in the script or notebook that called `explore`, so "
         "it cannot be imported here, and nothing can be played. Call `explore` there, or move it "
         f"into a module in the project's folder and set env.id=module:{name}."

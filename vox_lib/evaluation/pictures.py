@@ -15,13 +15,11 @@ from vox_lib.envs.chance import globals_seeded
 from vox_lib.envs.description import MOST_INSTANCES, Environment
 from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
+from vox_lib.evaluation.frames import as_observed, as_rendered, of_one_size
 from vox_lib.experience import Recording, digests
 from vox_lib.policies.protocol import STOP, Policy
 from vox_lib.policies.scripts import Scripts
 
-_LONGEST_SIDE = 400  # Pixels. Larger pictures are shrunk, to keep the files and the report small.
-# Pixels a side. A smaller array is more likely a grid of codes than a picture.
-_SMALLEST_IMAGE = 16
 _MOST_FRAMES = 50  # A longer episode skips steps. Drawing one often takes longer than ten steps.
 _MOST_COLUMNS = 256  # Of an observation that is no image: about as many as a page can show.
 _HEADLESS = {
@@ -63,7 +61,7 @@ def film(
         "earned": np.array([s.earned for s in shots]),
     }
     if frames := [shot.frame for shot in shots if shot.frame is not None]:
-        return arrays | {"frames": np.array(frames)}
+        return arrays | {"frames": np.array(of_one_size(frames))}
     values = np.array([shot.values for shot in shots])
     most_varied = np.argsort(-np.ptp(values.astype(float), axis=0), kind="stable")
     return arrays | {"observations": values[:, np.sort(most_varied[:_MOST_COLUMNS])]}
@@ -85,7 +83,9 @@ def pictures(
             [last] = _shots(simulator, script, seed, len(actions), rng, lambda step: False)
             if digests(last.values[None])[0] == experience.keys[experience.after[step]]:
                 drawn[step] = last.frame
-    images = _as_images(environment, experience.values(experience.after[steps]))
+    images = as_observed(
+        environment.spaces.observations, experience.values(experience.after[steps])
+    )
     observed = dict(zip(steps, images, strict=False))
     return {step: frame for step, frame in (drawn or observed).items() if frame is not None}
 
@@ -100,8 +100,11 @@ def _studio(environment: Environment, wanted: bool = True) -> Iterator[Simulator
     if not wanted or not (renderer := _renderer(environment)) or renderer in _failed_renderers:
         yield None
         return
+    # A function that makes the environment may have set the mode, and take no argument for it.
+    is_set = instances.lend(recipe)[0].env.render_mode == "rgb_array"
+    mode = {} if is_set else {"render_mode": "rgb_array"}
     instances.close_all(collect=frees_late)
-    drawing = recipe.model_copy(update={"kwargs": recipe.kwargs | {"render_mode": "rgb_array"}})
+    drawing = recipe.model_copy(update={"kwargs": recipe.kwargs | mode})
     with (
         mock.patch.dict(os.environ, _HEADLESS),
         warnings.catch_warnings(action="ignore"),
@@ -121,7 +124,10 @@ def _renderer(environment: Environment) -> Callable[..., object] | None:
     """Its class's `render`, if it offers pictures."""
     with suppress(VoxError):  # It may allow only one instance ever, which is closed by now.
         [instance] = instances.lend(environment.recipe)
-        if "rgb_array" in instance.env.metadata.get("render_modes", ()):
+        if "rgb_array" in (
+            instance.env.render_mode,
+            *instance.env.metadata.get("render_modes", ()),
+        ):
             return type(instance.env.unwrapped).render
     return None
 
@@ -141,8 +147,7 @@ def _shots(
     for step in range(length + 1):
         is_last = step == length or now.ended[0]
         if is_last or is_wanted(step):
-            frame = np.asarray(instance.env.render(), dtype=np.uint8)[:, :, :3]
-            shots.append(_Shot(step, earned, now.values[0], _shrunk(frame)))
+            shots.append(_Shot(step, earned, now.values[0], as_rendered(instance.env.render())))
         if is_last:
             break
         actions, memory = policy.act(now, np.array([step + 1]), memory, rng)
@@ -161,25 +166,5 @@ def _stored_shots(
     steps = [*range(0, length, every), length]
     values = experience.values(experience.visits[experience.visits_of(episode)][steps])
     earned = np.cumsum(np.r_[0, stored.rewards[experience.steps_of(episode)]])
-    frames = _as_images(environment, values) or [None] * len(steps)
+    frames = as_observed(environment.spaces.observations, values) or [None] * len(steps)
     return [_Shot(s, earned[s], row, f) for s, row, f in zip(steps, values, frames, strict=True)]
-
-
-def _as_images(environment: Environment, values: Array) -> list[Array | None]:
-    """The first field of these observations that looks like an image. Empty if none does."""
-    for leaf, columns in environment.spaces.observations.fields:
-        shape = [*leaf["shape"], 1][:3]
-        if len(shape) == 3 and min(shape[:2]) >= _SMALLEST_IMAGE and shape[2] in (1, 3):
-            images = values[:, columns].astype(float)
-            images = 255 * (images - images.min()) / max(np.ptp(images), 1e-12)
-            coloured = (np.broadcast_to(i.reshape(shape), (*shape[:2], 3)) for i in images)
-            return [_shrunk(image.astype(np.uint8)) for image in coloured]
-    return []
-
-
-def _shrunk(image: Array) -> Array:
-    from PIL import Image
-
-    picture = Image.fromarray(np.ascontiguousarray(image))
-    picture.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE), Image.Resampling.BOX)
-    return np.array(picture)

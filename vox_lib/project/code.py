@@ -52,18 +52,10 @@ def shipment(
     `loaded` has more files of the project. Beside each file's content is whether it may be run.
     """
     reach = _environment(settings.env, root, _plugged_in("learn", settings))
-    files = filter(is_users, reach.files())
-    shipped = {path.relative_to(_import_folder(path, root)).as_posix(): path for path in files}
+    shipped = {_import_name(path, root): path for path in reach.files() if is_users(path)}
     shipped |= dict(_listed(root, settings.env.files_inside, "env.files"))
     shipped |= {name: root / name for name in loaded}
     return {name: (path.read_bytes(), os.access(path, os.X_OK)) for name, path in shipped.items()}
-
-
-def import_folders(settings: Settings, root: Path) -> list[Path]:
-    """Those that the user's own modules are imported from."""
-    plugged = [*_plugged_in("learn", settings), *_plugged_in("spanner", settings)]
-    files = filter(is_users, _environment(settings.env, root, plugged).files())
-    return sorted({_import_folder(path, root) for path in files})
 
 
 def _plugged_in(stage: str, settings: Settings) -> list[str]:
@@ -93,10 +85,11 @@ def _is_ours(module: str) -> bool:
     return module.partition(".")[0] == LIBRARY.name
 
 
-def _import_folder(path: Path, root: Path) -> Path:
+def _import_name(path: Path, root: Path) -> str:
     folders = [Path(entry).resolve() for entry in (str(root), *sys.path)]
     homes = [home for home in folders if path.is_relative_to(home)]
-    return max(homes, key=lambda folder: len(folder.parts), default=path.parent)
+    home = max(homes, key=lambda folder: len(folder.parts), default=path.parent)
+    return path.relative_to(home).as_posix()
 
 
 def _strings(value: Any) -> Iterator[str]:

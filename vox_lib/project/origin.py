@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts.files import write_if_changed
+from vox_lib.envs.loads import is_users
 from vox_lib.errors import VoxError
-from vox_lib.project.code import import_folders
-from vox_lib.settings.schema import Settings
+from vox_lib.project.reach import locate
+from vox_lib.settings.schema import Env
 
 _NOTES = "explore.json"
 
@@ -28,23 +29,26 @@ def write_notes(root: Path, notes: dict[str, Any]) -> None:
     write_if_changed(root / _NOTES, json.dumps(notes, indent=2).encode() + b"\n")
 
 
-def of_this_call(root: Path, settings: Settings) -> dict[str, Any]:
+def of_this_call(root: Path) -> dict[str, Any]:
     """Paths start from the project, so that it can move together with the user's code."""
-    home, *imports = (
-        os.path.relpath(folder, root) for folder in (Path.cwd(), *import_folders(settings, root))
-    )
-    return {"env": settings.env.id, "home": home, "imports": imports}
+    folders = dict.fromkeys(Path(entry).resolve() for entry in sys.path)
+    own = [folder for folder in folders if folder != root and folder.is_dir() and is_users(folder)]
+    home, *imports = (os.path.relpath(folder, root) for folder in (Path.cwd(), *own))
+    return {"home": home, "imports": imports}
 
 
-def restore(root: Path, settings: Settings) -> Path:
-    """Makes that call's modules importable, and returns the folder that it played in.
+def restore(root: Path, env: Env) -> Path:
+    """Makes that call's modules importable, and returns the folder to play in.
 
-    Another env.id is a task of the project's own, which plays in the project's folder.
+    An environment whose module lies in the project plays there, beside its own files.
     """
-    origin = read_notes(root).get("origin", {})
-    if origin.get("env") != settings.env.id:
+    if not (origin := read_notes(root).get("origin")):
         return root
     home, *imports = ((root / name).resolve() for name in (origin["home"], *origin["imports"]))
-    # Last on the path: if the project has moved, these folders must hide no other module.
-    sys.path += [str(f) for f in dict.fromkeys([*imports, home]) if str(f) not in sys.path]
-    return home if home.is_dir() else root
+    # Late on the path: if the project has moved, these folders must hide no other module.
+    sys.path += [str(folder) for folder in imports if str(folder) not in sys.path]
+    # Python puts a stage's own folder first, where its plan.py would hide one of the user's.
+    sys.path.sort(key=lambda entry: Path(entry) == root / "stages")
+    found = locate(env.id.rpartition(":")[0], [str(root)])
+    is_inside = found is not None and found.is_relative_to(root)
+    return home if home.is_dir() and not is_inside else root

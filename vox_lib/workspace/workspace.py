@@ -74,7 +74,7 @@ class Workspace:
         root = folder.resolve()
         settings = read_settings(root)
         add_to_import_path(root)
-        return cls(root, settings, say, show, origin.restore(root, settings))
+        return cls(root, settings, say, show, origin.restore(root, settings.env))
 
     def __enter__(self) -> Self:
         # The matrices are small, and sums must not depend on the number of threads.
