@@ -13,7 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 from vox_lib.api import Run
-from vox_lib.artifacts.files import write_if_changed
+from vox_lib.artifacts.files import write_json
 from vox_lib.cli.terminal import Progress, say, warn
 from vox_lib.envs import making
 from vox_lib.errors import VoxError
@@ -62,8 +62,9 @@ def explore(
         _run(root)
     run = Run(root, allow_import=True)
     run._adopted = dict(making.adopted)
-    say(run.verdict)
-    if remedy := re.search(f"{TRY} (.*)", run.verdict):  # The next call would undo a `vox set`.
+    verdict = run.verdict
+    say(verdict)
+    if remedy := re.search(f"{TRY} (.*)", verdict):  # The next call would undo a `vox set`.
         mended = dict(parse_assignments(remedy[1].split()))
         say(f"From Python, add this to explore's settings: {mended}")
     return run
@@ -169,7 +170,7 @@ def _noting_code(root: Path, maker: Any, notes: dict[str, Any]) -> Iterator[None
     if before and not (
         path.is_file() and lasting(json.loads(path.read_bytes())) == lasting(before)
     ):
-        write_if_changed(path, json.dumps(before, indent=2).encode() + b"\n")
+        write_json(path, before)
     origin.write_notes(root, notes)
     try:
         yield

@@ -1,6 +1,7 @@
 """Writing a file so that its final name never holds a part of it."""
 
 import hashlib
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -54,3 +55,7 @@ def check_version(name: str, version: int) -> None:
             f"{name} has format version {version}, and this VoX reads up to {FORMAT_VERSION}. "
             "A newer release wrote it: upgrade VoX."
         )
+
+
+def write_json(path: Path, value: object) -> None:
+    write_if_changed(path, json.dumps(value, indent=2).encode() + b"\n")

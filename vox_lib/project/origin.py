@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from vox_lib.artifacts.files import write_if_changed
+from vox_lib.artifacts.files import write_json
 from vox_lib.envs.loads import is_users
 from vox_lib.errors import VoxError
 from vox_lib.project.reach import locate
@@ -26,7 +26,7 @@ def read_notes(root: Path) -> dict[str, Any]:
 
 
 def write_notes(root: Path, notes: dict[str, Any]) -> None:
-    write_if_changed(root / _NOTES, json.dumps(notes, indent=2).encode() + b"\n")
+    write_json(root / _NOTES, notes)
 
 
 def of_this_call(root: Path) -> dict[str, Any]:
