@@ -50,7 +50,7 @@ def measure(trial: Trial) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         create(root, trial.preset, list(changes.items()))
-        for module in ("variations.py", "tasks.py", "goals.py"):
+        for module in ("variations.py", "tasks.py", "goals.py", "held_back_traps.py"):
             shutil.copy(HERE / module, root)
         if trial.method != "vox":
             start = time.perf_counter()
@@ -58,14 +58,30 @@ def measure(trial: Trial) -> Result:
             return {"seconds": time.perf_counter() - start} | result
         shutil.rmtree(root / ".dvc")  # Handing the run to DVC is measured apart.
         result = _whole_run(root, environ)
-        if task == "vox/Signed-v0":
-            result["best"] = _best_return(root)
-            result["share_of_best"] = result["return"] / result["best"]
-        if result["model"] == "network" and "return" in result:
+        if "return" not in result:
+            return result
+        if result["model"] == "network":
             result |= _probe(root, "reach", 0, environ)
-        elif task.startswith(("minigrid:", "Taxi", "tasks:")) and "return" in result:
+        elif task.startswith(("minigrid:", "Taxi", "tasks:")):
             result |= _probe(root, "saved", 0, environ)
-        return result
+        return result | _truth(root, PRESETS[trial.preset] | changes, result, environ)
+
+
+def _truth(root: Path, settings: Result, result: Result, environ: dict[str, str]) -> Result:
+    """The `best` return where it is known, and a `true_return` where the measured one is noisy."""
+    task = settings.get("env.id", "vox/")
+    if task == "vox/Signed-v0":
+        best = _best_return(root)
+        return {"best": best, "share_of_best": result["return"] / best}
+    if task.startswith("held_back_traps:"):
+        return _probe(root, "precise", 0, environ)
+    if task.startswith("FrozenLake") and not settings.get("env.wrappers"):
+        return _probe(root, "exact", 0, environ)
+    if task == "tasks:DeepSea-v0" and settings.get("env.kwargs", {}).get("windy"):
+        # The treasure pays 1 beside noise with a mean of 0, and each move to it fails once in N.
+        size = settings["env.kwargs"]["size"]
+        return {"best": (1 - 1 / size) ** (size - 1), "true_return": result["success"]}
+    return {}
 
 
 def _whole_run(root: Path, environ: dict[str, str]) -> Result:
@@ -78,6 +94,7 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
     result: Result = {"seconds": time.perf_counter() - start, "gb": usage.ru_maxrss * 1024 / 1e9}
     summary = overview(Store(root, allow_import=False))
     layers, result["is_sound"] = summary["layers"], summary["verdict"]["is_sound"]
+    result["lines"] = summary["verdict"]["lines"]
     if alphas := [layer["alpha"] for layer in layers if layer["alpha"] is not None]:
         result["worst_alpha"] = min(alphas)
     files = sorted(path for path in (root / "data").rglob("*") if path.is_file())

@@ -17,7 +17,7 @@ from benchmarks.scoring import TEST_SEEDS, one_by_one, score
 from vox_lib.arrays import Array
 from vox_lib.envs.inspection import inspect_environment, resolved
 from vox_lib.envs.making import GymEnv, make
-from vox_lib.models.stored import read_cover
+from vox_lib.models.stored import read_cover, read_policy
 from vox_lib.pipeline import describe as describe_stage
 from vox_lib.pipeline import runner
 from vox_lib.policies.per_layer import uniform_play
@@ -28,6 +28,7 @@ from vox_lib.workspace.workspace import Workspace
 
 _COVER_STEPS = 6000
 _GOAL_EPISODES = 200
+_PRECISE_EPISODES = 10_000
 
 
 def _environment(workspace: Workspace) -> GymEnv:
@@ -38,6 +39,31 @@ def saved(workspace: Workspace, steps: int) -> dict[str, float]:
     policy = vox_lib.load_policy(workspace.root / "data/policy.h5")
     env, horizon = _environment(workspace), workspace.settings.horizon
     return {"success": score([env], horizon, one_by_one(policy.act), TEST_SEEDS)["success"]}
+
+
+def exact(workspace: Workspace, steps: int) -> dict[str, float]:
+    """The policy's return and the best one, by dynamic programming on a toy-text task's table."""
+    policy = vox_lib.load_policy(workspace.root / "data/policy.h5")
+    env: Any = _environment(workspace).unwrapped
+    own, best = np.zeros((2, len(env.P)))
+
+    def value(state: int, action: int, later: Array) -> float:
+        outcomes = env.P[state][action]
+        return float(sum(p * (paid + (not ends) * later[to]) for p, to, paid, ends in outcomes))
+
+    for layer in range(workspace.settings.horizon, 0, -1):
+        own = np.array([value(state, policy.act(state, layer), own) for state in env.P])
+        best = np.array([max(value(s, action, best) for action in env.P[s]) for s in env.P])
+    starts = env.initial_state_distrib
+    return {"true_return": float(starts @ own), "best": float(starts @ best)}
+
+
+def precise(workspace: Workspace, steps: int) -> dict[str, float]:
+    """The policy's return on so many new episodes that luck hardly moves it."""
+    policy, horizon = read_policy(workspace.store), workspace.settings.horizon
+    collector = workspace.collector(workspace.rng("check"))
+    played = collector.play(policy, np.zeros(_PRECISE_EPISODES, dtype=int), RolloutConfig(horizon))
+    return {"true_return": float(played.rewards.sum(axis=1).mean())}
 
 
 def uniform(workspace: Workspace, steps: int) -> dict[str, float]:
@@ -124,7 +150,10 @@ def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
 
 
 PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
-    **{probe.__name__: probe for probe in (saved, uniform, reach, goals, handing, collecting)},
+    **{
+        probe.__name__: probe
+        for probe in (saved, exact, precise, uniform, reach, goals, handing, collecting)
+    },
     **{name: partial(peer, name) for name in PEERS},
     **{f"{name} from starts": partial(learning, name, False) for name in ("PPO", "DQN")},
     **{f"{name} from covers": partial(learning, name, True) for name in ("PPO", "DQN")},

@@ -201,11 +201,14 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         workers,
         waiting,
         verdicts.pitfalls,
+        verdicts.remedies,
+        verdicts.traps,
     )
 }
 # Those whose runs evaluate a policy. The others measure costs, or other learners.
 _JUDGED = (
     *("pitfalls", "unlisted", "held_back", "network_parts", "outside", "slippery", "rich"),
     *("smooth_sizes", "parts", "presets", "unseen", "paper", "departures", "explorers"),
+    "traps",
 )
 TABLES["verdicts"] = partial(verdicts.verdicts, {name: TABLES[name] for name in _JUDGED})

@@ -2,14 +2,20 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from benchmarks.cells import Table, spread
-from benchmarks.ledger import Ledger
+from benchmarks.held_back_traps import TASKS
+from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
+from vox_lib.evaluation.progress import TRY
+from vox_lib.settings.editing import parse_assignments
 from vox_lib.settings.presets import PRESETS
 
 _GOOD = 0.9  # Of the way from random play to the best known return.
+_HELP = 0.1  # Of that way: what a remedy must add.
+_TRAP_SEEDS = 2
 _SHARED: Result = {"collect.stride": 10, "evaluate.episodes": 100}
 _REPEAT = _SHARED | {"env.id": "popgym:popgym-RepeatPreviousEasy-v0", "horizon": 51}
 _CAPPED = _SHARED | {"collect.max_steps": 20_000}
@@ -25,11 +31,20 @@ PITFALLS = {
 }
 # Parts of an id, for tasks whose best return is 1. Elsewhere it is the best of any run.
 _BEST_IS_1 = ("Lock", "Smooth", "RepeatPrevious", "Maze-v0")
-# The causes that a task really has, by parts of its id or its wrappers.
-_TRUE_CAUSES = {
-    "hidden_state": (":ImgObsWrapper", "RepeatPrevious", "MinAtar", "Montezuma"),
-    "noisy_rewards": ("Lock", "Signed", "Smooth", "FrozenLake", "windy", "Sepsis"),
-    "collapse": ("",),  # Its evidence is a count of cells, which cannot be wrong.
+_TRAPS = {f'held_back_traps:{task.__name__}"': task for task in TASKS}  # By a part of `_task`.
+# What a verdict may claim, and the tasks of which it is true, by parts of their ids or settings.
+_TRUE_CLAIMS = {
+    "(hidden_state)": (
+        *(":ImgObsWrapper", "RepeatPrevious", "MinAtar", "Montezuma"),
+        *(name for name, task in _TRAPS.items() if task.has_hidden_state),
+    ),
+    "(noisy_rewards)": (
+        *("Lock", "Signed", "Smooth", "FrozenLake", "windy", "rainy", "Sepsis"),
+        *(name for name, task in _TRAPS.items() if task.has_chance),
+    ),
+    "(collapse)": ("",),  # Its evidence is observations that share a cell, which cannot be wrong.
+    "The dynamics change with time": ("Lock", "Signed", "Smooth"),
+    "Left out as distractors": ("Distracted", *_TRAPS),
 }
 
 
@@ -38,9 +53,67 @@ def pitfalls(ledger: Ledger) -> Table:
     for name, changes in PITFALLS.items():
         [result] = found = ledger.over_seeds("lock", 1, changes)
         returns = [spread(found, key) for key in ("return", "return_predicted", "return_random")]
-        codes = ", ".join(f"`{code}`" for code in result.get("warnings", ())) or "none"
-        rows.append([name, spread(found, "steps"), result.get("model", "-"), *returns, codes])
+        rows.append(
+            [name, spread(found, "steps"), result.get("model", "-"), *returns, _codes(result)]
+        )
     return rows
+
+
+def traps(ledger: Ledger) -> Table:
+    """Each bad run that has a warning is run again, with its remedy as it was printed."""
+    head = ["kind of task", "runs", "bad", "with a warning", "its remedy helps", "makes it good"]
+    counts: dict[str, list[int]] = {}
+    for task in TASKS:
+        kind = (
+            "a hidden state"
+            if task.has_hidden_state
+            else "chance"
+            if task.has_chance
+            else "neither"
+        )
+        changes = {"env.id": f"held_back_traps:{task.__name__}", "horizon": task.horizon}
+        for seed in range(FIRST_SEED, FIRST_SEED + _TRAP_SEEDS):
+            if not (result := ledger.get(trial := Trial("lock", seed, changes))):
+                continue
+            before = after = _share(result, task.best)
+            is_warned = before < _GOOD and bool(result["warnings"])
+            if is_warned and (mended := _remedied(ledger, trial)):
+                after = _share(mended, task.best)
+            flags = (
+                True,
+                before < _GOOD,
+                is_warned,
+                after >= min(before + _HELP, _GOOD) > before,
+                after >= _GOOD > before,
+            )
+            counts[kind] = [
+                sum(pair) for pair in zip(counts.get(kind, [0] * len(flags)), flags, strict=True)
+            ]
+    return [head, *([kind, *map(str, row)] for kind, row in counts.items())]
+
+
+def remedies(ledger: Ledger) -> Table:
+    rows = [["task", "remedy", "return", "after it", "random", "warnings after it"]]
+    for name in ("RepeatPreviousEasy, H=51", "ICU-Sepsis-v2, H=20"):
+        if result := ledger.get(trial := Trial("lock", FIRST_SEED, PITFALLS[name])):
+            mended = _remedied(ledger, trial)
+            returns = [spread([run], "return") for run in (result, mended)]
+            random = spread([result], "return_random")
+            rows.append([name, f"`{_remedy(result)}`", *returns, random, _codes(mended)])
+    return rows
+
+
+def _codes(result: Result) -> str:
+    return ", ".join(f"`{code}`" for code in result.get("warnings", ())) or "none"
+
+
+def _remedy(result: Result) -> str:
+    return "\n".join(result["lines"]).partition(TRY)[2].partition("\n")[0].strip()
+
+
+def _remedied(ledger: Ledger, trial: Trial) -> Result:
+    changes = dict(parse_assignments(_remedy(ledger.get(trial)).split()))
+    return ledger.get(replace(trial, changes=trial.changes | changes))
 
 
 class Judged(NamedTuple):
@@ -74,7 +147,8 @@ def judged_runs(
     for trial in (trial for runs in asked.values() for trial in runs):
         task, earned = _task(trial), float(ledger.get(trial)["return"])
         pays_1 = any(part in task for part in (*_BEST_IS_1, "PlainReward"))
-        best[task] = 1.0 if pays_1 else max(best.get(task, earned), earned)
+        known = [trap.best for name, trap in _TRAPS.items() if name in task] + [1.0] * pays_1
+        best[task] = known[0] if known else max(best.get(task, earned), earned)
     return {
         name: {t.key: _judged(ledger.get(t), _task(t), best[_task(t)]) for t in runs}
         for name, runs in asked.items()
@@ -87,11 +161,19 @@ def _task(trial: Trial) -> str:
     return json.dumps(own, sort_keys=True)
 
 
+def _share(result: Result, best: float) -> float:
+    """Of the way from random play to the best return. 0 if there is no such way."""
+    random, earned = result["return_random"], result.get("true_return", result["return"])
+    return float((earned - random) / (best - random)) if best > random else 0.0
+
+
 def _judged(result: Result, task: str, best: float) -> Judged:
-    random, best = result["return_random"], result.get("best", best)
-    is_bad = best <= random or result["return"] - random < _GOOD * (best - random)
-    causes = [_TRUE_CAUSES[code] for code in result["warnings"] if code in _TRUE_CAUSES]
-    is_false = any(not any(part in task for part in parts) for parts in causes)
+    is_bad = _share(result, result.get("best", best)) < _GOOD
+    said = " ".join(result["lines"])
+    is_false = any(
+        claim in said and not any(part in task for part in parts)
+        for claim, parts in _TRUE_CLAIMS.items()
+    )
     return Judged(is_bad, bool(result["warnings"]), result["is_sound"], is_false)
 
 

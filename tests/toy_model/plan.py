@@ -48,3 +48,7 @@ def goes_on(steps):
 
 def by_psdp(workspace, covers, objective, collector, count, rng):
     raise VoxError("The toy model plans by fqi alone.")
+
+
+def on_half(workspace, reward, rng):
+    return None

@@ -75,6 +75,11 @@ class Causes:
     history: int = 0
     longest: int | None = None  # The steps to look back over. None also tries far events.
 
+    @property
+    def is_determined(self) -> bool:
+        """Whether the same pair after the same history has always had the same target."""
+        return not len(self._rows)
+
     @cached_property
     def share_of_time(self) -> float:
         """The share of the held-out loss that the layer removes; 0 unless it clearly does."""

@@ -58,11 +58,12 @@ def _measured(
     if store.format_version == 1:  # It has no whole episodes to examine.
         measured = returns.of_policy(workspace, plan.policy, reward)
         return {"return": measured.mean, "return_error": measured.error}
-    found = Examination.of(workspace, plan, reward)
+    progress = progress_of(store, "policy")
+    found = Examination.of(workspace, plan, reward, progress, planning)
     doubts = doubts_about(found, store.description.environment.spaces.observations)
     for doubt in doubts:
         workspace.say(warning_line(doubt.code, doubt.evidence))
     if doubts:
-        remedy = remedy_for(doubts[0], found, progress_of(store, "policy"), planning)
+        remedy = remedy_for(doubts[0], found, progress, planning)
         workspace.say(f"Remedy: {remedy}")
     return found.metrics | {"warnings": [doubt.code for doubt in doubts]}

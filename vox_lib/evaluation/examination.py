@@ -8,17 +8,24 @@ import numpy as np
 
 from vox_lib.arrays import Array
 from vox_lib.artifacts.names import Name
-from vox_lib.evaluation import returns
+from vox_lib.evaluation import returns, rivals
+from vox_lib.evaluation.progress import Progress
 from vox_lib.evaluation.returns import Played
+from vox_lib.evaluation.rivals import Rival
 from vox_lib.evaluation.seen import Seen
 from vox_lib.experience import Recording
 from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.rewards import Reward, paid_at_steps
+from vox_lib.settings import schema
 from vox_lib.workspace.datasets import pays_otherwise
 from vox_lib.workspace.workspace import Workspace
 
 MATTERS = 0.1  # Of the range of returns. A fault that could cost less gets no warning.
 ROUNDING = 1e-5  # Of a return's size. Models keep their chances in single precision.
+STANDARD_ERRORS = 2.5  # Between two returns. Chance passes it in one comparison of 160.
+# A mismatch is judged against no wider a range than this times the spread of the three returns.
+# Else one episode's jackpot would hide any mismatch.
+_WIDEST_RANGE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,31 +36,63 @@ class Examination:
     seen: Seen  # The plan's own steps, then `measured.kept`, and then any others.
     planned_on: int  # How many the plan had.
     given: int = 0  # How many of the first have the rewards of collect.datasets.
+    rival: Rival | None = None  # Planned with more steps, or else fixed actions that beat it.
+    halved: Rival | None = None  # Planned with half of the data.
 
     @classmethod
-    def of(cls, workspace: Workspace, plan: Plan, reward: Reward | None) -> Self:
+    def of(
+        cls,
+        workspace: Workspace,
+        plan: Plan,
+        reward: Reward | None,
+        progress: Progress,
+        planning: schema.Plan,
+    ) -> Self:
+        """`planning` has the settings by which the plan was made."""
         store, about = workspace.store, workspace.store.description
         learned = store.attrs(Name("features", store.group_of(about.horizon)))
+        parts: list[Recording] = []
+        rewards: list[Array] = []
 
-        def seen_in(parts: list[Recording]) -> Seen:
-            joined = Recording.join(parts)
-            rewards = paid_at_steps(reward, about.environment.spaces, joined, about.horizon)
-            return Seen(joined.experience, rewards, about.horizon, plan.policy, learned)
+        def seen_with(*more: Recording | None) -> Seen:
+            for recording in filter(None, more):
+                parts.append(recording)
+                rewards.append(
+                    paid_at_steps(reward, about.environment.spaces, recording, about.horizon)
+                )
+            experience = Recording.join(parts).experience
+            return Seen(experience, np.concatenate(rewards), about.horizon, plan.policy, learned)
 
-        parts = [store.recording(about.horizon), *filter(None, [plan.played])]
-        planned_on = sum(len(part.experience) for part in parts)
+        seen = seen_with(store.recording(about.horizon), plan.played)
         given = 0 if reward else len(store.given.experience)
+        found = cls(plan.predict(), None, None, seen, len(seen.experience), given)
         if not workspace.settings.evaluate.episodes:
-            return cls(plan.predict(), None, None, seen_in(parts), planned_on, given)
+            return found
+
         measured = returns.of_policy(workspace, plan.policy, reward)
         random = returns.of_random_play(workspace, reward, measured)
-        parts += [measured.kept, random.kept]
-        found = cls(plan.predict(), measured, random, seen_in(parts), planned_on, given)
+        seen = seen_with(measured.kept, random.kept)
+        found = replace(found, measured=measured, random=random, seen=seen)
+        trial = rivals.trial(
+            workspace, reward, progress, planning, found.planned_on, found.has_room
+        )
+        if trial:
+            found = replace(found, seen=seen_with(trial.plan.played))
         if not found.has_room:
             return found
+
+        if trial:
+            rival = rivals.of_trial(workspace, reward, trial, measured)
+            found = replace(found, rival=rival, seen=seen_with(rival.played.kept))
         # Whether the best episodes earn as much again tells a hidden state from luck.
-        parts += returns.repeated(workspace, found.seen.best_scripts())
-        return replace(found, seen=seen_in(parts))
+        repeats = returns.repeated(workspace, found.seen.best_scripts())
+        found = replace(found, seen=seen_with(*repeats))
+        if found.is_beaten:
+            return found
+        scripted = replace(found, rival=rivals.of_scripts(found.seen, repeats, measured))
+        if scripted.is_beaten:
+            return scripted
+        return replace(found, halved=rivals.on_half(workspace, reward, planning, measured))
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -66,6 +105,12 @@ class Examination:
     @property
     def earned(self) -> float:
         return self.measured.mean if self.measured else self.predicted.mean
+
+    @cached_property
+    def own_steps(self) -> Array:
+        """Per step of `seen.rows`: whether the planned policy took it."""
+        count = len(self.measured.kept.experience) if self.measured else 0
+        return (self.planned_on <= self.seen.rows) & (self.seen.rows < self.planned_on + count)
 
     @cached_property
     def episode_returns(self) -> Array:
@@ -92,10 +137,42 @@ class Examination:
         return min(self.earned, float(stored.mean())) if len(stored) else self.earned
 
     def matters(self, cost: float) -> bool:
-        rounding = ROUNDING * max(abs(self.best), abs(self.worst))
-        return cost > max(MATTERS * (self.best - self.worst), rounding)
+        """Against the range up to the best episode, where no better policy's return is known."""
+        return cost > max(MATTERS * (self.best - self.worst), self._rounding)
+
+    def is_notable(self, lead: float) -> bool:
+        """Whether a policy with this lead would leave the planned one a tenth of the way behind."""
+        return lead > max(MATTERS * (self.earned + lead - self.worst), self._rounding)
 
     @property
     def has_room(self) -> bool:
         """Whether a better policy could earn notably more. If not, no fault can matter."""
         return self.matters(self.best - self.earned)
+
+    @property
+    def is_beaten(self) -> bool:
+        """Whether the rival is notably better, and clearly so."""
+        rival = self.rival
+        is_clear = rival is not None and rival.lead > STANDARD_ERRORS * rival.error
+        return bool(rival and is_clear and self.is_notable(rival.lead))
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether more steps gave a model that is right about its policy, which earns the same."""
+        if not (rival := self.rival) or not rival.predicted:
+            return False
+        is_right = not self.falls_short(rival.predicted, rival.played)
+        return is_right and not self.is_notable(abs(rival.lead))
+
+    def falls_short(self, predicted: Prediction, played: Played) -> bool:
+        """Earning more than predicted costs nothing, so only a shortfall counts."""
+        assert self.random
+        shortfall = predicted.mean - played.mean
+        spread = np.ptp([predicted.mean, played.mean, self.random.mean])
+        is_large = self.matters(shortfall) or shortfall > MATTERS * _WIDEST_RANGE * spread
+        is_clear = shortfall > STANDARD_ERRORS * np.hypot(predicted.error, played.error)
+        return bool(is_large and is_clear)
+
+    @property
+    def _rounding(self) -> float:
+        return ROUNDING * max(abs(self.best), abs(self.worst))

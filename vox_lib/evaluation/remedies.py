@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.evaluation.doubts import Doubt
 from vox_lib.evaluation.examination import Examination
+from vox_lib.evaluation.explanations import Doubt
 from vox_lib.evaluation.progress import GROWTH, Progress, Remedy
-from vox_lib.settings.schema import MAX_HISTORY, MAX_HORIZON, Plan
+from vox_lib.settings.schema import MAX_HISTORY, MAX_HORIZON, MAX_STEPS, Plan
 from vox_lib.workspace.datasets import PAYS_OTHERWISE
 
 _FEWEST_STEPS = 3000  # About 100 tries for each of ten actions behind a short safe.
 # Times the evaluation's steps that were examined. They met what the plan missed, so extra steps
 # should meet it too.
 _OF_THE_EVALUATION = 2
+_TRIES = 64  # Of each pair that chance blurs. They give a chance of success to within 0.06.
+_EXTRA_STEPS = "Let planning play steps of its own for this reward. No layer reruns."
 
 
 def remedy_for(first: Doubt, found: Examination, progress: Progress, planning: Plan) -> Remedy:
@@ -21,15 +23,25 @@ def remedy_for(first: Doubt, found: Examination, progress: Progress, planning: P
     if found.has_false_rewards:
         return Remedy(PAYS_OTHERWISE, {"collect.datasets": "null"})
     if first.code == "collapse":
-        return Remedy("A network needs no cells.", _for_the_network(progress, "model", "network"))
+        network = _for_the_network(progress, planning, "model", "network")
+        return Remedy("A network needs no cells.", network)
     if first.code == "hidden_state":
-        return _more_history(first.history, progress)
+        return _more_history(first.history, progress, planning)
     if first.code == "no_reward_seen":
-        return _farther(found, progress) if progress.finished else progress.remedy
+        return _farther(found, progress, planning) if progress.finished else progress.remedy
+    tried = found.rival.steps if found.rival else 0
+    if tried and found.is_beaten and planning.method == "fqi":
+        return Remedy(_EXTRA_STEPS, {"plan.steps": tried})
     had_nothing_to_seek = len(np.unique(found.seen.rewards[: found.planned_on])) <= 1
     if had_nothing_to_seek and not progress.finished:
         return progress.remedy
-    is_only_noise = first.code == "noisy_rewards" and progress.finished
+    has_trained_features = found.halved and planning.method == "fqi"
+    enough = min(_TRIES * first.pairs, MAX_STEPS)
+    # Exploring spreads its steps evenly, so it is no help where four times as many are too few.
+    is_only_noise = progress.finished or (
+        progress.pools_layers and enough > GROWTH * progress.steps
+    )
+    is_only_noise = is_only_noise and first.code == "noisy_rewards" and not has_trained_features
     if not is_only_noise and _lacks_exploration(progress, planning):
         return progress.remedy
     if planning.method == "psdp":
@@ -37,9 +49,8 @@ def remedy_for(first: Doubt, found: Examination, progress: Progress, planning: P
         return Remedy("Give PSDP more episodes.", {"plan.episodes": episodes})
     examined = len(found.measured.kept.experience) if found.measured else 0
     steps = max(_FEWEST_STEPS, _OF_THE_EVALUATION * examined, GROWTH * planning.steps)
-    steps = max(steps, progress.steps)
-    advice = "Let planning play steps of its own for this reward. No layer reruns."
-    return Remedy(advice, {"plan.steps": int(round(steps, -3))})
+    steps = max(steps, progress.steps, GROWTH * tried, enough)
+    return Remedy(_EXTRA_STEPS, {"plan.steps": int(round(steps, -3))})
 
 
 def _lacks_exploration(progress: Progress, planning: Plan) -> bool:
@@ -49,13 +60,15 @@ def _lacks_exploration(progress: Progress, planning: Plan) -> bool:
     return True
 
 
-def _more_history(steps: int, progress: Progress) -> Remedy:
+def _more_history(steps: int, progress: Progress, planning: Plan) -> Remedy:
     if steps > MAX_HISTORY:
         return Remedy("Add what the task remembers to the observation, by a wrapper.", {})
-    return Remedy("Let the policy see those steps.", _for_the_network(progress, "history", steps))
+    return Remedy(
+        "Let the policy see those steps.", _for_the_network(progress, planning, "history", steps)
+    )
 
 
-def _farther(found: Examination, progress: Progress) -> Remedy:
+def _farther(found: Examination, progress: Progress, planning: Plan) -> Remedy:
     """Everything in reach was tried, so any reward lies beyond the horizon or behind memory."""
     seen, experience = found.seen, found.seen.experience
     soonest = np.full(len(experience.keys), np.inf)
@@ -64,11 +77,11 @@ def _farther(found: Examination, progress: Progress) -> Remedy:
     if soonest[np.isfinite(soonest)].max() >= seen.horizon or seen.horizon == 1:
         longer = {"horizon": min(2 * seen.horizon, MAX_HORIZON)}
         return Remedy("New states still appear at the last layer, so look further.", longer)
-    history = _for_the_network(progress, "history", min(seen.horizon - 1, MAX_HISTORY))
+    history = _for_the_network(progress, planning, "history", min(seen.horizon - 1, MAX_HISTORY))
     return Remedy("No new state lies further on, so a reward may need a sequence.", history)
 
 
-def _for_the_network(progress: Progress, key: str, value: Any) -> dict[str, Any]:
+def _for_the_network(progress: Progress, planning: Plan, key: str, value: Any) -> dict[str, Any]:
     """That setting of `features`, after undoing any that the network would refuse."""
     learned, chosen = (progress.of_kind(kind)[-1]["settings"] for kind in ("features", "spanner"))
     features = learned["features"]
@@ -78,8 +91,7 @@ def _for_the_network(progress: Progress, key: str, value: Any) -> dict[str, Any]
         "replearn.borrow": (not learned["replearn"]["borrow"], "true"),
         "spanner.lin_opt": (chosen["spanner"]["lin_opt"] != "fqi", "fqi"),
         "spanner.lin_est": (chosen["spanner"]["lin_est"] != "offline", "offline"),
+        "plan.method": (planning.method == "psdp", "fqi"),
     }
     undone = {name: default for name, (is_refused, default) in refused.items() if is_refused}
-    if any(attrs["settings"]["plan"]["method"] == "psdp" for attrs in progress.of_kind("policy")):
-        undone["plan.method"] = "fqi"
     return undone | {f"features.{key}": value}

@@ -41,6 +41,12 @@ def of_policy(workspace: Workspace, policy: PolicySet, reward: Reward | None) ->
     return _play(workspace, policy, reward, workspace.settings.evaluate.episodes, _PLANNED)
 
 
+def of_rival(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
+    """From the seeds of the planned policy's first episodes."""
+    count = min(workspace.settings.evaluate.episodes, _episodes_kept(workspace))
+    return _play(workspace, policy, reward, count, _PLANNED)
+
+
 def of_random_play(workspace: Workspace, reward: Reward | None, planned: Played) -> Played:
     about, episodes = workspace.store.description, workspace.settings.evaluate.episodes
     uniform = uniform_play(about.environment.spaces.actions.count).policies

@@ -67,14 +67,19 @@ class Seen:
 
     @cached_property
     def steps(self) -> LabelledSteps:
-        """Of `rows`, as are the next three."""
+        """Of `rows`, as are the next four."""
         experience, rows = self.experience, self.rows
-        before = self._cells[experience.departures[rows]]
+        before = self.cells[self.departures]
         return LabelledSteps(before, experience.actions[rows], experience.layers[rows])
 
     @cached_property
+    def departures(self) -> Array:
+        """The visit that each step leaves. The next is the one that it arrives at."""
+        return np.asarray(self.experience.departures[self.rows])
+
+    @cached_property
     def after(self) -> Array:
-        return np.asarray(self._cells[self.experience.departures[self.rows] + 1])
+        return np.asarray(self.cells[self.departures + 1])
 
     @cached_property
     def causes_of_rewards(self) -> Causes:
@@ -85,6 +90,22 @@ class Seen:
         outcomes = joint_labels(self.after, self.experience.ends[self.rows])
         return Causes(self.steps, outcomes, self.history)
 
+    @property
+    def merges_observations(self) -> bool:
+        """Whether some cell holds several."""
+        observations = joint_labels(self.steps.before, self.experience.before[self.rows])
+        return bool(observations.max() >= len(np.unique(self.steps.before)))
+
+    def histories(self, steps: int) -> Array:
+        """For each visit, the same number after the same cells and actions in so many steps."""
+        experience = self.experience
+        taken = np.zeros(len(experience.visits), dtype=int)
+        taken[experience.departures] = experience.actions
+        pairs, found = joint_labels(self.cells, taken) + 1, np.zeros(len(taken), dtype=int)
+        for lag in range(1, steps + 1):
+            found = joint_labels(found, np.roll(pairs, lag) * (experience.visit_layers > lag))
+        return found
+
     @cached_property
     def _rules(self) -> list[Rule]:
         """The policy's, if its cells are clusters. Otherwise each observation is its own cell."""
@@ -94,7 +115,7 @@ class Seen:
         return [rule for rule in self.policy.rules(np.zeros(1, dtype=int))[0] if rule]
 
     @cached_property
-    def _cells(self) -> Array:
+    def cells(self) -> Array:
         """One for each visit."""
         experience = self.experience
         if not self._rules:

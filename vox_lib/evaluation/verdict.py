@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from vox_lib.envs.observations import Layout
-from vox_lib.evaluation.doubts import amount, beats_random_play, doubts_about
+from vox_lib.evaluation.doubts import beats_random_play, doubts_about
 from vox_lib.evaluation.examination import Examination
+from vox_lib.evaluation.explanations import amount
 from vox_lib.evaluation.progress import Progress
 from vox_lib.evaluation.remedies import remedy_for
 from vox_lib.models.interface import Attrs
@@ -35,18 +36,7 @@ def judgement(found: Examination, progress: Progress, layout: Layout, planning: 
         "evidence": [doubt.evidence for doubt in doubts],
         "remedy": remedy,
         "holds_up": holds_up,
-        "headroom": _headroom(found, progress),
     }
-
-
-def _headroom(found: Examination, progress: Progress) -> str:
-    """Features that are learned from samples can err where every action has been tried."""
-    if progress.pools_layers or not (found.measured and found.has_room):
-        return ""
-    return (
-        f"The best episode earned {amount(found.best)}. The policy falls short of that by chance, "
-        f"or by errors of its features, which more data would mend. {progress.remedy}"
-    )
 
 
 def judge(progress: Progress, evaluation: Attrs) -> Verdict:
@@ -65,7 +55,7 @@ def judge(progress: Progress, evaluation: Attrs) -> Verdict:
     elif finished:
         lines = [f"Finished: {size}.", *_returns(evaluation)]
         lines.append("Every action has been tried wherever a policy is likely to get.")
-        lines += filter(None, [evaluation.get("headroom")])
+        lines += filter(None, [evaluation.get("headroom")])  # Only older files have one.
     elif holds_up:
         lines = [f"The policy holds up, after {size}.", *_returns(evaluation)]
         lines.append(f"More exploring could still find a better one. {progress.remedy}")

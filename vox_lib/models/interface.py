@@ -108,6 +108,12 @@ class PlanPart(Protocol):
     ) -> PolicySet:
         """One policy, from `count` new episodes at each layer."""
 
+    def on_half(self, workspace: Workspace, reward: Reward | None, rng: Rng) -> PolicySet | None:
+        """For the verdict: `by_fqi`'s policy, had the features been learned from half the steps.
+
+        None if `by_playing` refits all that a plan rests on, since its trial then tells more.
+        """
+
 
 class FormatPart(Protocol):
     def read_cover(self, store: Store, layer: int) -> Cover:

@@ -76,9 +76,10 @@ def _examined(workspace: Workspace, progress: Progress) -> tuple[Examination, At
     planned = store.attrs(Name("policy"))
     predicted = Prediction(planned["return_predicted"], planned["prediction_error"])
     plan = Plan(read_policy(store), lambda: predicted, store.extra_steps())
-    found = Examination.of(workspace, plan, None)
+    planning = schema.Plan(**planned["settings"]["plan"])
+    found = Examination.of(workspace, plan, None, progress, planning)
     layout = store.description.environment.spaces.observations
-    return found, judgement(found, progress, layout, schema.Plan(**planned["settings"]["plan"]))
+    return found, judgement(found, progress, layout, planning)
 
 
 def _trusted_dynamics(workspace: Workspace) -> tuple[Dynamics | None, str]:

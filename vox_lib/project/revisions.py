@@ -25,8 +25,14 @@ MODEL_PARTS = {
     "learn": ("fit",),
     "spanner": ("spanner", "format.read_cover"),
     "cover": ("cover",),
-    "plan": ("plan", "format.read_cover", "format.encode_policy"),
-    "evaluate": ("summary", "format.read_cover", "format.decode_policy"),
+    "plan": (
+        "plan.by_fqi",
+        "plan.by_playing",
+        "plan.by_psdp",
+        "format.read_cover",
+        "format.encode_policy",
+    ),
+    "evaluate": ("plan", "summary", "format.read_cover", "format.decode_policy"),
     "report": ("summary",),
 }
 

@@ -9,6 +9,7 @@ from vox_lib.models.extra_steps import seek
 from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.layerwise.features_format import stored_layers
 from vox_lib.models.layerwise.planning.fqi import fqi
+from vox_lib.models.layerwise.planning.halved import halved_rules
 from vox_lib.models.layerwise.planning.oracles import regressor
 from vox_lib.models.layerwise.planning.penalties import tempered
 from vox_lib.models.layerwise.planning.planner import RowPlanner
@@ -53,3 +54,11 @@ def by_psdp(
         return regress(t, observations, actions, tempered(returns, 1))
 
     return RuleList([psdp(collector, covers, objective, rule, count)], collector.action_count)
+
+
+def on_half(workspace: Workspace, reward: Reward | None, rng: Rng) -> PolicySet | None:
+    rules, spaces = (
+        halved_rules(workspace, reward, rng),
+        workspace.store.description.environment.spaces,
+    )
+    return RuleList([rules], spaces.actions.count) if rules else None

@@ -82,3 +82,8 @@ def by_psdp(
             features = np.c_[taken, np.ones(len(rows))]
             weights[0, t - 1] = ridge_weights(features, objective.returns(episodes, t)[rows])[:-1]
     return NetworkPolicies(network, weights, (1, horizon))
+
+
+def on_half(workspace: Workspace, reward: Reward | None, rng: Rng) -> PolicySet | None:
+    """Planning trains a network of its own, on any extra steps too."""
+    return None

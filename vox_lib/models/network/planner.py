@@ -24,6 +24,9 @@ from vox_lib.workspace.workspace import stream
 
 # Up to this horizon the end is always near, so the policy sees the layer and nothing is discounted.
 _SHORT_HORIZON = 16
+# Lambda at such a horizon. A reward has not far to travel, and a longer trace would value each
+# action by the exploring that followed it, which hides a way that few episodes kept to.
+_SHORT_TRACE = 0.3
 # Past this share of steps that return to a view of their episode, a greedy policy loops.
 _REVISITS = 0.1
 _TEMPERATURE = 0.5  # Of a cloned policy. Colder ones loop for longer, and warmer ones blunder.
@@ -48,6 +51,8 @@ PLAYING = Backups(0.7, 1.5)
 class Planner:
     def __init__(self, store: Store, reward: Reward | None, backups: Backups) -> None:
         about, horizon = store.description, store.description.horizon
+        if horizon <= _SHORT_HORIZON:
+            backups = backups._replace(trace=_SHORT_TRACE)
         self._backups, self._rng = backups, stream(about.seed, "plan", 1)
         self._rewards = StepRewards(
             reward, about.environment.spaces, store.recording(horizon), horizon

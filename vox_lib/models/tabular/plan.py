@@ -52,3 +52,8 @@ def by_psdp(
         return TableRule(ActionTable(cells, narrowed(best)))
 
     return RuleList([psdp(collector, covers, objective, rule, count)], action_count)
+
+
+def on_half(workspace: Workspace, reward: Reward | None, rng: Rng) -> PolicySet | None:
+    """Extra steps add to the counts, which are all that a plan rests on."""
+    return None

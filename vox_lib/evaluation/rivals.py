@@ -1,0 +1,113 @@
+"""Other plans for the same reward. What they earn shows whether more data would help."""
+
+import copy
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vox_lib.evaluation import returns
+from vox_lib.evaluation.progress import Progress
+from vox_lib.evaluation.returns import Played
+from vox_lib.evaluation.seen import Seen
+from vox_lib.experience import Recording
+from vox_lib.models.interface import Plan, Prediction, part
+from vox_lib.models.rewards import Reward, objective
+from vox_lib.models.stored import last_model, read_cover
+from vox_lib.policies.protocol import PolicySet
+from vox_lib.settings import schema
+from vox_lib.workspace.workspace import Workspace
+
+_OF_THE_EVALUATION = 2  # Times its steps. They met what the plan missed, so a trial should too.
+_FEWEST_STEPS, _MOST_STEPS = 1000, 20_000  # Fewer settle nothing, and more slow the diagnosis.
+# A trial's least size, against the steps that the plan had. Steps that seek the reward are worth
+# several that explore. With no hint of a better policy, or where a refit is slow, it takes more.
+_SOME, _MANY = 0.25, 2
+_HALVED = 6  # A place in the stream `evaluate`.
+
+
+class Trial(NamedTuple):
+    """The plan that `plan.steps=steps` would give."""
+
+    steps: int
+    plan: Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    played: Played
+    lead: float  # Over the planned policy.
+    error: float  # The standard error of that.
+    predicted: Prediction | None = None
+    steps: int = 0  # Those of its trial, if it is from one.
+
+
+def trial(
+    workspace: Workspace,
+    reward: Reward | None,
+    progress: Progress,
+    planning: schema.Plan,
+    planned_on: int,
+    has_room: bool,
+) -> Trial | None:
+    """None if it would be too small to tell. The plan had `planned_on` steps."""
+    evaluated = workspace.settings.evaluate.episodes * workspace.store.description.horizon
+    steps = min(_OF_THE_EVALUATION * evaluated, _MOST_STEPS) // _FEWEST_STEPS * _FEWEST_STEPS
+    refits_slowly = progress.is_endless or progress.findings.spends_the_cap
+    least = (_SOME if has_room and not refits_slowly else _MANY) * planned_on
+    if steps < max(least, _MANY * planning.steps, 1) or (refits_slowly and not has_room):
+        return None
+    quiet = copy.copy(workspace)
+    quiet.say = lambda notice: None  # The plan itself has given them.
+    rng = workspace.rng("plan")  # So the remedy gives this very plan.
+    planner, collector = part(last_model(workspace.store), "plan"), workspace.collector(rng, steps)
+    return Trial(steps, planner.by_playing(quiet, reward, collector, steps, rng))
+
+
+def of_trial(workspace: Workspace, reward: Reward | None, tried: Trial, measured: Played) -> Rival:
+    played, lead, error = _beside(workspace, reward, tried.plan.policy, measured)
+    return Rival(played, lead, error, tried.plan.predict(), tried.steps)
+
+
+def on_half(
+    workspace: Workspace, reward: Reward | None, planning: schema.Plan, measured: Played
+) -> Rival | None:
+    """The same method on half of its data, where a trial of extra steps is not that method."""
+    store, rng = workspace.store, workspace.rng("evaluate", _HALVED)
+    planner, policy = part(last_model(store), "plan"), None
+    if planning.method == "fqi":
+        policy = planner.on_half(workspace, reward, rng)
+    elif episodes := planning.episodes // 2:
+        covers = [read_cover(store, h) for h in range(1, store.description.horizon + 1)]
+        goal, collector = objective(store, reward), workspace.collector(rng)
+        policy = planner.by_psdp(workspace, covers, goal, collector, episodes, rng)
+    return Rival(*_beside(workspace, reward, policy, measured)) if policy else None
+
+
+def of_scripts(seen: Seen, repeats: list[Recording], measured: Played) -> Rival | None:
+    """The best of `repeats`, which are the last episodes of `seen`, as a policy of fixed actions.
+
+    None if the task shows any chance, since so few episodes could miss a rare cost.
+    """
+    if not repeats or not (
+        seen.causes_of_rewards.is_determined and seen.causes_of_arrivals.is_determined
+    ):
+        return None
+    counts = [len(repeat.experience.lengths) for repeat in repeats]
+    earned = np.split(seen.returns[-sum(counts) :], np.cumsum(counts)[:-1])
+    whole = [
+        Played(*both) for both in zip(earned, repeats, strict=True) if not np.isnan(both[0]).any()
+    ]
+    if not (best := max(whole, key=lambda played: played.mean, default=None)):
+        return None
+    return Rival(best, best.mean - measured.mean, float(np.hypot(best.error, measured.error)))
+
+
+def _beside(
+    workspace: Workspace, reward: Reward | None, policy: PolicySet, measured: Played
+) -> tuple[Played, float, float]:
+    """It plays from the same seeds as the planned policy did, which cuts the noise of its lead."""
+    played = returns.of_rival(workspace, policy, reward)
+    count = min(len(played.returns), len(measured.returns))  # Either may have dropped some.
+    leads = played.returns[:count] - measured.returns[:count]
+    return played, float(leads.mean()), float(leads.std() / np.sqrt(count))
