@@ -1,4 +1,6 @@
-"""Twenty-four small tasks. The caller cuts each episode at the task's `horizon`.
+"""Small tasks that test the verdict. A model wrote them, without seeing VoX's code.
+
+The caller cuts each episode at the task's `horizon`.
 
 `best` is the best expected undiscounted return of a policy that sees the step number and the whole
 history. For `has_chance`, fresh sensor noise counts as chance; a random start alone does not.

@@ -60,5 +60,34 @@ class Gamble(Safe):
         return float(action == self.BEST)
 
 
-for _class in (Levers, Gamble):
+class Jackpot(Safe):
+    """One lever pays 1. Another pays 100, but only once in 20."""
+
+    def pull(self, action):
+        return 100.0 * (self.np_random.random() < 0.05) if action == 6 else float(action == 4)
+
+
+class Lottery(Safe):
+    """Every lever pays 1 with the same chance, so no choice among them is wrong."""
+
+    def pull(self, action):
+        return float(self.np_random.random() < 0.5)
+
+
+class Doors(Levers):
+    """A lever pays nothing. With its chance it opens a room that pays 1, and else a bare one."""
+
+    observation_space = spaces.Discrete(OPEN + 3)
+    CHANCES = {2: 0.15, 5: 0.4, 8: 0.15}
+
+    def step(self, action):
+        if self.right < OPEN:
+            return super().step(action)
+        if self.right == OPEN:
+            self.right += 2 - int(self.pull(action))
+            return self.right, 0.0, False, False, {}
+        return self.right, float(self.right == OPEN + 1), False, False, {}
+
+
+for _class in (Levers, Gamble, Jackpot, Lottery, Doors):
     gym.register(f"{_class.__name__}-v0", entry_point=f"{__name__}:{_class.__name__}")

@@ -120,6 +120,97 @@ class Knock(gym.Env):
         return int(action), float(opened), len(self.knocks) == 4, False, {}
 
 
+class Light(gym.Env):
+    """A ring of four cells, beside a light that changes by itself. Matching the light pays.
+
+    If it is `only_a_bonus`, action 1 pays instead, and twice as much under the light.
+    """
+
+    observation_space, action_space = spaces.MultiDiscrete([4, 2]), spaces.Discrete(2)
+
+    def __init__(self, only_a_bonus=False):
+        self.only_a_bonus = only_a_bonus
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.cell = 0
+        return self.show(), {}
+
+    def step(self, action):
+        paid = action * (1 + self.light) if self.only_a_bonus else action == self.light
+        self.cell = (self.cell + action) % 4
+        return self.show(), float(paid), False, False, {}
+
+    def show(self):
+        self.light = int(self.np_random.integers(2))
+        return np.array([self.cell, self.light])
+
+
+class RealCue(gym.Env):
+    """The sign of a real number at the start says which action will pay at the third step."""
+
+    observation_space, action_space = spaces.Box(-9, 9, (2,), np.float64), spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.cue, self.time = self.np_random.normal(), 0
+        return np.array([0.0, self.cue]), {}
+
+    def step(self, action):
+        self.time += 1
+        over = self.time == 3
+        return np.array([self.time, 0.0]), float(over and action == (self.cue > 0)), over, False, {}
+
+
+class Tip(Cue):
+    """Door 1 always pays, and door 0 never does. The cue only says whether it will pay double."""
+
+    def step(self, action):
+        seen, _, over, _, _ = super().step(action)
+        return seen, float(over * action * (1 + self.cue)), over, False, {}
+
+
+class Switch(gym.Env):
+    """A corridor whose end pays 0.3, or 1 after action 2 in its second cell, which is not shown.
+
+    Every step also pays `wage`, and the episode ends only if that is 0.
+    """
+
+    observation_space, action_space = spaces.Discrete(5), spaces.Discrete(3)
+
+    def __init__(self, wage=0.0):
+        self.wage = wage
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.cell, self.is_on = 0, False
+        return 0, {}
+
+    def step(self, action):
+        if self.cell == 4:
+            return 4, self.wage, False, False, {}
+        self.is_on |= action == 2 and self.cell == 1
+        self.cell = max(self.cell + (-1, 1, 0)[action], 0)
+        paid = (self.cell == 4) * (1.0 if self.is_on else 0.3)
+        return self.cell, self.wage + paid, self.cell == 4 and not self.wage, False, {}
+
+
+class Fuel(gym.Env):
+    """Action 0 pays 1. Action 1 pays 2, but its fourth use costs 10 and ends the episode."""
+
+    observation_space, action_space = spaces.Discrete(2), spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.uses = 0
+        return 0, {}
+
+    def step(self, action):
+        self.uses += action
+        is_empty = bool(self.uses > 3)
+        return int(is_empty), -10.0 if is_empty else 1.0 + action, is_empty, False, {}
+
+
 class PositionsOnly(gym.ObservationWrapper):
     """CartPole without its velocities."""
 
@@ -131,5 +222,5 @@ class PositionsOnly(gym.ObservationWrapper):
         return observation[::2]
 
 
-for _class in (Cliff, Key, Cue, PlainSafe, Sign, Knock):
+for _class in (Cliff, Key, Cue, PlainSafe, Sign, Knock, Light, RealCue, Tip, Switch, Fuel):
     gym.register(f"{_class.__name__}-v0", entry_point=f"{__name__}:{_class.__name__}")

@@ -8,28 +8,11 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from harness import finished, metrics, project, remedied, run, verdict, vox
+from harness import metrics, project, remedied, run, verdict, vox
+from verdicts import SMALL_NETWORK, assert_warned, causes, explored
 
 from vox_lib.evaluation.doubts import beats_random_play
 from vox_lib.evaluation.returns import Played
-
-CAUSES = {"hidden_state", "noisy_rewards", "collapse"}
-SMALL_NETWORK = {"collect.max_steps": 3000}
-
-
-def explored(root, env, horizon, changes=None, **kwargs):
-    defaults = {"horizon": horizon, "collect.episodes": "auto", "evaluate.episodes": 1000}
-    return finished(root, env, defaults | (changes or {}), **kwargs)
-
-
-def causes(root):
-    return CAUSES & set(metrics(root)["warnings"])
-
-
-def assert_warned(root, code):
-    assert code in metrics(root)["warnings"]
-    assert causes(root) <= {code}
-    assert f"Warning ({code})" in verdict(root) and "Finished" not in verdict(root)
 
 
 @pytest.mark.parametrize(
@@ -147,7 +130,9 @@ def test_a_network_that_is_no_better_than_random_is_mended_by_extra_steps(tmp_pa
 
 @pytest.mark.long
 def test_learned_features_that_leave_room_say_so_and_more_data_narrows_it(tmp_path):
-    root = explored(tmp_path, "vox/Smooth-v0", 2, {"collect.episodes": 300})
+    """So few episodes allow no trial and no second fit, which could give a warning."""
+    changes = {"collect.episodes": 300, "evaluate.episodes": 99}
+    root = explored(tmp_path, "vox/Smooth-v0", 2, changes)
     before = metrics(root)["return"]
     assert before < 0.9 and "The best episode earned 1." in verdict(root)
     assert remedied(root) > before + 0.05
@@ -207,4 +192,5 @@ def test_every_command_and_page_says_the_same(tmp_path):
 @pytest.mark.parametrize(("wins", "is_clear"), [(100, False), (400, True)])
 def test_a_sure_lead_over_random_play_must_also_be_of_use(wins, is_clear):
     measured, random = (Played(1.0 * (np.arange(10_000) < n), None) for n in (wins, 10))
-    assert beats_random_play(SimpleNamespace(measured=measured, random=random, best=1)) == is_clear
+    found = SimpleNamespace(measured=measured, random=random, best=1, rival=None)
+    assert beats_random_play(found) == is_clear

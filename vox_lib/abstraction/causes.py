@@ -17,7 +17,7 @@ from vox_lib.settings.schema import MAX_HISTORY
 # Of the held-out loss in predicting the next cell. A cause that removes less is not the main one.
 DECISIVE_SHARE = 0.5
 _MOST_STEPS = 30_000  # The newest that are predicted. Every kind of memory is tried on them.
-_LONGEST_WINDOW = 3  # Whole earlier steps, taken together. Longer runs of them seldom repeat.
+LONGEST_WINDOW = 3  # Whole earlier steps, taken together. Longer runs of them seldom repeat.
 _MOST_EVENTS = 32  # The commonest cells, and pairs, that are tried as something to remember.
 _RECALLED_PERCENT = 90  # Of the steps at which an event helps, those that a history must reach.
 _WORTH_MORE = 1.05  # Times the gain of an earlier rival, which is the simpler, to replace it.
@@ -75,11 +75,6 @@ class Causes:
     history: int = 0
     longest: int | None = None  # The steps to look back over. None also tries far events.
 
-    @property
-    def is_determined(self) -> bool:
-        """Whether the same pair after the same history has always had the same target."""
-        return not len(self._rows)
-
     @cached_property
     def share_of_time(self) -> float:
         """The share of the held-out loss that the layer removes; 0 unless it clearly does."""
@@ -125,7 +120,7 @@ class Causes:
         for lag in range(first, min((self.longest or MAX_HISTORY) + 1, steps.layers[rows].max())):
             yield _Rival(steps.earlier(steps.before, lag, rows), lag)
             yield _Rival(steps.earlier(steps.actions, lag, rows), lag, is_action=not self.history)
-            if lag < first + _LONGEST_WINDOW:
+            if lag < first + LONGEST_WINDOW:
                 window = joint_labels(window, steps.earlier(steps.pairs, lag, rows))
                 yield _Rival(window, lag)
         for labels in () if self.longest else (renumber(steps.before), steps.pairs):

@@ -13,15 +13,17 @@ _LEAST_LEAD = 0.02
 
 def doubts_about(found: Examination, layout: Layout) -> list[Doubt]:
     """Causes come before their symptoms."""
-    unpaid, mismatch, no_lead = _no_reward_seen(found), None, None
-    if found.has_room:
+    unpaid, mismatch, no_lead = _no_reward_seen(found.before_trial or found), None, None
+    if found.has_room and not unpaid:
         mismatch, no_lead = _plan_mismatch(found), _no_better_than_random(found)
-    has_symptoms, cause = any((unpaid, mismatch, no_lead)), None
+    # A model can be wrong about the return, and yet right about the policy.
+    is_harmless = found.is_confirmed and not (no_lead or found.has_false_rewards)
+    has_symptoms, cause = any((unpaid, no_lead, mismatch and not is_harmless)), None
     # Rewards of two different tasks would pass for noise, or for a hidden state.
     if len(found.seen.rows) and (found.has_room or has_symptoms) and not found.has_false_rewards:
         cause = cause_of(found, layout, has_symptoms)
-        if not (cause or no_lead) and found.is_confirmed:
-            mismatch = None  # It was wrong about the return, but right about the policy.
+    if is_harmless and not cause:
+        mismatch = None
     if found.is_beaten and not (cause or mismatch):
         expected = "The model takes this policy for the best, but it is not."
         mismatch = Doubt("plan_mismatch", f"{expected} {better_plan(found)}")
@@ -36,8 +38,8 @@ def _no_reward_seen(found: Examination) -> Doubt | None:
         return None
     return Doubt(
         "no_reward_seen",
-        f"Every episode earned {amount(returns[0])}, so the plan had nothing to choose by. That "
-        "is no fault if you will plan for rewards of your own.",
+        f"Every stored episode earned {amount(returns[0])}, so the plan had nothing to choose by. "
+        "That is no fault if you will plan for rewards of your own.",
     )
 
 

@@ -36,7 +36,8 @@ class Examination:
     seen: Seen  # The plan's own steps, then `measured.kept`, and then any others.
     planned_on: int  # How many the plan had.
     given: int = 0  # How many of the first have the rewards of collect.datasets.
-    rival: Rival | None = None  # Planned with more steps, or else fixed actions that beat it.
+    before_trial: Self | None = None  # All that was known then, if there was a trial.
+    rival: Rival | None = None  # Planned with more steps, or else a table's that beats it.
     halved: Rival | None = None  # Planned with half of the data.
 
     @classmethod
@@ -77,7 +78,7 @@ class Examination:
             workspace, reward, progress, planning, found.planned_on, found.has_room
         )
         if trial:
-            found = replace(found, seen=seen_with(trial.plan.played))
+            found = replace(found, before_trial=found, seen=seen_with(trial.plan.played))
         if not found.has_room:
             return found
 
@@ -87,11 +88,12 @@ class Examination:
         # Whether the best episodes earn as much again tells a hidden state from luck.
         repeats = returns.repeated(workspace, found.seen.best_scripts())
         found = replace(found, seen=seen_with(*repeats))
-        if found.is_beaten:
+        if not found.is_beaten and progress.findings.generalises and len(found.seen.rows):
+            recall = rivals.from_a_table(workspace, reward, found.seen, measured)
+            if (with_recall := replace(found, rival=recall)).is_beaten:
+                return with_recall
+        if found.is_beaten or progress.cut:  # Half of a run that was cut tells nothing new.
             return found
-        scripted = replace(found, rival=rivals.of_scripts(found.seen, repeats, measured))
-        if scripted.is_beaten:
-            return scripted
         return replace(found, halved=rivals.on_half(workspace, reward, planning, measured))
 
     @property

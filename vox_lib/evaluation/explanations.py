@@ -1,10 +1,10 @@
 """Why a plan falls short: its cells, a hidden state, or luck. Each test names one cause."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vox_lib.abstraction.causes import DECISIVE_SHARE, Memory
+from vox_lib.abstraction.causes import DECISIVE_SHARE, LONGEST_WINDOW, Memory
 from vox_lib.abstraction.momentum import hidden_momentum
 from vox_lib.arrays import joint_labels
 from vox_lib.envs.observations import Layout
@@ -12,10 +12,14 @@ from vox_lib.evaluation.cues import overlooked_cue
 from vox_lib.evaluation.examination import STANDARD_ERRORS, Examination
 from vox_lib.evaluation.luck import Luck
 from vox_lib.evaluation.table import Table
+from vox_lib.settings.schema import MAX_HISTORY
 
 # Of the policy's steps. Unless every action has been tried after the history of so many, a table
 # of histories cannot show that remembering is of no use.
 _WELL_TRIED = 0.95
+# Of the error in the reward. If the longest run of steps that is tested removes less, the task may
+# keep a count or a switch that goes further back, so the remedy asks for twice as many.
+_EXPLAINED = 0.9
 # What a plan loses, over what halving its data loses, if errors fall as 1 / sqrt(data).
 _LOSS_PER_HALVING = 1 / (np.sqrt(2) - 1)
 
@@ -25,7 +29,7 @@ class Doubt:
     code: str
     evidence: str
     history: int = 0  # For `hidden_state`: the earlier steps that would show it.
-    pairs: int = 0  # For `noisy_rewards`: those that chance makes hard to choose among.
+    pairs: int = 0  # For `noisy_rewards` in a table: those that chance makes hard to choose among.
 
 
 def amount(value: float) -> str:
@@ -48,7 +52,7 @@ def better_plan(found: Examination) -> str:
     assert rival
     lead = amount(rival.lead)
     if not rival.steps:
-        return f"Played again, the best episode's actions earn {lead} more."
+        return f"A table of the same steps gave a policy that earns {lead} more."
     return f"In a trial, {rival.steps:,} extra steps gave a policy that earns {lead} more."
 
 
@@ -106,7 +110,13 @@ def _hidden_state(found: Examination, layout: Layout, has_symptoms: bool) -> Dou
     # The gain is a squared reward, so its root can be set against the range of returns.
     memory = seen.causes_of_rewards.memory
     if memory and found.matters(np.sqrt(memory.gain)) and costs(memory):
-        return _remembering(memory.steps, "the reward", memory.share)
+        doubt = _remembering(memory.steps, "the reward", memory.share)
+        if memory.share < _EXPLAINED and memory.steps >= LONGEST_WINDOW:
+            return replace(
+                doubt,
+                history=max(min(2 * memory.steps, seen.horizon - 1, MAX_HISTORY), memory.steps),
+            )
+        return doubt
     memory = seen.causes_of_arrivals.memory
     if memory and memory.share >= DECISIVE_SHARE and costs(memory):
         return _remembering(memory.steps, "the next observation", memory.share)
@@ -142,8 +152,8 @@ def _noisy_rewards(found: Examination) -> Doubt | None:
     else:
         return None
     # A little-tried pair gets the benefit of the doubt, unless a trial has sought it out in vain.
-    errors = -1 if found.is_confirmed else 1
-    if found.is_beaten:
+    errors = -1 if found.is_confirmed else 0 if found.rival else 1
+    if found.is_beaten and found.rival and found.rival.steps:
         cost = better_plan(found)
     elif found.is_notable(loss := luck.cost(found.own_steps, errors)):
         cost = f"Luck in those could cost {amount(min(loss, found.best - found.earned))} of return."

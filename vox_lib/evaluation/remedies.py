@@ -27,29 +27,31 @@ def remedy_for(first: Doubt, found: Examination, progress: Progress, planning: P
         return Remedy("A network needs no cells.", network)
     if first.code == "hidden_state":
         return _more_history(first.history, progress, planning)
-    if first.code == "no_reward_seen":
+    if first.code == "no_reward_seen" and not found.has_room:
         return _farther(found, progress, planning) if progress.finished else progress.remedy
-    tried = found.rival.steps if found.rival else 0
-    if tried and found.is_beaten and planning.method == "fqi":
-        return Remedy(_EXTRA_STEPS, {"plan.steps": tried})
+    return _more_data(first, found, progress, planning)
+
+
+def _more_data(first: Doubt, found: Examination, progress: Progress, planning: Plan) -> Remedy:
+    """By exploring, or by steps for this reward."""
     had_nothing_to_seek = len(np.unique(found.seen.rewards[: found.planned_on])) <= 1
     if had_nothing_to_seek and not progress.finished:
         return progress.remedy
-    has_trained_features = found.halved and planning.method == "fqi"
-    enough = min(_TRIES * first.pairs, MAX_STEPS)
-    # Exploring spreads its steps evenly, so it is no help where four times as many are too few.
-    is_only_noise = progress.finished or (
-        progress.pools_layers and enough > GROWTH * progress.steps
-    )
-    is_only_noise = is_only_noise and first.code == "noisy_rewards" and not has_trained_features
+    in_trial = found.rival.steps if found.rival else 0
+    if in_trial and found.is_beaten and planning.method == "fqi":
+        return Remedy(_EXTRA_STEPS, {"plan.steps": in_trial})
+
+    against_noise = min(_TRIES * first.pairs, MAX_STEPS)
+    outgrows_exploring = progress.pools_layers and against_noise > GROWTH * progress.steps
+    is_only_noise = first.pairs > 0 and (progress.finished or outgrows_exploring)
     if not is_only_noise and _lacks_exploration(progress, planning):
         return progress.remedy
     if planning.method == "psdp":
         episodes = max(GROWTH * planning.episodes, Plan().episodes)
         return Remedy("Give PSDP more episodes.", {"plan.episodes": episodes})
     examined = len(found.measured.kept.experience) if found.measured else 0
-    steps = max(_FEWEST_STEPS, _OF_THE_EVALUATION * examined, GROWTH * planning.steps)
-    steps = max(steps, progress.steps, GROWTH * tried, enough)
+    steps = max(_FEWEST_STEPS, _OF_THE_EVALUATION * examined, progress.steps, against_noise)
+    steps = max(steps, GROWTH * max(planning.steps, in_trial))
     return Remedy(_EXTRA_STEPS, {"plan.steps": int(round(steps, -3))})
 
 
@@ -63,9 +65,8 @@ def _lacks_exploration(progress: Progress, planning: Plan) -> bool:
 def _more_history(steps: int, progress: Progress, planning: Plan) -> Remedy:
     if steps > MAX_HISTORY:
         return Remedy("Add what the task remembers to the observation, by a wrapper.", {})
-    return Remedy(
-        "Let the policy see those steps.", _for_the_network(progress, planning, "history", steps)
-    )
+    history = _for_the_network(progress, planning, "history", steps)
+    return Remedy("Let the policy see those steps.", history)
 
 
 def _farther(found: Examination, progress: Progress, planning: Plan) -> Remedy:

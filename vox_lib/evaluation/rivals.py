@@ -8,9 +8,9 @@ import numpy as np
 
 from vox_lib.evaluation import returns
 from vox_lib.evaluation.progress import Progress
+from vox_lib.evaluation.recall import Recall, table_of_views
 from vox_lib.evaluation.returns import Played
 from vox_lib.evaluation.seen import Seen
-from vox_lib.experience import Recording
 from vox_lib.models.interface import Plan, Prediction, part
 from vox_lib.models.rewards import Reward, objective
 from vox_lib.models.stored import last_model, read_cover
@@ -23,6 +23,7 @@ _FEWEST_STEPS, _MOST_STEPS = 1000, 20_000  # Fewer settle nothing, and more slow
 # A trial's least size, against the steps that the plan had. Steps that seek the reward are worth
 # several that explore. With no hint of a better policy, or where a refit is slow, it takes more.
 _SOME, _MANY = 0.25, 2
+_FEWEST_TO_COMPARE = 100  # Episodes. Fewer seldom tell two plans apart, and a refit is slow.
 _HALVED = 6  # A place in the stream `evaluate`.
 
 
@@ -53,7 +54,7 @@ def trial(
     """None if it would be too small to tell. The plan had `planned_on` steps."""
     evaluated = workspace.settings.evaluate.episodes * workspace.store.description.horizon
     steps = min(_OF_THE_EVALUATION * evaluated, _MOST_STEPS) // _FEWEST_STEPS * _FEWEST_STEPS
-    refits_slowly = progress.is_endless or progress.findings.spends_the_cap
+    refits_slowly = progress.is_endless or progress.findings.generalises
     least = (_SOME if has_room and not refits_slowly else _MANY) * planned_on
     if steps < max(least, _MANY * planning.steps, 1) or (refits_slowly and not has_room):
         return None
@@ -73,6 +74,8 @@ def on_half(
     workspace: Workspace, reward: Reward | None, planning: schema.Plan, measured: Played
 ) -> Rival | None:
     """The same method on half of its data, where a trial of extra steps is not that method."""
+    if len(measured.returns) < _FEWEST_TO_COMPARE:
+        return None
     store, rng = workspace.store, workspace.rng("evaluate", _HALVED)
     planner, policy = part(last_model(store), "plan"), None
     if planning.method == "fqi":
@@ -84,23 +87,15 @@ def on_half(
     return Rival(*_beside(workspace, reward, policy, measured)) if policy else None
 
 
-def of_scripts(seen: Seen, repeats: list[Recording], measured: Played) -> Rival | None:
-    """The best of `repeats`, which are the last episodes of `seen`, as a policy of fixed actions.
-
-    None if the task shows any chance, since so few episodes could miss a rare cost.
-    """
-    if not repeats or not (
-        seen.causes_of_rewards.is_determined and seen.causes_of_arrivals.is_determined
-    ):
-        return None
-    counts = [len(repeat.experience.lengths) for repeat in repeats]
-    earned = np.split(seen.returns[-sum(counts) :], np.cumsum(counts)[:-1])
-    whole = [
-        Played(*both) for both in zip(earned, repeats, strict=True) if not np.isnan(both[0]).any()
-    ]
-    if not (best := max(whole, key=lambda played: played.mean, default=None)):
-        return None
-    return Rival(best, best.mean - measured.mean, float(np.hypot(best.error, measured.error)))
+def from_a_table(
+    workspace: Workspace, reward: Reward | None, seen: Seen, measured: Played
+) -> Rival:
+    """A network can miss what its steps plainly show. A table cannot, where they repeat."""
+    table, names = table_of_views(seen)
+    actions = table.best_actions(len(names) + 1)
+    action_count = workspace.store.description.environment.spaces.actions.count
+    recall = Recall(names, actions, seen.history, action_count)
+    return Rival(*_beside(workspace, reward, recall, measured))
 
 
 def _beside(

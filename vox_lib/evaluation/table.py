@@ -60,6 +60,15 @@ class Table:
             total += np.sum(values[states[here]] - action_values[pairs[here]])
         return float(total / max(np.sum(layers == 1), 1))
 
+    def best_actions(self, count: int) -> Array:
+        """For `count` states, where no two layers share one. It is -1 where none was tried."""
+        steps, actions = self.seen.steps, np.full(count, -1)
+        for layer, values, action_values in self._backward(self.means):
+            here = np.flatnonzero(steps.layers == layer)
+            best = here[action_values[self.pairs[here]] == values[self.before[here]]]
+            actions[self.before[best]] = steps.actions[best]
+        return actions
+
     def _backward(self, means: Array) -> Iterator[tuple[int, Array, Array]]:
         """Value iteration: each layer with its V and Q, from the last to the first.
 

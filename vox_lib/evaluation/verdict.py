@@ -36,7 +36,18 @@ def judgement(found: Examination, progress: Progress, layout: Layout, planning: 
         "evidence": [doubt.evidence for doubt in doubts],
         "remedy": remedy,
         "holds_up": holds_up,
+        "headroom": _headroom(found, progress),
     }
+
+
+def _headroom(found: Examination, progress: Progress) -> str:
+    """Features that are learned from samples can err where every action has been tried."""
+    if progress.pools_layers or found.is_confirmed or not (found.measured and found.has_room):
+        return ""
+    return (
+        f"The best episode earned {amount(found.best)}. The policy falls short of that by chance, "
+        f"or by errors of its features, which more data would mend. {progress.remedy}"
+    )
 
 
 def judge(progress: Progress, evaluation: Attrs) -> Verdict:
@@ -55,7 +66,7 @@ def judge(progress: Progress, evaluation: Attrs) -> Verdict:
     elif finished:
         lines = [f"Finished: {size}.", *_returns(evaluation)]
         lines.append("Every action has been tried wherever a policy is likely to get.")
-        lines += filter(None, [evaluation.get("headroom")])  # Only older files have one.
+        lines += filter(None, [evaluation.get("headroom")])
     elif holds_up:
         lines = [f"The policy holds up, after {size}.", *_returns(evaluation)]
         lines.append(f"More exploring could still find a better one. {progress.remedy}")

@@ -56,6 +56,7 @@ class Findings:
     where: str  # Where their untried pairs are. `{layer}` is the first that has too many.
     notes: list[str]  # What the model assumed, or left out.
     spends_the_cap: bool = False  # It plays for as long as it may, and not until it is done.
+    generalises: bool = False  # It keeps no table, so it can err where its steps are plain.
     counted: str = "state"  # What to call one of its `cells`.
 
 

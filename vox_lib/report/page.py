@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vox_lib.evaluation.doubts import amount
+from vox_lib.evaluation.explanations import amount
 from vox_lib.models.interface import part
 
 if TYPE_CHECKING:

@@ -100,7 +100,8 @@ class Planner:
     def train(self, updates: int, first_recent: int, outliers: Outliers) -> None:
         """The rate falls to 0 in the second half, which averages out its noise."""
         replay = Replay(self.experience, self.network.shape, first_recent, self._moves_steps)
-        (trace, headroom), rewards, discount = self._backups, self._rewards, self._discount
+        (trace, headroom), discount = self._backups, self._discount
+        rewards = self._rewards.without_offset()
         values = value_range(replay, rewards, discount, headroom)
         with trainable(self.network, self._device, self._rng) as network:
             objective = CriticObjective(network, rewards, values, discount, trace, outliers)

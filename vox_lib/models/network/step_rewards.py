@@ -1,6 +1,6 @@
 """What the stored steps pay, for the user's reward or the environment's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,10 +19,23 @@ class StepRewards:
     spaces: Spaces
     recording: Recording
     horizon: int
+    offset: float = 0.0  # It is taken from every amount.
 
     @cached_property
     def at_own_layers(self) -> Array:
-        return paid_at_steps(self.reward, self.spaces, self.recording, self.horizon)
+        amounts = paid_at_steps(self.reward, self.spaces, self.recording, self.horizon)
+        return amounts - self.offset
+
+    def without_offset(self) -> "StepRewards":
+        """Less what every step pays, if that dwarfs the differences which a critic must resolve.
+
+        It changes no choice, unless episodes can end early.
+        """
+        experience, amounts = self.recording.experience, np.r_[self.at_own_layers, self.tried]
+        if not len(amounts) or experience.ends[experience.layers < self.horizon].any():
+            return self
+        offset = float(np.clip(0, amounts.min(), amounts.max()))
+        return replace(self, offset=offset) if abs(offset) > np.ptp(amounts) else self
 
     @property
     def vary_with_layer(self) -> bool:
@@ -32,7 +45,7 @@ class StepRewards:
     @property
     def tried(self) -> Array:
         """Amounts that a step may be paid at another layer than its own."""
-        return self._by_layer.ravel() if self.vary_with_layer else np.zeros(0)
+        return self._by_layer.ravel() - self.offset if self.vary_with_layer else np.zeros(0)
 
     def at(self, steps: Array, layers: Array) -> Array:
         """What the steps would pay at these layers."""
@@ -40,7 +53,9 @@ class StepRewards:
         moved = layers != experience.layers[steps]
         if self.reward and moved.any():
             steps, layers = steps[moved], layers[moved]
-            amounts[moved] = paid_at(self.reward, self.spaces, experience, steps, layers)
+            amounts[moved] = (
+                paid_at(self.reward, self.spaces, experience, steps, layers) - self.offset
+            )
         return np.asarray(amounts)
 
     @cached_property

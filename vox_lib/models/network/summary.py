@@ -28,7 +28,8 @@ def findings(learned: list[Attrs], stride: int) -> Findings:
     if history := last["history"]:
         notes.append(f"Its policies see the last {history} step{'s' * (history > 1)} too.")
     where = "at the observations seen"
-    return Findings([last], where, notes, spends_the_cap=True, counted="distinct observation")
+    counted = "distinct observation"
+    return Findings([last], where, notes, spends_the_cap=True, generalises=True, counted=counted)
 
 
 def first_lost(rows: list[Row]) -> Row | None:
