@@ -74,7 +74,7 @@ class Lottery(Safe):
         return float(self.np_random.random() < 0.5)
 
 
-class Doors(Levers):
+class Rooms(Levers):
     """A lever pays nothing. With its chance it opens a room that pays 1, and else a bare one."""
 
     observation_space = spaces.Discrete(OPEN + 3)
@@ -89,5 +89,5 @@ class Doors(Levers):
         return self.right, float(self.right == OPEN + 1), False, False, {}
 
 
-for _class in (Levers, Gamble, Jackpot, Lottery, Doors):
+for _class in (Levers, Gamble, Jackpot, Lottery, Rooms):
     gym.register(f"{_class.__name__}-v0", entry_point=f"{__name__}:{_class.__name__}")

@@ -8,7 +8,7 @@ from verdicts import assert_warned, causes, explored
 
 import vox_lib
 
-NO_TRIAL = mock.patch("vox_lib.evaluation.rivals.trial", return_value=None)
+NO_DRY_RUN = mock.patch("vox_lib.evaluation.rivals.dry_run", return_value=None)
 
 
 def again(root, episodes=999):
@@ -18,12 +18,12 @@ def again(root, episodes=999):
     return metrics(root)
 
 
-def test_a_jackpot_that_no_try_met_is_found_by_a_trial_which_the_remedy_repeats(tmp_path):
+def test_a_jackpot_that_no_try_met_is_found_by_a_dry_run_which_the_remedy_repeats(tmp_path):
     root = explored(tmp_path, "levers:Jackpot-v0", 3)
     found = metrics(root)
     assert found["return"] == 1 and found["warnings"] == ["noisy_rewards"]
     lead = float(verdict(root).partition("a policy that earns ")[2].split()[0])
-    with NO_TRIAL:
+    with NO_DRY_RUN:
         control = again(root)
     assert control["warnings"] == [] and control["steps"] == found["steps"]
     again(root, 1000)
@@ -32,7 +32,7 @@ def test_a_jackpot_that_no_try_met_is_found_by_a_trial_which_the_remedy_repeats(
 
 
 def test_luck_in_where_an_action_leads_is_named_too(tmp_path):
-    root = explored(tmp_path, "levers:Doors-v0", 4, {"seed": 2})
+    root = explored(tmp_path, "levers:Rooms-v0", 4, {"seed": 2})
     assert metrics(root)["return"] < 0.2
     assert_warned(root, "noisy_rewards")
     assert "leads to different states" in verdict(root) and remedied(root) > 0.35
@@ -42,13 +42,13 @@ def test_a_wrong_prediction_for_the_right_policy_is_no_warning(tmp_path):
     root = explored(tmp_path, "levers:Lottery-v0", 3)
     found = metrics(root)
     assert found["return_predicted"] > found["return"] + 0.3 and found["warnings"] == []
-    with NO_TRIAL:
+    with NO_DRY_RUN:
         assert "plan_mismatch" in again(root)["warnings"]
 
 
 @pytest.mark.long
 def test_features_that_half_the_data_makes_worse_are_warned_of_and_more_data_helps(tmp_path):
-    with NO_TRIAL:
+    with NO_DRY_RUN:
         root = explored(tmp_path, "vox/Smooth-v0", 3, {"collect.episodes": 500})
         before = metrics(root)["return"]
         assert before < 0.9 and "from half of them" in verdict(root)

@@ -13,7 +13,7 @@ _LEAST_LEAD = 0.02
 
 def doubts_about(found: Examination, layout: Layout) -> list[Doubt]:
     """Causes come before their symptoms."""
-    unpaid, mismatch, no_lead = _no_reward_seen(found.before_trial or found), None, None
+    unpaid, mismatch, no_lead = _no_reward_seen(found.before_dry_run or found), None, None
     if found.has_room and not unpaid:
         mismatch, no_lead = _plan_mismatch(found), _no_better_than_random(found)
     # A model can be wrong about the return, and yet right about the policy.

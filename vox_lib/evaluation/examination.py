@@ -36,7 +36,7 @@ class Examination:
     seen: Seen  # The plan's own steps, then `measured.kept`, and then any others.
     planned_on: int  # How many the plan had.
     given: int = 0  # How many of the first have the rewards of collect.datasets.
-    before_trial: Self | None = None  # All that was known then, if there was a trial.
+    before_dry_run: Self | None = None  # All that was known then, if there was a dry run.
     rival: Rival | None = None  # Planned with more steps, or else a table's that beats it.
     halved: Rival | None = None  # Planned with half of the data.
 
@@ -74,16 +74,16 @@ class Examination:
         random = returns.of_random_play(workspace, reward, measured)
         seen = seen_with(measured.kept, random.kept)
         found = replace(found, measured=measured, random=random, seen=seen)
-        trial = rivals.trial(
+        dry_run = rivals.dry_run(
             workspace, reward, progress, planning, found.planned_on, found.has_room
         )
-        if trial:
-            found = replace(found, before_trial=found, seen=seen_with(trial.plan.played))
+        if dry_run:
+            found = replace(found, before_dry_run=found, seen=seen_with(dry_run.plan.played))
         if not found.has_room:
             return found
 
-        if trial:
-            rival = rivals.of_trial(workspace, reward, trial, measured)
+        if dry_run:
+            rival = rivals.of_dry_run(workspace, reward, dry_run, measured)
             found = replace(found, rival=rival, seen=seen_with(rival.played.kept))
         # Whether the best episodes earn as much again tells a hidden state from luck.
         repeats = returns.repeated(workspace, found.seen.best_scripts())

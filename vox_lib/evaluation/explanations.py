@@ -53,7 +53,7 @@ def better_plan(found: Examination) -> str:
     lead = amount(rival.lead)
     if not rival.steps:
         return f"A table of the same steps gave a policy that earns {lead} more."
-    return f"In a trial, {rival.steps:,} extra steps gave a policy that earns {lead} more."
+    return f"In a dry run, {rival.steps:,} extra steps gave a policy that earns {lead} more."
 
 
 def _remembering(steps: int, what: str, share: float) -> Doubt:
@@ -151,7 +151,7 @@ def _noisy_rewards(found: Examination) -> Doubt | None:
         noisy, differs = luck.in_arrivals, "leads to different states"
     else:
         return None
-    # A little-tried pair gets the benefit of the doubt, unless a trial has sought it out in vain.
+    # A little-tried pair gets the benefit of the doubt, unless a dry run has sought it out in vain.
     errors = -1 if found.is_confirmed else 0 if found.rival else 1
     if found.is_beaten and found.rival and found.rival.steps:
         cost = better_plan(found)

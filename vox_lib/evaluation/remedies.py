@@ -37,9 +37,9 @@ def _more_data(first: Doubt, found: Examination, progress: Progress, planning: P
     had_nothing_to_seek = len(np.unique(found.seen.rewards[: found.planned_on])) <= 1
     if had_nothing_to_seek and not progress.finished:
         return progress.remedy
-    in_trial = found.rival.steps if found.rival else 0
-    if in_trial and found.is_beaten and planning.method == "fqi":
-        return Remedy(_EXTRA_STEPS, {"plan.steps": in_trial})
+    in_dry_run = found.rival.steps if found.rival else 0
+    if in_dry_run and found.is_beaten and planning.method == "fqi":
+        return Remedy(_EXTRA_STEPS, {"plan.steps": in_dry_run})
 
     against_noise = min(_TRIES * first.pairs, MAX_STEPS)
     outgrows_exploring = progress.pools_layers and against_noise > GROWTH * progress.steps
@@ -51,7 +51,7 @@ def _more_data(first: Doubt, found: Examination, progress: Progress, planning: P
         return Remedy("Give PSDP more episodes.", {"plan.episodes": episodes})
     examined = len(found.measured.kept.experience) if found.measured else 0
     steps = max(_FEWEST_STEPS, _OF_THE_EVALUATION * examined, progress.steps, against_noise)
-    steps = max(steps, GROWTH * max(planning.steps, in_trial))
+    steps = max(steps, GROWTH * max(planning.steps, in_dry_run))
     return Remedy(_EXTRA_STEPS, {"plan.steps": int(round(steps, -3))})
 
 

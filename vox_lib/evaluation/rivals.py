@@ -18,16 +18,16 @@ from vox_lib.policies.protocol import PolicySet
 from vox_lib.settings import schema
 from vox_lib.workspace.workspace import Workspace
 
-_OF_THE_EVALUATION = 2  # Times its steps. They met what the plan missed, so a trial should too.
+_OF_THE_EVALUATION = 2  # Times its steps. They met what the plan missed, so a dry run should too.
 _FEWEST_STEPS, _MOST_STEPS = 1000, 20_000  # Fewer settle nothing, and more slow the diagnosis.
-# A trial's least size, against the steps that the plan had. Steps that seek the reward are worth
+# A dry run's least size, against the steps that the plan had. Steps that seek the reward are worth
 # several that explore. With no hint of a better policy, or where a refit is slow, it takes more.
 _SOME, _MANY = 0.25, 2
 _FEWEST_TO_COMPARE = 100  # Episodes. Fewer seldom tell two plans apart, and a refit is slow.
 _HALVED = 6  # A place in the stream `evaluate`.
 
 
-class Trial(NamedTuple):
+class DryRun(NamedTuple):
     """The plan that `plan.steps=steps` would give."""
 
     steps: int
@@ -40,17 +40,17 @@ class Rival:
     lead: float  # Over the planned policy.
     error: float  # The standard error of that.
     predicted: Prediction | None = None
-    steps: int = 0  # Those of its trial, if it is from one.
+    steps: int = 0  # Those of its dry run, if it is from one.
 
 
-def trial(
+def dry_run(
     workspace: Workspace,
     reward: Reward | None,
     progress: Progress,
     planning: schema.Plan,
     planned_on: int,
     has_room: bool,
-) -> Trial | None:
+) -> DryRun | None:
     """None if it would be too small to tell. The plan had `planned_on` steps."""
     evaluated = workspace.settings.evaluate.episodes * workspace.store.description.horizon
     steps = min(_OF_THE_EVALUATION * evaluated, _MOST_STEPS) // _FEWEST_STEPS * _FEWEST_STEPS
@@ -62,10 +62,12 @@ def trial(
     quiet.say = lambda notice: None  # The plan itself has given them.
     rng = workspace.rng("plan")  # So the remedy gives this very plan.
     planner, collector = part(last_model(workspace.store), "plan"), workspace.collector(rng, steps)
-    return Trial(steps, planner.by_playing(quiet, reward, collector, steps, rng))
+    return DryRun(steps, planner.by_playing(quiet, reward, collector, steps, rng))
 
 
-def of_trial(workspace: Workspace, reward: Reward | None, tried: Trial, measured: Played) -> Rival:
+def of_dry_run(
+    workspace: Workspace, reward: Reward | None, tried: DryRun, measured: Played
+) -> Rival:
     played, lead, error = _beside(workspace, reward, tried.plan.policy, measured)
     return Rival(played, lead, error, tried.plan.predict(), tried.steps)
 
@@ -73,7 +75,7 @@ def of_trial(workspace: Workspace, reward: Reward | None, tried: Trial, measured
 def on_half(
     workspace: Workspace, reward: Reward | None, planning: schema.Plan, measured: Played
 ) -> Rival | None:
-    """The same method on half of its data, where a trial of extra steps is not that method."""
+    """The same method on half of its data, where a dry run of extra steps is not that method."""
     if len(measured.returns) < _FEWEST_TO_COMPARE:
         return None
     store, rng = workspace.store, workspace.rng("evaluate", _HALVED)

@@ -112,7 +112,7 @@ class PlanPart(Protocol):
     def on_half(self, workspace: Workspace, reward: Reward | None, rng: Rng) -> PolicySet | None:
         """For the verdict: `by_fqi`'s policy, had the features been learned from half the steps.
 
-        None if `by_playing` refits all that a plan rests on, since its trial then tells more.
+        None if `by_playing` refits all that a plan rests on, since its dry run then tells more.
         """
 
 
