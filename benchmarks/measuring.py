@@ -75,6 +75,8 @@ def _truth(root: Path, settings: Result, result: Result, environ: dict[str, str]
         return {"best": best, "share_of_best": result["return"] / best}
     if task.startswith("held_back_traps:"):
         return _probe(root, "precise", 0, environ)
+    if "Sepsis" in task:
+        return _probe(root, "sepsis", 0, environ)
     if task.startswith("FrozenLake") and not settings.get("env.wrappers"):
         return _probe(root, "exact", 0, environ)
     if task == "tasks:DeepSea-v0" and settings.get("env.kwargs", {}).get("windy"):

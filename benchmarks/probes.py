@@ -58,6 +58,16 @@ def exact(workspace: Workspace, steps: int) -> dict[str, float]:
     return {"true_return": float(starts @ own), "best": float(starts @ best)}
 
 
+def sepsis(workspace: Workspace, steps: int) -> dict[str, float]:
+    """ICU-Sepsis's best return, by dynamic programming on its own tables."""
+    env: Any = _environment(workspace).unwrapped
+    chances, rewards, starts = (env.dynamics[key] for key in ("tx_mat", "r_mat", "d_0"))
+    means, values = np.sum(chances * rewards, axis=2), np.zeros(len(starts))
+    for _ in range(workspace.settings.horizon):
+        values = np.max(means + chances @ values, axis=1)
+    return {"best": float(starts @ values)}
+
+
 def precise(workspace: Workspace, steps: int) -> dict[str, float]:
     """The policy's return on so many new episodes that luck hardly moves it."""
     policy, horizon = read_policy(workspace.store), workspace.settings.horizon
@@ -152,7 +162,7 @@ def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
 PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
     **{
         probe.__name__: probe
-        for probe in (saved, exact, precise, uniform, reach, goals, handing, collecting)
+        for probe in (saved, exact, sepsis, precise, uniform, reach, goals, handing, collecting)
     },
     **{name: partial(peer, name) for name in PEERS},
     **{f"{name} from starts": partial(learning, name, False) for name in ("PPO", "DQN")},

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from benchmarks import comparison, defaults, unlisted, verdicts
+from benchmarks import comparison, defaults, remedies, unlisted, verdicts
 from benchmarks.cells import Table, at_target, number, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
@@ -201,8 +201,8 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         workers,
         waiting,
         verdicts.pitfalls,
-        verdicts.remedies,
-        verdicts.traps,
+        remedies.remedies,
+        remedies.traps,
     )
 }
 # Those whose runs evaluate a policy. The others measure costs, or other learners.

@@ -2,20 +2,15 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from benchmarks.cells import Table, spread
 from benchmarks.held_back_traps import TASKS
-from benchmarks.ledger import FIRST_SEED, Ledger
+from benchmarks.ledger import Ledger
 from benchmarks.measuring import Result, Trial
-from vox_lib.evaluation.progress import TRY
-from vox_lib.settings.editing import parse_assignments
 from vox_lib.settings.presets import PRESETS
 
-_GOOD = 0.9  # Of the way from random play to the best known return.
-_HELP = 0.1  # Of that way: what a remedy must add.
-_TRAP_SEEDS = 2
+GOOD = 0.9  # Of the way from random play to the best known return.
 _SHARED: Result = {"collect.stride": 10, "evaluate.episodes": 100}
 _REPEAT = _SHARED | {"env.id": "popgym:popgym-RepeatPreviousEasy-v0", "horizon": 51}
 _CAPPED = _SHARED | {"collect.max_steps": 20_000}
@@ -54,66 +49,13 @@ def pitfalls(ledger: Ledger) -> Table:
         [result] = found = ledger.over_seeds("lock", 1, changes)
         returns = [spread(found, key) for key in ("return", "return_predicted", "return_random")]
         rows.append(
-            [name, spread(found, "steps"), result.get("model", "-"), *returns, _codes(result)]
+            [name, spread(found, "steps"), result.get("model", "-"), *returns, codes(result)]
         )
     return rows
 
 
-def traps(ledger: Ledger) -> Table:
-    """Each bad run that has a warning is run again, with its remedy as it was printed."""
-    head = ["kind of task", "runs", "bad", "with a warning", "its remedy helps", "makes it good"]
-    counts: dict[str, list[int]] = {}
-    for task in TASKS:
-        kind = (
-            "a hidden state"
-            if task.has_hidden_state
-            else "chance"
-            if task.has_chance
-            else "neither"
-        )
-        changes = {"env.id": f"held_back_traps:{task.__name__}", "horizon": task.horizon}
-        for seed in range(FIRST_SEED, FIRST_SEED + _TRAP_SEEDS):
-            if not (result := ledger.get(trial := Trial("lock", seed, changes))):
-                continue
-            before = after = _share(result, task.best)
-            is_warned = before < _GOOD and bool(result["warnings"])
-            if is_warned and (mended := _remedied(ledger, trial)):
-                after = _share(mended, task.best)
-            flags = (
-                True,
-                before < _GOOD,
-                is_warned,
-                after >= min(before + _HELP, _GOOD) > before,
-                after >= _GOOD > before,
-            )
-            counts[kind] = [
-                sum(pair) for pair in zip(counts.get(kind, [0] * len(flags)), flags, strict=True)
-            ]
-    return [head, *([kind, *map(str, row)] for kind, row in counts.items())]
-
-
-def remedies(ledger: Ledger) -> Table:
-    rows = [["task", "remedy", "return", "after it", "random", "warnings after it"]]
-    for name in ("RepeatPreviousEasy, H=51", "ICU-Sepsis-v2, H=20"):
-        if result := ledger.get(trial := Trial("lock", FIRST_SEED, PITFALLS[name])):
-            mended = _remedied(ledger, trial)
-            returns = [spread([run], "return") for run in (result, mended)]
-            random = spread([result], "return_random")
-            rows.append([name, f"`{_remedy(result)}`", *returns, random, _codes(mended)])
-    return rows
-
-
-def _codes(result: Result) -> str:
+def codes(result: Result) -> str:
     return ", ".join(f"`{code}`" for code in result.get("warnings", ())) or "none"
-
-
-def _remedy(result: Result) -> str:
-    return "\n".join(result["lines"]).partition(TRY)[2].partition("\n")[0].strip()
-
-
-def _remedied(ledger: Ledger, trial: Trial) -> Result:
-    changes = dict(parse_assignments(_remedy(ledger.get(trial)).split()))
-    return ledger.get(replace(trial, changes=trial.changes | changes))
 
 
 class Judged(NamedTuple):
@@ -161,14 +103,14 @@ def _task(trial: Trial) -> str:
     return json.dumps(own, sort_keys=True)
 
 
-def _share(result: Result, best: float) -> float:
+def share_of_the_way(result: Result, best: float) -> float:
     """Of the way from random play to the best return. 0 if there is no such way."""
     random, earned = result["return_random"], result.get("true_return", result["return"])
     return float((earned - random) / (best - random)) if best > random else 0.0
 
 
 def _judged(result: Result, task: str, best: float) -> Judged:
-    is_bad = _share(result, result.get("best", best)) < _GOOD
+    is_bad = share_of_the_way(result, result.get("best", best)) < GOOD
     said = " ".join(result["lines"])
     is_false = any(
         claim in said and not any(part in task for part in parts)
