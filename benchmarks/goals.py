@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 IsMet = Callable[[Array], Array]  # For one view, or a batch.
 _DOOR, _KEY, _GOAL = 4, 5, 8  # MiniGrid's numbers for objects.

@@ -16,9 +16,9 @@ import numpy as np
 from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.store import Store
 from vox_lib.envs.builtin.signed import Signed
-from vox_lib.evaluation.overview import overview
 from vox_lib.project.scaffold import create
 from vox_lib.settings.presets import PRESETS
+from vox_lib.verdict.overview import overview
 
 HERE = Path(__file__).parent
 VOX = [str(Path(sys.executable).with_name("vox")), "run"]

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.measuring import HERE
-from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array
 from vox_lib.models.layerwise.features_format import feature_maps, next_cells
 from vox_lib.models.layerwise.format import read_spanner
 from vox_lib.models.stored import read_cover

@@ -14,14 +14,14 @@ import vox_lib
 from benchmarks.goals import GOALS, Goal, IsMet
 from benchmarks.peers.running import PEERS, Problem, run_peer
 from benchmarks.scoring import TEST_SEEDS, one_by_one, score
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.envs.inspection import inspect_environment, resolved
 from vox_lib.envs.making import GymEnv, make
 from vox_lib.models.stored import read_cover, read_policy
 from vox_lib.pipeline import describe as describe_stage
 from vox_lib.pipeline import runner
 from vox_lib.policies.per_layer import uniform_play
-from vox_lib.project import dvc_lock, earlier
+from vox_lib.project import dvc_lock, earlier_results
 from vox_lib.project.dvc_cache import Cache
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.workspace import Workspace
@@ -139,7 +139,7 @@ def handing(workspace: Workspace, steps: int) -> dict[str, float]:
     runner.run_all(workspace)
     aside.rename(dvc)
     start = time.perf_counter()
-    earlier.keep_all(workspace.root, Cache(workspace.root))
+    earlier_results.keep_all(workspace.root, Cache(workspace.root))
     stored = time.perf_counter()
     dvc_lock.hand_over(workspace.root)
     end = time.perf_counter()

@@ -8,8 +8,8 @@ from benchmarks.held_back_traps import TASKS, Task
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 from benchmarks.verdicts import GOOD, PITFALLS, codes, share_of_the_way
-from vox_lib.evaluation.progress import TRY
 from vox_lib.settings.editing import parse_assignments
+from vox_lib.verdict.exploration import TRY
 
 _HELP = 0.1  # Of the way from random play to the best return: what a remedy must add.
 _SEEDS = range(FIRST_SEED, FIRST_SEED + 2)

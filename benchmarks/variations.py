@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.envs.builtin.latent import LatentEnv, LatentVectorEnv
 from vox_lib.envs.builtin.smooth import SOURCES, Smooth
 from vox_lib.explorers import LinearReward, Oracles, Selection

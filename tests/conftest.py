@@ -16,11 +16,11 @@ settings.load_profile("seeded")
 UNDRAWN = {
     "algorithms",
     "api",
-    "commands",
     "envs",
     "evaluation",
     "explorers",
     "models",
+    "verdict",
 }
 
 

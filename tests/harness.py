@@ -19,9 +19,9 @@ from typer.testing import CliRunner
 
 from vox_lib.artifacts.store import Store
 from vox_lib.cli.main import app
-from vox_lib.evaluation.overview import verdict_of
 from vox_lib.pipeline.runner import RECALLED, run_all
 from vox_lib.project import scaffold
+from vox_lib.verdict.overview import verdict_of
 from vox_lib.workspace.workspace import Workspace
 
 scratch.settle()

@@ -20,7 +20,7 @@ from harness import ENVIRON, finished, undrawn
 from vox_lib.artifacts.lineage import result_digest
 from vox_lib.artifacts.names import STAGE_OF
 from vox_lib.artifacts.store import Store
-from vox_lib.project import revisions
+from vox_lib.project.code import revisions
 
 RECORD = Path(__file__).with_name("revisions.json")
 FRESH = {"spanner.lin_opt": "psdp", "spanner.lin_est": "estvec", "plan.method": "psdp"}
@@ -63,7 +63,7 @@ def arithmetic():
 def results(name, root):
     """For each stage, a digest of what it wrote in that run."""
     # Whether FrozenLake renders depends on pygame being installed.
-    with undrawn(), mock.patch("vox_lib.evaluation.pictures._renderer", return_value=None):
+    with undrawn(), mock.patch("vox_lib.report.pictures._renderer", return_value=None):
         store, found = Store(finished(root, *RUNS[name]), allow_import=False), {}
     found["describe"] = json.dumps(store.description.environment.spaces.to_dict())
     for item in store.chain:

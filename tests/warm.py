@@ -73,7 +73,7 @@ def commands():
 
 
 def import_vox():
-    from vox_lib.project import revisions, statements
+    from vox_lib.project.code import revisions, statements
 
     for module in pkgutil.walk_packages([str(revisions.LIBRARY)], "vox_lib."):
         importlib.import_module(module.name)
@@ -85,13 +85,13 @@ def import_vox():
 
 def forget_vox(library):
     """In favour of a copy. The parser stays, with what it has parsed, if the copy has the same."""
-    parser = sys.modules["vox_lib.project.statements"]
+    parser = sys.modules["vox_lib.project.code.statements"]
     registry = sys.modules["gymnasium"].registry
     for name in [name for name in registry if name.startswith("vox/")]:
         del registry[name]
     for name in [name for name in sys.modules if name.partition(".")[0] == "vox_lib"]:
         del sys.modules[name]
-    if filecmp.cmp(parser.__file__, library / "project/statements.py", shallow=False):
+    if filecmp.cmp(parser.__file__, library / "project/code/statements.py", shallow=False):
         sys.modules[parser.__name__] = parser
 
 

@@ -11,13 +11,13 @@ from vox_lib.envs.builtin import register as _register
 from vox_lib.errors import VoxError
 
 _HOMES = {
-    "Cover": "api",
-    "CoverStarts": "cover_starts",
-    "Policy": "api",
-    "Run": "api",
-    "explore": "exploring",
-    "load": "api",
-    "load_policy": "api",
+    "Cover": "api.run",
+    "CoverStarts": "api.cover_starts",
+    "Policy": "api.policy",
+    "Run": "api.run",
+    "explore": "api.exploring",
+    "load": "api.run",
+    "load_policy": "api.policy",
     "robust_spanner": "algorithms.spanner",
 }
 __all__ = ["VoxError", *_HOMES]

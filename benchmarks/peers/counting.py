@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from benchmarks.scoring import Act, one_by_one
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.making import GymEnv
 

@@ -5,9 +5,9 @@ import pytest
 import sample_envs
 
 from vox_lib.algorithms.estvec import est_vec
+from vox_lib.algorithms.feature_rewards import LinearReward, quadratic_reward
 from vox_lib.algorithms.psdp import Objective, psdp
-from vox_lib.algorithms.rewards import LinearReward, quadratic_reward
-from vox_lib.arrays import Observations
+from vox_lib.data.arrays import Observations
 from vox_lib.envs.inspection import inspect_environment
 from vox_lib.models.layerwise.features.classes import TabularClass
 from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, with_unknown_cell

@@ -7,7 +7,7 @@ import pytest
 
 from vox_lib.algorithms.replearn import rep_learn
 from vox_lib.algorithms.ridge import ridge_weights
-from vox_lib.arrays import Observations, Transitions
+from vox_lib.data.arrays import Observations, Transitions
 from vox_lib.envs.actions import Actions
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.observations import Layout
@@ -16,7 +16,7 @@ from vox_lib.models.layerwise.features.classes import FiniteClass, TabularClass
 from vox_lib.models.layerwise.features.learner import Learner
 from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, with_unknown_cell
 from vox_lib.models.layerwise.features.representation import learn_features
-from vox_lib.settings.schema import Features, RepLearn
+from vox_lib.settings.schema import FeatureSettings, RepLearnSettings
 
 STATES, ACTIONS, DIM, ROWS = 6, 3, 3, 3000
 PHI = np.random.default_rng(0).dirichlet([0.2] * DIM, (STATES, ACTIONS))
@@ -58,14 +58,14 @@ def unexplained(features, data, truth):
 def from_a_planted_warm_start(table, rows=ROWS, seed=1, iterations=4, **features):
     """As the pipeline learns a layer, but with `table` in place of the warm start's own."""
     (data, truth), rng = sample(True, rows, seed), np.random.default_rng(seed)
-    learner = Learner(Features(**features), SPACES, "cpu")
+    learner = Learner(FeatureSettings(**features), SPACES, "cpu")
     cells = learner.cells(data, 0 * data.actions, data.observations, False, rng)
     start = warm_start(data, cells, ACTIONS, DIM, "simplex", rng)
     centres = Observations(np.eye(8)[:STATES], np.zeros(STATES, bool))
     planted = np.zeros((cells.count, ACTIONS, DIM))
     planted[cells.encoder(centres).argmax(axis=1)] = table
     first = FeatureMap(cells.encoder, with_unknown_cell(planted))
-    settings, start = RepLearn(iterations=iterations), replace(start, features=first)
+    settings, start = RepLearnSettings(iterations=iterations), replace(start, features=first)
     return first, learn_features(learner, settings, data, cells, start, rng), data, truth
 
 

@@ -9,7 +9,7 @@ from harness import change, command, dataset, finished, metrics, play, project, 
 
 import vox_lib
 from vox_lib.errors import VoxError
-from vox_lib.models.layerwise.signs import first_lost
+from vox_lib.models.layerwise.lost_layers import first_lost
 
 
 def vox_json(root, *words):

@@ -10,7 +10,7 @@ import pytest
 from harness import ENVIRON, command, dataset, fingerprint, metrics, play, project, run
 
 import vox_lib
-from vox_lib.envs import habits as diagnoses
+from vox_lib.envs import isolation
 from vox_lib.envs.inspection import inspect_environment
 from vox_lib.errors import VoxError
 from vox_lib.models.layerwise.planning import penalties
@@ -50,7 +50,7 @@ def test_state_in_a_module_plays_one_at_a_time(tmp_path, name):
 
 
 def test_side_by_side_such_a_safe_does_fail(tmp_path, monkeypatch):
-    monkeypatch.setattr(diagnoses, "shares_state", lambda *given: False)
+    monkeypatch.setattr(isolation, "shares_state", lambda *given: False)
     with pytest.raises(VoxError, match="IndexError"):
         run(safe(tmp_path, "InModule"))
 

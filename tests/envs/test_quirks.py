@@ -11,8 +11,8 @@ import quirks
 from harness import change, command, edit, finished, metrics, play, project, run, verdict
 
 import vox_lib
-from vox_lib.commands.check import check
-from vox_lib.envs import habits, instances, masks
+from vox_lib.cli.commands.check import check
+from vox_lib.envs import instances, isolation, masks
 from vox_lib.envs.inspection import inspect_environment
 from vox_lib.envs.making import find_spec, has_native_vector
 from vox_lib.errors import VoxError
@@ -115,7 +115,7 @@ def test_a_crash_shows_the_stack_and_argparse_sees_none_of_our_arguments(tmp_pat
 
 
 def test_heavy_instances_are_few_and_in_the_estimate(tmp_path, monkeypatch):
-    monkeypatch.setattr(habits, "_INSTANCES_BYTES", 200_000_000)
+    monkeypatch.setattr(isolation, "_INSTANCES_BYTES", 200_000_000)
     with Workspace.open(project(tmp_path, changes=settings("Heavy"))) as workspace:
         found = check(workspace)
     assert quirks.Heavy.most_alive == 4 and "4 play at a time" in found["warnings"][0]

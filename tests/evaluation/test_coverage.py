@@ -7,7 +7,7 @@ from harness import finished, metrics
 from vox_lib.envs.inspection import inspect_environment
 from vox_lib.evaluation.coverage import CarriedReach, coverage, sampled_reach
 from vox_lib.evaluation.truth import known_dynamics
-from vox_lib.models.interface import Cover
+from vox_lib.models.interface import StoredCover
 from vox_lib.models.stored import read_cover
 from vox_lib.policies.per_layer import RuleList
 from vox_lib.settings.schema import Env
@@ -41,7 +41,9 @@ def test_alpha_is_the_worst_ratio_above_the_floor(floor, alpha):
     def measure(policies, layers):
         return np.array([[[0.1, 0.4, 0.5]], [[0.05, 0.05, 0.9]]])
 
-    cover = Cover(RuleList([(), ()], 10), np.ones(2), np.array([[1, 0], [1, 1]]), serves_next=True)
+    cover = StoredCover(
+        RuleList([(), ()], 10), np.ones(2), np.array([[1, 0], [1, 1]]), serves_next=True
+    )
     found = coverage(dynamics_of(1, id="vox/Lock-v0"), lambda h: cover, measure, 100, floor)
     assert found.alpha == pytest.approx([1 if floor <= 0.5 else np.nan, alpha], nan_ok=True)
     assert found.alpha_error[1] == pytest.approx(0.03 / (0.5 if alpha == 0.2 else 1))

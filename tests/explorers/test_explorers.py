@@ -5,10 +5,10 @@ import pytest
 
 from vox_lib.algorithms.cover import design_weights
 from vox_lib.algorithms.estvec import FeatureSample
-from vox_lib.algorithms.rewards import LinearReward, quadratic_reward
+from vox_lib.algorithms.feature_rewards import LinearReward, quadratic_reward
 from vox_lib.envs.builtin.signed import Signed
 from vox_lib.explorers import Oracles, design, elliptic, spanrl, uniform, vox
-from vox_lib.settings.schema import Spanner
+from vox_lib.settings.schema import SpannerSettings
 
 MODEL, DIM = Signed(horizon=4), 4
 PHI = MODEL.phi[-1]
@@ -50,7 +50,7 @@ def alpha(policies):
 @pytest.mark.parametrize("offline", [False, True])
 @pytest.mark.parametrize("explorer", [vox, spanrl])
 def test_spanner_coefficients_are_at_most_c(explorer, offline):
-    found = explorer.explore(oracles(offline), Spanner(c=1.2, epsilon=1e-6, top_up=False))
+    found = explorer.explore(oracles(offline), SpannerSettings(c=1.2, epsilon=1e-6, top_up=False))
     rectified = explorer is vox
     own = [
         law(p).mean(t if rectified else None)
@@ -68,13 +68,13 @@ def test_spanner_coefficients_are_at_most_c(explorer, offline):
 
 
 def test_topping_up_reaches_nine_tenths_of_the_best():
-    assert alpha(vox.explore(oracles(), Spanner(top_up=False)).policies) < 0.85
-    assert alpha(vox.explore(oracles(), Spanner()).policies) >= 0.85
+    assert alpha(vox.explore(oracles(), SpannerSettings(top_up=False)).policies) < 0.85
+    assert alpha(vox.explore(oracles(), SpannerSettings()).policies) >= 0.85
 
 
 @pytest.mark.parametrize("slack", [1.01, 2.0])
 def test_no_policy_exceeds_the_designs_bound(slack):
-    settings = Spanner(c=slack)
+    settings = SpannerSettings(c=slack)
     found, ridge = design.explore(oracles(), settings), settings.ridge * np.eye(DIM)
     moments = np.array([law(policy).second_moment() for policy in found.policies])
     assert found.weights.sum() == pytest.approx(1)
@@ -84,14 +84,14 @@ def test_no_policy_exceeds_the_designs_bound(slack):
 
 
 def test_the_elliptic_planner_stops_just_when_the_bonus_is_small():
-    settings = Spanner(bonus=0.4)
+    settings = SpannerSettings(bonus=0.4)
     found = elliptic.explore(oracles(), settings)
     moments = [settings.ridge * np.eye(DIM), *(law(p).second_moment() for p in found.policies)]
     assert best_value(sum(moments)) <= 0.4 < best_value(sum(moments[:-1]))
 
 
 def test_uniform_play_asks_no_oracle_and_covers_little():
-    found = uniform.explore(asked := oracles(), Spanner())
+    found = uniform.explore(asked := oracles(), SpannerSettings())
     assert (found.policies, asked.calls) == ([()], 0)
     assert alpha(found.policies) < 0.05
 

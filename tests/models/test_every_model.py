@@ -17,13 +17,14 @@ from toy_model.policy import Greedy
 import vox_lib
 from vox_lib.artifacts.store import Store
 from vox_lib.errors import VoxError
-from vox_lib.models import interface, select
+from vox_lib.models import interface
+from vox_lib.models.select import choice
 from vox_lib.models.stored import last_model
 from vox_lib.pipeline import runner
-from vox_lib.project.revisions import MODEL_PARTS
+from vox_lib.project.code.revisions import MODEL_PARTS
 
-TOY = select.Model("toy_model", lambda evidence: True)  # The one line in select.py.
-NAMES = [*select.MODELS, "toy"]
+TOY = choice.Model("toy_model", lambda evidence: True)  # The one line in select.py.
+NAMES = [*choice.MODELS, "toy"]
 
 
 @pytest.fixture
@@ -32,9 +33,9 @@ def explorer(tmp_path, monkeypatch):
     folders = (tmp_path / str(number) for number in itertools.count())
 
     def explore_by(name):
-        model = select.MODELS.get(name, TOY)._replace(suits=lambda evidence: True)
-        others = {key: other for key, other in select.MODELS.items() if key != name}
-        monkeypatch.setattr(select, "MODELS", {name: model, **others})
+        model = choice.MODELS.get(name, TOY)._replace(suits=lambda evidence: True)
+        others = {key: other for key, other in choice.MODELS.items() if key != name}
+        monkeypatch.setattr(choice, "MODELS", {name: model, **others})
 
         def explore(env, changes=None):
             root = finished(next(folders), env, changes)
@@ -95,7 +96,7 @@ def test_control_a_broken_model_fails(explorer, monkeypatch, check, home, name, 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_model_has_every_name_of_every_part(name):
-    package = select.MODELS.get(name, TOY).package
+    package = choice.MODELS.get(name, TOY).package
     for part in ("collect", "fit", "spanner", "cover", "plan", "format", "summary"):
         protocol = getattr(interface, f"{part.title()}Part")
         wanted = {key for key in (*vars(protocol), *protocol.__annotations__) if key[0] != "_"}
@@ -116,7 +117,7 @@ def test_a_new_model_speaks_in_the_verdict_and_the_report_and_keeps_its_memory(e
 
 def test_a_run_of_a_model_that_this_release_lacks_is_refused(explorer, monkeypatch):
     root = explorer("toy")("Corridor")
-    monkeypatch.delitem(select.MODELS, "toy")
+    monkeypatch.delitem(choice.MODELS, "toy")
     with pytest.raises(VoxError, match="the model 'toy'.*Upgrade"):
         vox_lib.load_policy(root / "data/policy.h5")
 

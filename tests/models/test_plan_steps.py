@@ -10,14 +10,14 @@ from typer.testing import CliRunner
 
 import vox_lib
 from vox_lib.cli.main import app
-from vox_lib.models import select
+from vox_lib.models.select import choice
 
 MODELS = ["tabular", "layerwise"]
 HORIZON = OPEN + 1
 ENOUGH = 1000  # Steps. A third of what these tasks are meant to need, to keep the tests quick.
 MISLED = {"tabular": 5, "layerwise": 1}  # Seeds whose stored steps point to a wrong lever.
 LAST_STAGES = ["plan", "evaluate", "report"]
-TOY = select.Model("toy_model", lambda evidence: True)
+TOY = choice.Model("toy_model", lambda evidence: True)
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +90,7 @@ def test_the_environment_counts_the_steps_asked_for(safe, model, steps):
 
 
 def test_the_toy_model_plays_too(tmp_path, monkeypatch):
-    monkeypatch.setattr(select, "MODELS", {"toy": TOY, **select.MODELS})
+    monkeypatch.setattr(choice, "MODELS", {"toy": TOY, **choice.MODELS})
     explored = vox_lib.load(finished(tmp_path, "Corridor", {"collect.max_steps": 2}))
     assert play(explored.plan(), "Corridor", 3)[0] == 0
     assert play(explored.plan(steps=601), "Corridor", 3)[0] == 1

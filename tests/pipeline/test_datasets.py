@@ -23,7 +23,7 @@ from harness import (
 from minari.data_collector import EpisodeBuffer
 
 import vox_lib
-from vox_lib.commands.export import export
+from vox_lib.cli.commands.export import export
 from vox_lib.errors import VoxError
 from vox_lib.workspace.workspace import Workspace
 

@@ -20,7 +20,7 @@ from harness import (
 )
 
 from vox_lib.errors import VoxError
-from vox_lib.project.lock import only_writer
+from vox_lib.project.writer_lock import only_writer
 
 KILLS = int(os.environ.get("VOX_TEST_KILLS", 3))
 AUTO = {"collect.episodes": "auto"}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from vox_lib.project.live_code import live_digests
+from vox_lib.project.code.live_code import live_digests
 
 START = "import collections, dataclasses, pathlib\nimport gymnasium as gym\n"
 

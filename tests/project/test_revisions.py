@@ -7,7 +7,7 @@ import pytest
 from revisions import PORTABLE, RECORD, RUNS, measured, results
 
 from vox_lib.models.tabular import visit_counts
-from vox_lib.project import revisions
+from vox_lib.project.code import revisions
 
 RECORDED = json.loads(RECORD.read_text())
 

@@ -6,7 +6,7 @@ import pytest
 from harness import CHECKOUT, change, project, run
 
 from vox_lib.errors import VoxError
-from vox_lib.project import memory
+from vox_lib.project import ram
 from vox_lib.settings.editing import default_text, edited, parse_assignments
 from vox_lib.settings.parsing import all_keys, parse_settings, read_settings
 from vox_lib.settings.presets import PRESETS
@@ -121,7 +121,7 @@ def test_a_refused_change_leaves_the_file_alone(tmp_path):
 
 
 def test_a_run_past_the_machines_memory_is_refused_before_it_collects(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "available", lambda: 10**9)
+    monkeypatch.setattr(ram, "available", lambda: 10**9)
     with pytest.raises(VoxError, match=r"needs about 2\.\d GB.*has 1.0 GB.*collect.episodes"):
         run(project(tmp_path, changes={"collect.episodes": 700_000, "horizon": 1}))
     assert not (tmp_path / "data/layer_001").exists()

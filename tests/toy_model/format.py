@@ -2,13 +2,13 @@ import numpy as np
 
 from toy_model.policy import Greedy
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.models.interface import Cover
+from vox_lib.models.interface import StoredCover
 from vox_lib.policies.per_layer import uniform_play
 
 
 def read_cover(store, layer):
     uniform = uniform_play(store.description.environment.spaces.actions.count)
-    return Cover(uniform.policies, uniform.weights, np.zeros((1, 2), int), serves_next=False)
+    return StoredCover(uniform.policies, uniform.weights, np.zeros((1, 2), int), serves_next=False)
 
 
 def encode_policy(policy):

@@ -1,8 +1,8 @@
 import numpy as np
 
 from toy_model.policy import Greedy
+from vox_lib.data.experience import Recording
 from vox_lib.errors import VoxError
-from vox_lib.experience import Recording
 from vox_lib.models.collection import whole_episodes
 from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.rewards import paid

@@ -1,12 +1,12 @@
 import numpy as np
 
-from vox_lib.models.interface import Findings
+from vox_lib.models.interface import ModelSummary
 
 POOLS_LAYERS, UNUSED_COLUMNS, DISCOVERY_CAPTION = True, {"swaps"}, "What random play came across."
 
 
-def findings(learned, stride):
-    return Findings(learned[-1:], "in reach", ["The toy model explores at random."])
+def summarise(learned, stride):
+    return ModelSummary(learned[-1:], "in reach", ["The toy model explores at random."])
 
 
 def first_lost(rows):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 _EVEN_SHARE = 0.03  # Spread evenly, since the estimated reach may be wrong.
 _EM_ROUNDS = 200  # The weights need not be exact, and each round only improves them.

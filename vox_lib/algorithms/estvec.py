@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations
+from vox_lib.data.arrays import Array, Observations
 from vox_lib.policies.per_layer import RuleList, Rules
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.rollouts.collector import RolloutCollector

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from vox_lib.algorithms.estvec import FeatureSample
-from vox_lib.algorithms.rewards import FeatureReward
-from vox_lib.arrays import Array
+from vox_lib.algorithms.feature_rewards import FeatureReward
+from vox_lib.data.arrays import Array
 from vox_lib.policies.per_layer import Rules
 
 _BATCH = 64  # Rewards or policies a call, which bounds the size of the oracles' arrays.

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from vox_lib.arrays import Array, Observations
+from vox_lib.data.arrays import Array, Observations
 from vox_lib.policies.per_layer import Rule, RuleList
 from vox_lib.policies.protocol import Mixture, PolicySet, sole
 from vox_lib.policies.roll_in import RollIns
 from vox_lib.rollouts.chunks import Episodes, RolloutConfig
 from vox_lib.rollouts.collector import RolloutCollector
 
-Found = TypeVar("Found", bound=Rule)
-Regress = Callable[[int, Observations, Array, Array], Found]  # (t, x_t, a_t, returns) -> rule
+FittedRule = TypeVar("FittedRule", bound=Rule)
+Regress = Callable[[int, Observations, Array, Array], FittedRule]  # (t, x_t, a_t, returns) -> rule
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,10 @@ def psdp(
     collector: RolloutCollector,
     covers: Sequence[Mixture],
     objective: Objective,
-    regress: Regress[Found],
+    regress: Regress[FittedRule],
     count: int,
-    known: tuple[Found, ...] = (),
-) -> tuple[Found, ...]:
+    known: tuple[FittedRule, ...] = (),
+) -> tuple[FittedRule, ...]:
     """The policy for layers 1 ... h, from the covers P^(1) ... P^(h).
 
     At each t, `count` episodes roll in by the cover, take a uniform action, and roll out by the

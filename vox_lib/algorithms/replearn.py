@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from vox_lib.algorithms.ridge import hold_out, ridge_errors, ridge_loss
-from vox_lib.arrays import Array, Observations, Rng, Transitions
+from vox_lib.data.arrays import Array, Observations, Rng, Transitions
 
 
 class Features(Protocol):

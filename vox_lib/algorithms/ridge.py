@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 RIDGE = 1e-3  # In samples. Small enough that a pair seen once keeps its value.
 _HOLD_OUT_ONE_IN = 4  # A usual split: holding out more judges better, and leaves less to train on.

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 Z = TypeVar("Z")
 # Columns probed in one batch. Batches grow up to this, since answers after a swap are wasted.

@@ -1,18 +1,18 @@
 """A run's files. Nothing is read without checking that it belongs to this run."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from vox_lib.arrays import Array
 from vox_lib.artifacts import checkpoint, description_format, hdf5
 from vox_lib.artifacts.description_format import Description
 from vox_lib.artifacts.files import sha256, write_whole
 from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
 from vox_lib.artifacts.lineage import Lineage
 from vox_lib.artifacts.names import ENVIRONMENT, Name, chain
+from vox_lib.data.arrays import Array
 from vox_lib.errors import VoxError
 
 Kept = TypeVar("Kept")
@@ -159,3 +159,11 @@ class Chain:
         except DamagedError as error:
             fix = f"Rebuild it with `dvc repro {name.stage}` or `vox run`."
             raise DamagedError(f"{error} {fix}") from error.__cause__
+
+
+def headers(root: Path) -> Iterator[dict[str, Any]]:
+    for path in (*root.glob("data/layer_*/*.h5"), *root.glob("data/*.h5")):
+        with suppress(DamagedError):
+            attrs = hdf5.read_attrs(path, name := path.relative_to(root).as_posix())
+            if name == str(Name(attrs["kind"], attrs["layer"])):
+                yield attrs | {"companions": attrs.get("companions", {})}

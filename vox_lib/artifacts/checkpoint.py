@@ -6,9 +6,9 @@ import pickle
 from pathlib import Path
 from typing import Any
 
-from vox_lib.arrays import Array
 from vox_lib.artifacts.files import FORMAT_VERSION, check_version
 from vox_lib.artifacts.hdf5 import DamagedError, Provenance
+from vox_lib.data.arrays import Array
 
 State = tuple[dict[str, Any], dict[str, Array]]  # What a map is, and its arrays.
 

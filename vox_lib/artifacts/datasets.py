@@ -8,15 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from vox_lib.arrays import Array, first_seen
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import ENVIRONMENT, Name, groups
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array, first_seen
+from vox_lib.data.experience import Block, Ending, Experience, Recording, digests
 from vox_lib.envs.actions import Actions
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.observations import Layout, Tree, fitting_layout
 from vox_lib.errors import VoxError
-from vox_lib.experience import Block, Ending, Experience, Recording, digests
 from vox_lib.settings.schema import Env
 
 _MINARI_FILE = "data/metadata.json"

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Transitions, narrowed
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.experience import Block, Experience, Recording
+from vox_lib.data.arrays import Array, Observations, Transitions, narrowed
+from vox_lib.data.experience import Block, Experience, Recording
 
 ROWS = ("observations", "ended", "actions", "next_observations", "next_ended", "allowed")
 STEPS = ("episodes/",)

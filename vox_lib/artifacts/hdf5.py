@@ -12,9 +12,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from vox_lib.arrays import Array
 from vox_lib.artifacts.descriptions import DESCRIPTIONS
 from vox_lib.artifacts.files import FORMAT_VERSION, check_version, sha256, write_whole
+from vox_lib.data.arrays import Array
 from vox_lib.errors import VoxError
 
 _JSON = (

@@ -16,11 +16,11 @@ import numpy as np
 from gymnasium import spaces as gym_spaces
 from gymnasium.envs.registration import EnvSpec
 
+from vox_lib.data.experience import Ending, Recording
 from vox_lib.envs.description import Environment, Spaces
 from vox_lib.envs.making import GymEnv, drew_as_made
 from vox_lib.envs.observations import Tree
 from vox_lib.errors import VoxError
-from vox_lib.experience import Ending, Recording
 from vox_lib.settings.editing import dump_yaml
 from vox_lib.settings.schema import Env
 

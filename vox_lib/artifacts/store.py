@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from vox_lib.arrays import Array, Transitions
 from vox_lib.artifacts import episode_format
 from vox_lib.artifacts.chain import SMALL, Chain
 from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.names import Name, groups
-from vox_lib.experience import Experience, Recording
+from vox_lib.data.arrays import Array, Transitions
+from vox_lib.data.experience import Experience, Recording
 
 
 class Store(Chain):

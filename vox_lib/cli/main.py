@@ -12,7 +12,7 @@ from vox_lib.cli.startup import collect_garbage_seldom
 from vox_lib.cli.terminal import Progress, friendly_errors, reserve_output, say, warn
 from vox_lib.errors import VoxError
 from vox_lib.settings.presets import PRESETS
-from vox_lib.user_code import own_arguments
+from vox_lib.user_code.calling import own_arguments
 
 if TYPE_CHECKING:
     from vox_lib.workspace.workspace import Workspace
@@ -86,7 +86,7 @@ def set_(
 def check(project: Project = Path(), as_json: Json = False) -> None:
     """Try the environment and the settings, and say what a run will cost."""
     from vox_lib.cli import tables
-    from vox_lib.commands import check
+    from vox_lib.cli.commands import check
 
     with _working_in(project, "check", as_json) as (workspace, _):
         found = check.check(workspace)
@@ -99,8 +99,8 @@ def run(
     force: Annotated[bool, Option("--force", "-f", help="Run every stage anew.")] = False,
 ) -> None:
     """Run the stages that are out of date, in one process, and record them in dvc.lock."""
-    from vox_lib.evaluation.overview import verdict_of
     from vox_lib.pipeline.runner import hand_over, run_all
+    from vox_lib.verdict.overview import verdict_of
 
     with _working_in(project, "describe") as (workspace, progress):
         ran = run_all(workspace, progress.start, lambda stage, text: say(f"{stage}: {text}"), force)
@@ -119,18 +119,18 @@ def inspect(
 ) -> None:
     """Show the run's layers, one layer in detail, or an artifact file."""
     from vox_lib.cli import tables
-    from vox_lib.commands import inspection
+    from vox_lib.cli.commands import inspect
     from vox_lib.workspace.workspace import Workspace
 
     if as_json:
         reserve_output()
     if target.isdecimal():
         workspace = Workspace.open(project, warn)
-        tables.show(inspection.of_layer(workspace, int(target)), tables.layer, as_json)
+        tables.show(inspect.of_layer(workspace, int(target)), tables.layer, as_json)
     elif (project / target).is_dir():
-        tables.show(inspection.of_run(Workspace.open(project / target, warn)), tables.run, as_json)
+        tables.show(inspect.of_run(Workspace.open(project / target, warn)), tables.run, as_json)
     else:
-        tables.show(inspection.of_file(project / target), tables.file, as_json)
+        tables.show(inspect.of_file(project / target), tables.file, as_json)
 
 
 @app.command()
@@ -151,7 +151,7 @@ def plan(
 ) -> None:
     """Plan for a reward, save the policy and report its return."""
     from vox_lib.cli import tables
-    from vox_lib.commands.replan import replan
+    from vox_lib.cli.commands.replan import replan
 
     name = (reward or "environment").replace(":", ".").rpartition(".")[2]
     out = out or project / "policies" / f"{name}.h5"
@@ -174,7 +174,7 @@ def export(
 ) -> None:
     """Write new episodes of a cover, or the stored ones, as a Minari dataset."""
     from vox_lib.artifacts.minari_format import datasets_folder
-    from vox_lib.commands import export
+    from vox_lib.cli.commands import export
 
     if stored and (episodes or layer is not None):
         raise VoxError(

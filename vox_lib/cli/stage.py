@@ -5,7 +5,7 @@ from pathlib import Path
 from vox_lib.cli.startup import collect_garbage_seldom
 from vox_lib.cli.terminal import Progress, friendly_errors, say, warn
 from vox_lib.errors import VoxError
-from vox_lib.user_code import own_arguments
+from vox_lib.user_code.calling import own_arguments
 
 
 def main(stage: str) -> None:
@@ -28,6 +28,6 @@ def main(stage: str) -> None:
             summary = run_for_dvc(workspace, stage, int(word))
         say(summary)
         if stage == "report":
-            from vox_lib.evaluation.overview import verdict_of
+            from vox_lib.verdict.overview import verdict_of
 
             say("\n".join(verdict_of(workspace.store).lines))

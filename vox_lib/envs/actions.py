@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import MAX_ACTIONS
 

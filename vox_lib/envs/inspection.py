@@ -10,19 +10,19 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from vox_lib.envs import arguments, columns, habits, instances, masks
+from vox_lib.data.experience import digests
+from vox_lib.envs import arguments, clock_columns, instances, isolation, masks
 from vox_lib.envs.actions import Actions
-from vox_lib.envs.chance import globals_seeded
 from vox_lib.envs.description import MOST_INSTANCES, Environment, Spaces
 from vox_lib.envs.instances import Instance
-from vox_lib.envs.loads import Loads, noting
+from vox_lib.envs.loaded_files import LoadedFiles, noting
 from vox_lib.envs.making import OLD_API, GymEnv, find_spec, has_native_vector, layers_of, makers_of
 from vox_lib.envs.observations import Layout, check_space, fitting_layout
+from vox_lib.envs.seeding import globals_seeded
 from vox_lib.envs.trial import Trace, Trial, look_alike, naming_layer, pay_alike
 from vox_lib.errors import VoxError
-from vox_lib.experience import digests
 from vox_lib.settings.schema import MAX_OBSERVATION_SIZE, Env
-from vox_lib.user_code import import_object
+from vox_lib.user_code.importing import import_object
 
 # The episodes of one play of the trial, and their steps. There are nine plays at most, so these
 # keep the inspection under 100 episodes and 1,000 steps.
@@ -42,15 +42,15 @@ class Inspection:
     bytes_per_instance: int
     repeats: bool  # The same seed and actions gave the same episodes.
     makers: list[tuple[str, str]]  # The module and name of each class or function that makes it.
-    loads: Loads
+    loads: LoadedFiles
 
 
 def inspect_environment(asked: Env, horizon: int) -> Inspection:
-    with noting(loads := Loads()):
+    with noting(loads := LoadedFiles()):
         return _inspected(asked, horizon, loads)
 
 
-def _inspected(asked: Env, horizon: int, loads: Loads) -> Inspection:
+def _inspected(asked: Env, horizon: int, loads: LoadedFiles) -> Inspection:
     recipe = resolved(asked, horizon)
     notices = [*_argument_notices(recipe)]
     instances.close_all()
@@ -73,10 +73,10 @@ def _inspected(asked: Env, horizon: int, loads: Loads) -> Inspection:
     environment = Environment(recipe, spaces, vector=not masked and _allows_vector(asked))
     alike = look_alike(first, second), pay_alike(first, second)
     if not all(alike):
-        notices.append(habits.unrepeatable_notice(trial, instance, not alike[0]))
+        notices.append(isolation.unrepeatable_notice(trial, instance, not alike[0]))
     held = 0
     if not has_native_vector(environment):
-        held = habits.bytes_held(recipe) if asked.instances != 1 else 0
+        held = isolation.bytes_held(recipe) if asked.instances != 1 else 0
         asked = _within_memory(asked, held, notices)
         width = _width(asked, recipe, trial, first if alike[0] else None, all(alike), notices)
         environment = replace(environment, instances=width)
@@ -93,7 +93,7 @@ def _allows_vector(asked: Env) -> bool:
 
 
 def _within_memory(asked: Env, held: int, notices: list[str]) -> Env:
-    if asked.instances != "auto" or (count := habits.most_that_fit(held)) >= MOST_INSTANCES:
+    if asked.instances != "auto" or (count := isolation.most_that_fit(held)) >= MOST_INSTANCES:
         return asked
     notices.append(
         f"Each instance of the environment holds much memory, so {count} play at a time in each "
@@ -197,13 +197,13 @@ def _steadied(layout: Layout, plays: tuple[Trace, Trace], notices: list[str]) ->
     first, second = (_rows(play, layout) for play in plays)
     if not len(first) or not len(second):
         return layout
-    clocks = columns.clocks(first, second)
+    clocks = clock_columns.clocks(first, second)
     notices += [
         f"{layout.name_of(column)} follows a clock, which no reset sets back. It is taken as 0, "
         "also for your reward function: with it the files will differ from run to run."
         for column in clocks
     ]
-    rounded = columns.jittery(np.concatenate([first, second]))
+    rounded = clock_columns.jittery(np.concatenate([first, second]))
     return replace(layout, blank=clocks, rounded=[r for r in rounded if r[0] not in clocks])
 
 
@@ -211,7 +211,7 @@ def _play_notices(trial: Trial, instance: Instance, first: Trace, horizon: int) 
     rows = _rows(first, trial.spaces.observations)
     if len(rows) > _LENGTH and (rows == rows[0]).all():
         yield "The observation never changed in a few episodes of uniform play."
-    if coarse := columns.too_coarse(rows):
+    if coarse := clock_columns.too_coarse(rows):
         yield (
             f"{trial.spaces.observations.name_of(coarse[0])} is {rows[0, coarse[0]]:.3g} as a "
             f"{rows.dtype}, which rounds away changes of 1. Subtract that offset in the "
@@ -237,7 +237,7 @@ def _width(
 ) -> int:
     """How many instances play side by side. `first` is the first's trace, if its looks repeat."""
     limit = MOST_INSTANCES if asked.instances == "auto" else min(asked.instances, MOST_INSTANCES)
-    if (count := habits.most_alive(recipe, limit)) < limit:
+    if (count := isolation.most_alive(recipe, limit)) < limit:
         notices.append(
             f"The environment fails once a process has more instances than {count}, so no more "
             "play at a time. rollouts.backend=processes plays in several."
@@ -246,9 +246,9 @@ def _width(
     if count > 1:
         one, other = instances.lend(recipe, 2)
         if first:
-            shared = habits.shares_state(trial, first, one, other)
+            shared = isolation.shares_state(trial, first, one, other)
         else:
-            shared = asked.instances == "auto" and habits.may_share_state(trial, one)
+            shared = asked.instances == "auto" and isolation.may_share_state(trial, one)
     if shared:
         notices.append(
             f"Instances of the environment {'share' if first else 'may share'} their state, as "
@@ -260,5 +260,5 @@ def _width(
     unplayed = instances.lend(recipe, count)[0 if shared else 2 :]
     spare = count == MOST_INSTANCES and asked.instances == "auto"
     trace = first if repeats else None
-    notices += habits.constructor_notices(recipe, trial, trace, unplayed, spare)
+    notices += isolation.constructor_notices(recipe, trial, trace, unplayed, spare)
     return count

@@ -11,13 +11,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.envs import masks
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.making import OLD_API, GymEnv, make, reset
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Env
-from vox_lib.user_code import UsersCodeError, users_code
+from vox_lib.user_code.calling import UsersCodeError, users_code
 
 _ONE_NUMBER = (
     "VoX needs one finite number, though exploring never reads it. "

@@ -11,11 +11,12 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from vox_lib.envs.chance import globals_seeded
 from vox_lib.envs.description import Environment
+from vox_lib.envs.seeding import globals_seeded
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import Env
-from vox_lib.user_code import import_module, import_object, users_code
+from vox_lib.user_code.calling import users_code
+from vox_lib.user_code.importing import import_module, import_object
 
 GymEnv = gym.Env[Any, Any]
 OLD_API = (

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.envs.bounds import bounds_of
 from vox_lib.errors import VoxError
 

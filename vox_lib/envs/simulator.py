@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations
+from vox_lib.data.arrays import Array, Observations
+from vox_lib.data.experience import Ending
 from vox_lib.envs.description import Environment
 from vox_lib.envs.instances import NOT_FINITE
-from vox_lib.envs.teams import Answers, Team, team_for
-from vox_lib.experience import Ending
-from vox_lib.user_code import UsersCodeError
+from vox_lib.envs.vectorised import Batch, StepResults, batch_for
+from vox_lib.user_code.calling import UsersCodeError
 
 
 class Simulator:
     """Plays up to `width` episodes at once. Each is fixed by the seed given to `reset`."""
 
-    def __init__(self, environment: Environment, team: Team | None = None) -> None:
-        self.environment, self.team = environment, team or team_for(environment)
-        self.width = None if self.team.is_vector else environment.instances
+    def __init__(self, environment: Environment, batch: Batch | None = None) -> None:
+        self.environment, self.batch = environment, batch or batch_for(environment)
+        self.width = None if self.batch.is_vector else environment.instances
         self.steps = 0
         self.endings = np.zeros(0, dtype=int)  # How each episode has ended, if it has.
         self.truncations = np.zeros(0, dtype=int)  # The step that cut each episode short, or 0.
@@ -31,8 +31,8 @@ class Simulator:
         """If it `drops`, an episode in which the environment raises just ends, as FAILED."""
         self._layer, self.steps, self._drops = 1, 0, drops
         self.truncations, self.endings = np.zeros((2, len(seeds)), dtype=int)
-        self.seeds = np.full(len(seeds), -1) if self.team.is_vector else seeds
-        answers = self.team.reset(seeds, drops)
+        self.seeds = np.full(len(seeds), -1) if self.batch.is_vector else seeds
+        answers = self.batch.reset(seeds, drops)
         self._masks, self.faults = answers.allowed, dict(answers.faults)
         self.endings[list(self.faults)] = Ending.FAILED
         return self._arrive(answers.values, self.endings != Ending.STOPPED)
@@ -52,7 +52,7 @@ class Simulator:
         if not len(live):
             return self._now, rewards
         self.steps += len(live)
-        answers = self.team.step(live, actions, self._layer, is_past_horizon or self._drops)
+        answers = self.batch.step(live, actions, self._layer, is_past_horizon or self._drops)
         if not is_past_horizon:
             self._check_rewards(answers)
             self.faults |= {int(live[place]): text for place, text in answers.faults.items()}
@@ -70,9 +70,9 @@ class Simulator:
         return self._arrive(values, ended | (self.endings != Ending.STOPPED)), rewards
 
     def close(self) -> None:
-        self.team.close()
+        self.batch.close()
 
-    def _check_rewards(self, answers: Answers) -> None:
+    def _check_rewards(self, answers: StepResults) -> None:
         for place in np.flatnonzero(~np.isfinite(answers.rewards)).tolist():
             answers.faults[place] = f"At layer {self._layer}, {NOT_FINITE}"
             if not self._drops:

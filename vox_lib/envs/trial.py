@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vox_lib.arrays import Array
-from vox_lib.envs.chance import globals_seeded, seed_globals
+from vox_lib.data.arrays import Array
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.instances import Instance, check_finite
+from vox_lib.envs.seeding import globals_seeded, seed_globals
 from vox_lib.errors import VoxError
-from vox_lib.user_code import UsersCodeError, users_code
+from vox_lib.user_code.calling import UsersCodeError, users_code
 
 
 @dataclass(frozen=True)

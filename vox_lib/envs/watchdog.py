@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from types import FrameType
 
-from vox_lib.user_code import LIBRARY, users_frames
+from vox_lib.user_code.calling import LIBRARY, users_frames
 
 # Seconds in one call. A slow step takes far less, and a user would wait no longer.
 _PATIENCE = 15.0

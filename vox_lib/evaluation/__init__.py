@@ -1,1 +1,1 @@
-"""Measuring a run. The only code that reads ground truth."""
+"""Ground truth, alpha and coverage. No other code reads an environment's true dynamics."""

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.evaluation.truth import Dynamics, latent_state
-from vox_lib.models.interface import Cover
+from vox_lib.models.interface import StoredCover
 from vox_lib.policies.per_layer import Rule, RulePolicies, by_source, rule_at
 from vox_lib.policies.protocol import PolicySet
 from vox_lib.rollouts.chunks import RolloutConfig
@@ -125,7 +125,7 @@ def can_carry(dynamics: Dynamics, policies: PolicySet) -> bool:
 
 def coverage(
     dynamics: Dynamics,
-    covers: Callable[[int], Cover],
+    covers: Callable[[int], StoredCover],
     measure: Measure,
     count: float,
     floor: float,

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.envs import instances, masks
 from vox_lib.envs.builtin.latent import BlockModel, LatentEnv, LatentModel
 from vox_lib.envs.description import Environment

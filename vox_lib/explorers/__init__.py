@@ -4,8 +4,8 @@ Each is a function `explore(oracles, settings) -> Selection`, where `settings` i
 section of params.yaml. These names are what a user's own explorer needs.
 """
 
+from vox_lib.algorithms.feature_rewards import LinearReward
 from vox_lib.algorithms.oracles import Oracles
-from vox_lib.algorithms.rewards import LinearReward
 from vox_lib.explorers.selection import Selection
 
 __all__ = ["LinearReward", "Oracles", "Selection"]

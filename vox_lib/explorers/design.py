@@ -7,12 +7,12 @@ less a constant, so each step plans for that reward. At the optimum no policy's 
 
 import numpy as np
 
+from vox_lib.algorithms.feature_rewards import quadratic_reward
 from vox_lib.algorithms.oracles import Oracles
-from vox_lib.algorithms.rewards import quadratic_reward
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.explorers.selection import Selection
 from vox_lib.policies.per_layer import Rules
-from vox_lib.settings.schema import Spanner
+from vox_lib.settings.schema import SpannerSettings
 
 # A generous cap on Frank-Wolfe steps, which grow with d. Noisy oracles may never pass the test.
 _BASE_STEPS, _STEPS_PER_DIM = 50, 20
@@ -20,7 +20,7 @@ _BASE_STEPS, _STEPS_PER_DIM = 50, 20
 _MIN_STEP_SIZE, _MAX_STEP_SIZE, _GRID_POINTS = 1e-4, 0.99, 200
 
 
-def explore(oracles: Oracles, settings: Spanner) -> Selection:
+def explore(oracles: Oracles, settings: SpannerSettings) -> Selection:
     """Stops when no policy's value exceeds (1 + C) d."""
     matrix = ridge = settings.ridge * np.eye(oracles.dim)
     policies: list[Rules] = []

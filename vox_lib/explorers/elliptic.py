@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from vox_lib.algorithms.feature_rewards import quadratic_reward
 from vox_lib.algorithms.oracles import Oracles
-from vox_lib.algorithms.rewards import quadratic_reward
 from vox_lib.explorers.selection import Selection
 from vox_lib.policies.per_layer import Rules
-from vox_lib.settings.schema import Spanner
+from vox_lib.settings.schema import SpannerSettings
 
 # These only set a generous cap on the steps, for noisy oracles that never pass the test.
 _MAX_EIGENVALUE = 100  # Taken as a bound on Sigma's. It enters by its log, so it can be rough.
 _CAP_SLACK = 2  # Times the steps that exact oracles could take under that bound.
 
 
-def explore(oracles: Oracles, settings: Spanner) -> Selection:
+def explore(oracles: Oracles, settings: SpannerSettings) -> Selection:
     """Add the policy with the largest E[phi^T Sigma^-1 phi] until that is at most `bonus`.
 
     Sigma is gamma I plus the second moments of the policies added so far.

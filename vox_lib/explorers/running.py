@@ -7,11 +7,12 @@ import numpy as np
 from vox_lib.algorithms.oracles import Oracles
 from vox_lib.errors import VoxError
 from vox_lib.explorers.selection import Selection
-from vox_lib.settings.schema import EXPLORERS, Spanner
-from vox_lib.user_code import import_object, users_code
+from vox_lib.settings.schema import EXPLORERS, SpannerSettings
+from vox_lib.user_code.calling import users_code
+from vox_lib.user_code.importing import import_object
 
 
-def run_explorer(name: str, oracles: Oracles, settings: Spanner) -> Selection:
+def run_explorer(name: str, oracles: Oracles, settings: SpannerSettings) -> Selection:
     if name in EXPLORERS:
         explore = import_object(f"vox_lib.explorers.{name}:explore", "explorer")
         own: Selection = explore(oracles, settings)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,21 @@
 """SpanRL, the paper's first version: a spanner of E[phi], with signed rewards phi . theta."""
 
+from vox_lib.algorithms.feature_rewards import LinearReward
 from vox_lib.algorithms.oracles import Oracles
-from vox_lib.algorithms.rewards import LinearReward
 from vox_lib.algorithms.spanner import robust_spanner
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.explorers.selection import Selection
 from vox_lib.policies.per_layer import Rules
-from vox_lib.settings.schema import Spanner
+from vox_lib.settings.schema import SpannerSettings
 
 Index = tuple[Rules, Array]  # (pi, theta)
 
 
-def explore(oracles: Oracles, settings: Spanner) -> Selection:
+def explore(oracles: Oracles, settings: SpannerSettings) -> Selection:
     return policy_spanner(oracles, settings, rectified=False)
 
 
-def policy_spanner(oracles: Oracles, settings: Spanner, rectified: bool) -> Selection:
+def policy_spanner(oracles: Oracles, settings: SpannerSettings, rectified: bool) -> Selection:
     """A spanner of E^pi[phi], or if `rectified` of E^pi[phi 1{phi . theta >= 0}]."""
 
     def lin_opt(thetas: Array) -> list[Index]:

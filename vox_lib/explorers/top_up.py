@@ -3,9 +3,9 @@
 import numpy as np
 
 from vox_lib.algorithms.cover import design_weights
+from vox_lib.algorithms.feature_rewards import LinearReward
 from vox_lib.algorithms.oracles import Oracles
-from vox_lib.algorithms.rewards import LinearReward
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.policies.per_layer import Rules
 
 # The share of the best that counts as reached. Nearer 1, policies are added for ever smaller gains.

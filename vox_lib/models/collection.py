@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng, Transitions
+from vox_lib.data.arrays import Array, Observations, Rng, Transitions
+from vox_lib.data.experience import Ending, Recording
 from vox_lib.envs.description import Spaces
-from vox_lib.experience import Ending, Recording
-from vox_lib.models.balance import BalancedPolicy
-from vox_lib.policies.protocol import Mixture, Policy, PolicySet, UniformPolicy
+from vox_lib.models.balanced_actions import BalancedPolicy
+from vox_lib.policies.protocol import BatchPolicy, Mixture, PolicySet, UniformPolicy
 from vox_lib.policies.roll_in import RollIns
 from vox_lib.rollouts.chunks import Episodes, RolloutConfig
 from vox_lib.rollouts.collector import RolloutCollector
@@ -40,7 +40,7 @@ class Collection:
     cover: Mixture
     config: CollectionConfig
     spaces: Spaces
-    facts: StageContext  # `Settings.facts`. The stage's file notes those that are read.
+    context: StageContext  # `Settings.across_stages`. The stage's file notes those that are read.
     rng: Rng
     batches: list[Episodes] = field(default_factory=list)
     roll_in: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
@@ -52,7 +52,7 @@ class Collection:
         return not self.collector.cut and len(self.roll_in) != self.config.episodes
 
     def play(
-        self, owners: Array, lookahead: int = 0, onward: Policy | None = None
+        self, owners: Array, lookahead: int = 0, onward: BatchPolicy | None = None
     ) -> Episodes | None:
         """As many of `owners` as the settings and the cap allow; None if that is none.
 
@@ -98,9 +98,9 @@ class Collection:
         self.useful = np.r_[self.useful, np.ones(len(owners), dtype=bool)]
 
     def share_the_cap(self) -> None:
-        self.facts.share_the_cap(self.collector)
+        self.context.share_the_cap(self.collector)
 
-    def random_policy(self, tried: tuple[Observations, Array] | None = None) -> Policy:
+    def random_policy(self, tried: tuple[Observations, Array] | None = None) -> BatchPolicy:
         """Uniform actions, balanced against the (x, a) `tried` if `collect.balance` is on."""
         count = self.spaces.actions.count
         if not self.config.balance:

@@ -10,9 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng, uniform_actions
 from vox_lib.artifacts.store import Store
-from vox_lib.experience import Recording
+from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.data.experience import Recording
 from vox_lib.models.collection import whole_episodes
 from vox_lib.models.stored import read_cover
 from vox_lib.policies.protocol import Memory
@@ -50,7 +50,7 @@ def shares_of(basis: Array) -> Array:
     return np.asarray(sizes / np.where(totals > 0, totals, 1))
 
 
-class Planner(Protocol):
+class GrowingFit(Protocol):
     """A model's fit to the stored steps and to those added, which it keeps in memory alone."""
 
     def add(self, played: Recording) -> None: ...
@@ -99,7 +99,7 @@ class Seeker:
 
 
 def seek(
-    planner: Planner, store: Store, collector: RolloutCollector, steps: int, rng: Rng
+    planner: GrowingFit, store: Store, collector: RolloutCollector, steps: int, rng: Rng
 ) -> Recording:
     """Play `steps`, which are the collector's allowance, and add them to `planner` by rounds."""
     horizon, rounds = store.description.horizon, []
@@ -116,7 +116,7 @@ def seek(
     return Recording.join(rounds)
 
 
-def _seeker(planner: Planner, horizon: int, action_count: int) -> Seeker:
+def _seeker(planner: GrowingFit, horizon: int, action_count: int) -> Seeker:
     """Its optimism leads to little-tried pairs from afar, and sums to one deviation at most."""
     spread = max((layer.spread for layer in planner.action_values(0.0)), default=0.0)
     deviation = _DEVIATION_PER_SPREAD * (spread or 1.0)  # Among equal values, any scale will do.

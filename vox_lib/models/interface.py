@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol, overload
 
 from vox_lib.algorithms.psdp import Objective
-from vox_lib.arrays import Array, Rng
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.store import Store
-from vox_lib.experience import Recording
-from vox_lib.models import select
+from vox_lib.data.arrays import Array, Rng
+from vox_lib.data.experience import Recording
 from vox_lib.models.collection import Collection
-from vox_lib.models.evidence import Evidence, GrowingEvidence
 from vox_lib.models.rewards import Reward
+from vox_lib.models.select import choice
+from vox_lib.models.select.evidence import Evidence, GrowingEvidence
 from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.workspace.workspace import Workspace
@@ -29,7 +29,7 @@ PICTURES = 4  # States that the report shows: as many as fit side by side.
 
 
 @dataclass(frozen=True, eq=False)
-class Cover(Mixture):
+class StoredCover(Mixture):
     origins: Array  # (policies, 2) The layer whose spanner each policy is from, and its place.
     serves_next: bool  # Its policies may stand in the next cover too, under the same origins.
 
@@ -49,7 +49,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Findings:
+class ModelSummary:
     """What the verdict on a run goes by."""
 
     judged: list[Attrs]  # The features.h5 that speak for the run's states.
@@ -117,7 +117,7 @@ class PlanPart(Protocol):
 
 
 class FormatPart(Protocol):
-    def read_cover(self, store: Store, layer: int) -> Cover:
+    def read_cover(self, store: Store, layer: int) -> StoredCover:
         """The cover for `layer`, from the cover.h5 of the layer before it."""
 
     def encode_policy(self, policy: PolicySet) -> Content | None:
@@ -132,7 +132,7 @@ class SummaryPart(Protocol):
     UNUSED_COLUMNS: set[str]  # Of `vox inspect`'s table: those that say nothing for this model.
     DISCOVERY_CAPTION: str
 
-    def findings(self, learned: list[Attrs], stride: int) -> Findings:
+    def summarise(self, learned: list[Attrs], stride: int) -> ModelSummary:
         """`learned` has every features.h5 of the run. The last is this model's."""
 
     def first_lost(self, rows: list[Row]) -> Row | None:
@@ -164,4 +164,4 @@ def part(model: str, name: Literal["format"]) -> FormatPart: ...
 def part(model: str, name: Literal["summary"]) -> SummaryPart: ...
 def part(model: str, name: str) -> Any:
     """It is imported when first needed, so that each stage loads only what it uses."""
-    return importlib.import_module(f"{select.MODELS[model].package}.{name}")
+    return importlib.import_module(f"{choice.MODELS[model].package}.{name}")

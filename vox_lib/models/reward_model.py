@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from vox_lib.arrays import Array, renumber
-from vox_lib.experience import Recording
+from vox_lib.data.arrays import Array, renumber
+from vox_lib.data.experience import Recording
 from vox_lib.models.rewards import stored_rewards
 
 # Standard deviations by which the F statistic must exceed 1, before a reward is taken to change

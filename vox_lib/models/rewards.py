@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from vox_lib.algorithms.psdp import Objective
-from vox_lib.arrays import Array, Transitions
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array, Transitions
+from vox_lib.data.experience import Experience, Recording
 from vox_lib.envs.description import Spaces
 from vox_lib.errors import VoxError
-from vox_lib.experience import Experience, Recording
 from vox_lib.rollouts.chunks import Episodes
-from vox_lib.user_code import users_code
+from vox_lib.user_code.calling import users_code
 
 # reward(layer, observations, actions, next_observations) -> one number per row
 Reward = Callable[[int, Any, Any, Any], Any]

@@ -11,8 +11,8 @@ from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.policy_format import PolicySpec, check_destination
 from vox_lib.artifacts.store import Store
 from vox_lib.errors import NewerFormatError
-from vox_lib.models import select
-from vox_lib.models.interface import Attrs, Cover, part
+from vox_lib.models.interface import Attrs, StoredCover, part
+from vox_lib.models.select import choice
 from vox_lib.policies.per_layer import uniform_play
 from vox_lib.policies.protocol import PolicySet
 
@@ -22,7 +22,7 @@ def model_of(attrs: Attrs) -> str:
     if "model" not in attrs:  # The first two models are known by what their files hold.
         has_counts = "change" in attrs or "policies/actions" in attrs.get("datasets", ())
         return "tabular" if has_counts else "layerwise"
-    if attrs["model"] not in select.MODELS:
+    if attrs["model"] not in choice.MODELS:
         raise NewerFormatError(
             f"This file holds the model {attrs['model']!r}, which this VoX lacks. Upgrade VoX."
         )
@@ -39,18 +39,20 @@ def last_model(store: Store) -> str:
     return model_at(store, store.description.horizon)
 
 
-def read_cover(store: Store, layer: int) -> Cover:
+def read_cover(store: Store, layer: int) -> StoredCover:
     """The cover for `layer`, which the layer before it emits."""
     if layer > 1:
         return part(model_at(store, layer - 1), "format").read_cover(store, layer)
     uniform = uniform_play(store.description.environment.spaces.actions.count)
-    return Cover(uniform.policies, uniform.weights, np.zeros((1, 2), dtype=int), serves_next=True)
+    return StoredCover(
+        uniform.policies, uniform.weights, np.zeros((1, 2), dtype=int), serves_next=True
+    )
 
 
 def encode_policy(policy: PolicySet, spec: PolicySpec) -> Content:
     """The content of a file that stands alone."""
     # The network is asked last, since its format loads torch.
-    encodings = (part(model, "format").encode_policy(policy) for model in reversed(select.MODELS))
+    encodings = (part(model, "format").encode_policy(policy) for model in reversed(choice.MODELS))
     content = next(filter(None, encodings))
     return Content(content.arrays, content.attrs | asdict(spec))
 

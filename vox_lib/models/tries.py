@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 CONFIRMED = 2  # Tries: one to see where a pair leads, and one to see whether that is chance.
 ESSENTIAL = 4  # Tries beyond these only refine chances, and no verdict waits for them.

@@ -9,9 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.errors import VoxError
-from vox_lib.user_code import import_object, users_code
+from vox_lib.user_code.calling import users_code
+from vox_lib.user_code.importing import import_object
 
 # The sizes are rough choices, kept small because networks are trained anew at every layer, often
 # on a CPU. Stored weights depend on them: after a change, earlier runs' networks do not load.

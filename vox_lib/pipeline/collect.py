@@ -7,11 +7,11 @@ from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
 from vox_lib.envs.inspection import TRUNCATES, truncation_notice
 from vox_lib.models.collection import FIRST_LOOKAHEAD, Collection, CollectionConfig
-from vox_lib.models.evidence import GrowingEvidence, states_are_endless, states_recur
 from vox_lib.models.interface import part
-from vox_lib.models.select import select_model
+from vox_lib.models.select.choice import select_model
+from vox_lib.models.select.evidence import GrowingEvidence, states_are_endless, states_recur
 from vox_lib.models.stored import read_cover
-from vox_lib.workspace.datasets import given_episodes
+from vox_lib.workspace.given_episodes import given_episodes
 from vox_lib.workspace.workspace import Workspace
 
 _FIRST_EPISODES = 8  # Played before anything is known, to see what kind of task it is.

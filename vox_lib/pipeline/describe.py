@@ -4,15 +4,17 @@ from functools import partial
 from typing import Any
 
 from vox_lib.artifacts import description_format
+from vox_lib.artifacts.chain import headers
 from vox_lib.artifacts.files import write_if_changed
 from vox_lib.artifacts.names import ENVIRONMENT, EXTENT, STAGE_OF, groups
+from vox_lib.artifacts.old_formats.backup import set_older_format_aside
 from vox_lib.envs.inspection import inspect_environment
-from vox_lib.project import earlier, memory
-from vox_lib.project.sources import as_one
+from vox_lib.project import earlier_results, ram
+from vox_lib.project.code.sources import as_one
 from vox_lib.project.stages import STAGES, manifest_name
 from vox_lib.rollouts.workers import apart
+from vox_lib.settings.combinations import cautions, check_together, fitting
 from vox_lib.settings.schema import Settings
-from vox_lib.settings.together import check_together, doubts, fitting
 from vox_lib.workspace.workspace import LOADED, Workspace
 
 _SEEN_OTHERWISE = ("max_steps", "horizon")  # By the stage's own params, and `_outdating_lines`.
@@ -23,27 +25,27 @@ def run(workspace: Workspace, force: bool = False) -> None:
     """The environment is tried only if it is new, since that plays a few episodes."""
     root, settings, cache = workspace.root, workspace.settings, workspace.cache
     check_together(settings)
-    earlier.keep_all(root, cache)
+    earlier_results.keep_all(root, cache)
     recipe = workspace.description_recipe
-    if older := earlier.set_older_format_aside(root):
+    if older := set_older_format_aside(root):
         version, aside = older
         workspace.say(f"Notice: the stored run is in format {version}. A copy is kept in {aside}.")
     if force:
-        earlier.forget_results(root, cache)
+        earlier_results.forget_results(root, cache)
     if force or not _is_described(workspace):
         _try_environment(workspace)
     vars(workspace).pop("store", None)
     about = workspace.store.description
-    if not cache.has(recipe, facts := {"sources": about.sources}, about.digest):
-        cache.keep(recipe, facts, about.digest, [ENVIRONMENT, EXTENT])
-    for notice in (*about.notices, *doubts(settings, about.environment.spaces.actions.count)):
+    if not cache.has(recipe, conditions := {"sources": about.sources}, about.digest):
+        cache.keep(recipe, conditions, about.digest, [ENVIRONMENT, EXTENT])
+    for notice in (*about.notices, *cautions(settings, about.environment.spaces.actions.count)):
         workspace.say(f"Notice: {notice}")
-    earlier.shelve(root / "data", groups(settings.horizon, settings.collect.stride))
-    headers = [*earlier.headers(root)]
+    earlier_results.shelve(root / "data", groups(settings.horizon, settings.collect.stride))
+    stored = [*headers(root)]
     for stage in STAGES:
-        manifest = workspace.manifest(stage) + _facts(settings, stage)
+        manifest = workspace.manifest(stage) + _settings_of_others(settings, stage)
         if stage in ("collect", "plan"):
-            manifest += _outdating_lines(workspace, stage, headers)
+            manifest += _outdating_lines(workspace, stage, stored)
         write_if_changed(root / manifest_name(stage), manifest.encode())
 
 
@@ -53,7 +55,7 @@ def _is_described(workspace: Workspace) -> bool:
     stored = description_format.stored(workspace.root)
     if stored and stored.recipe == recipe and are_as(stored.sources):
         return True
-    return workspace.cache.recall(recipe, lambda facts: are_as(facts["sources"]))
+    return workspace.cache.recall(recipe, lambda then: are_as(then["sources"]))
 
 
 def _try_environment(workspace: Workspace) -> None:
@@ -62,7 +64,7 @@ def _try_environment(workspace: Workspace) -> None:
     found = trying() if settings.rollouts.backend == "inline" else apart(trying)
     if found.fault:  # It may be passing, and the layers before it are worth having.
         workspace.say(f"Notice: in a trial before the run: {found.fault}")
-    memory.check(settings, found.environment.spaces)
+    ram.check(settings, found.environment.spaces)
     sources = workspace.sources.of_makers(found.makers)
     sources |= workspace.loaded(found.loads, known=sources)
     code = workspace.environment_code | ({LOADED: as_one(sources)} if sources else {})
@@ -70,7 +72,7 @@ def _try_environment(workspace: Workspace) -> None:
     description_format.write(workspace.root, found, settings, code, sources, recipe)
 
 
-def _outdating_lines(workspace: Workspace, stage: str, headers: list[dict[str, Any]]) -> str:
+def _outdating_lines(workspace: Workspace, stage: str, stored: list[dict[str, Any]]) -> str:
     """Have DVC rerun a stage whose stored result is outdated by what DVC cannot see.
 
     That is a file that the environment loaded only as it played, or a new horizon that changes the
@@ -82,24 +84,28 @@ def _outdating_lines(workspace: Workspace, stage: str, headers: list[dict[str, A
     lines = {start: line for line in old for start in (_HORIZON, _LATE) if line.startswith(start)}
     if stage == "collect" and workspace.has_outdated_shares():
         lines[_HORIZON] = f"{_HORIZON}{workspace.settings.horizon}\n"
-    own = (attrs for attrs in headers if STAGE_OF[attrs["kind"]] == stage)
+    own = (attrs for attrs in stored if STAGE_OF[attrs["kind"]] == stage)
     late = {name: digest for attrs in own for name, digest in attrs.get("sources", {}).items()}
     if not workspace.sources.are_as(late):
         lines[_LATE] = f"{_LATE}{as_one(workspace.sources.digests(late))}\n"
     return "".join(sorted(lines.values()))
 
 
-def _facts(settings: Settings, stage: str) -> str:
+def _settings_of_others(settings: Settings, stage: str) -> str:
     """Comment lines, by which DVC sees what the stage takes from other stages' settings."""
     collect, spanner = settings.collect, settings.spanner
-    facts: dict[str, object] = {}
+    read: dict[str, object] = {}
     online = spanner.lin_opt == "psdp" or spanner.lin_est == "estvec"
     fixed = collect.episodes != "auto" and collect.lookahead in ("auto", 0) and collect.stride == 1
     if stage == "learn":
-        facts = {"sparse": settings.facts["sparse"]}
-        facts |= {"horizon": settings.horizon} if settings.forced_model == "network" else {}
+        read = {"sparse": settings.across_stages["sparse"]}
+        read |= {"horizon": settings.horizon} if settings.forced_model == "network" else {}
     elif stage == "collect" and not fixed:
-        facts = {key: fact for key, fact in settings.facts.items() if key not in _SEEN_OTHERWISE}
+        read = {
+            key: value
+            for key, value in settings.across_stages.items()
+            if key not in _SEEN_OTHERWISE
+        }
     elif (stage == "spanner" and online) or (stage == "plan" and settings.plan.method == "psdp"):
-        facts = {"max_steps": collect.cap, **fitting(settings, stage)}
-    return "".join(f"# {name}: {value}\n" for name, value in facts.items())
+        read = {"max_steps": collect.cap, **fitting(settings, stage)}
+    return "".join(f"# {name}: {value}\n" for name, value in read.items())

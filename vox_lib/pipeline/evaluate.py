@@ -7,25 +7,26 @@ from typing import Any
 import numpy as np
 
 from vox_lib.algorithms.budget import guaranteed_alpha
-from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import COVERAGE, METRICS, Name
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array
+from vox_lib.data.experience import Recording
 from vox_lib.envs.making import has_native_vector
-from vox_lib.evaluation import audit, pictures
+from vox_lib.evaluation import table_check
 from vox_lib.evaluation.coverage import CarriedReach, Measure, can_carry, coverage, sampled_reach
-from vox_lib.evaluation.examination import Examination
-from vox_lib.evaluation.overview import COUNTS, progress_of
-from vox_lib.evaluation.progress import Progress
-from vox_lib.evaluation.spread import spread
+from vox_lib.evaluation.states_reached import states_reached
 from vox_lib.evaluation.truth import Dynamics, known_dynamics
-from vox_lib.evaluation.verdict import judgement
-from vox_lib.experience import Recording
 from vox_lib.models.interface import Attrs, Plan, Prediction, part
 from vox_lib.models.stored import last_model, read_cover, read_policy
 from vox_lib.policies.protocol import sole
+from vox_lib.report import pictures
 from vox_lib.report.page import number
 from vox_lib.settings import schema
+from vox_lib.verdict.assessment import Assessment
+from vox_lib.verdict.exploration import Exploration
+from vox_lib.verdict.judge import judgement
+from vox_lib.verdict.overview import COUNTS, exploration_of
 from vox_lib.workspace.workspace import Workspace
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
@@ -34,19 +35,19 @@ _MOST_SAMPLED_STEPS = 3_000_000  # For alpha: a few minutes of a plain Gymnasium
 
 def run(workspace: Workspace, layer: int) -> str:
     store, provenance = workspace.store, workspace.provenance(Name("evaluation"))
-    progress = progress_of(store)
-    found, judged = _examined(workspace, progress)
-    metrics: dict[str, Any] = {"episodes": progress.episodes, "steps": progress.steps}
-    metrics |= {"dropped": progress.dropped} if progress.dropped else {}
-    metrics |= {"states": progress.states, "finished": progress.finished}
+    exploration = exploration_of(store)
+    found, judged = _assessed(workspace, exploration)
+    metrics: dict[str, Any] = {"episodes": exploration.episodes, "steps": exploration.steps}
+    metrics |= {"dropped": exploration.dropped} if exploration.dropped else {}
+    metrics |= {"states": exploration.states, "finished": exploration.finished}
     metrics |= {"model": last_model(store), **found.metrics, "warnings": judged["warnings"]}
     arrays: dict[str, Array] = {}
-    doubt = ""
+    no_alpha = ""
     if found.measured and found.random:
-        dynamics, doubt = _trusted_dynamics(workspace)
+        dynamics, no_alpha = _trusted_dynamics(workspace)
         arrays = _coverage(workspace, dynamics) if dynamics else {}
         if "alpha" not in arrays or np.isnan(arrays["alpha"][-1]):
-            arrays |= _within("spread", spread(workspace, found.random.kept.experience))
+            arrays |= _within("spread", states_reached(workspace, found.random.kept.experience))
         returns = {"planned": found.measured.returns, "random": found.random.returns}
         arrays |= _within("returns", returns) | _pictures(workspace, found.measured.kept)
     if "alpha" in arrays:
@@ -57,10 +58,10 @@ def run(workspace: Workspace, layer: int) -> str:
         METRICS: json.dumps(metrics, indent=2).encode() + b"\n",
         COVERAGE: _table(arrays, information).encode(),
     }
-    attrs = metrics | judged | ({"no_alpha": doubt} if doubt else {})
+    attrs = metrics | judged | ({"no_alpha": no_alpha} if no_alpha else {})
     store.write(provenance, Content(arrays, attrs), companions)
-    if doubt:
-        workspace.say(f"Notice: {doubt}")
+    if no_alpha:
+        workspace.say(f"Notice: {no_alpha}")
     shown = [f"{key} {number(metrics[key])}" for key in ("return", "alpha") if key in metrics]
     return ", ".join([*shown, f"{metrics['episodes']:,} episodes"])
 
@@ -71,15 +72,15 @@ def _learned(store: Store) -> list[dict[str, Any]]:
     return [store.attrs(Name("features", store.group_of(h))) for h in layers]
 
 
-def _examined(workspace: Workspace, progress: Progress) -> tuple[Examination, Attrs]:
+def _assessed(workspace: Workspace, exploration: Exploration) -> tuple[Assessment, Attrs]:
     store = workspace.store
     planned = store.attrs(Name("policy"))
     predicted = Prediction(planned["return_predicted"], planned["prediction_error"])
     plan = Plan(read_policy(store), lambda: predicted, store.extra_steps())
-    planning = schema.Plan(**planned["settings"]["plan"])
-    found = Examination.of(workspace, plan, None, progress, planning)
+    planning = schema.PlanSettings(**planned["settings"]["plan"])
+    found = Assessment.of(workspace, plan, None, exploration, planning)
     layout = store.description.environment.spaces.observations
-    return found, judgement(found, progress, layout, planning)
+    return found, judgement(found, exploration, layout, planning)
 
 
 def _trusted_dynamics(workspace: Workspace) -> tuple[Dynamics | None, str]:
@@ -88,12 +89,14 @@ def _trusted_dynamics(workspace: Workspace) -> tuple[Dynamics | None, str]:
     dynamics = known_dynamics(about.environment, about.horizon)
     if dynamics is None or not dynamics.is_claimed:
         return dynamics, ""
-    steps = audit.Steps.stored(dynamics, store.experience(about.horizon)) or audit.Steps.played(
+    steps = table_check.Steps.stored(
+        dynamics, store.experience(about.horizon)
+    ) or table_check.Steps.played(
         workspace.collector(workspace.rng("evaluate", 2)),
         read_cover(store, about.horizon + 1),
         about.horizon,
     )
-    if found := audit.contradiction(dynamics, steps):
+    if found := table_check.contradiction(dynamics, steps):
         return None, f"There is no alpha, since `step` does not follow the table `P`: {found}."
     return dynamics, ""
 

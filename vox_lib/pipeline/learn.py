@@ -4,9 +4,9 @@ from vox_lib.artifacts import checkpoint
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.lineage import handed_on
 from vox_lib.artifacts.names import Name, checkpoint_name
-from vox_lib.models.evidence import NO_SHARED_STATES, for_learning
 from vox_lib.models.interface import part
-from vox_lib.models.select import select_model
+from vox_lib.models.select.choice import select_model
+from vox_lib.models.select.evidence import NO_SHARED_STATES, for_learning
 from vox_lib.workspace.workspace import Workspace
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.artifacts.episode_format import encode_recording
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.errors import VoxError
 from vox_lib.models.interface import Plan, Prediction, part
 from vox_lib.models.rewards import Reward, objective
@@ -17,7 +17,7 @@ from vox_lib.policies.protocol import PolicySet, sole
 from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
 from vox_lib.settings.schema import MAX_EPISODES, MAX_STEPS
-from vox_lib.workspace.datasets import PAYS_OTHERWISE, pays_otherwise
+from vox_lib.workspace.given_episodes import PAYS_OTHERWISE, pays_otherwise
 from vox_lib.workspace.workspace import Workspace
 
 

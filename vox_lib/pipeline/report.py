@@ -4,11 +4,11 @@ from typing import Any
 
 from vox_lib.artifacts.files import sha256, write_whole
 from vox_lib.artifacts.names import LAYER_KINDS, REPORT, Name
-from vox_lib.evaluation.overview import overview
 from vox_lib.models.interface import part
 from vox_lib.models.stored import last_model
 from vox_lib.report import page
 from vox_lib.settings.editing import dump_yaml
+from vox_lib.verdict.overview import overview
 from vox_lib.workspace.workspace import Workspace
 
 

@@ -11,9 +11,9 @@ from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.errors import VoxError
 from vox_lib.pipeline import describe
-from vox_lib.project import dvc_file, dvc_lock, dvc_process, earlier, memory
-from vox_lib.project.lock import only_writer
+from vox_lib.project import dvc_file, dvc_lock, dvc_process, earlier_results, ram
 from vox_lib.project.stages import STAGES
+from vox_lib.project.writer_lock import only_writer
 from vox_lib.settings.parsing import read_settings
 from vox_lib.workspace.workspace import Workspace
 
@@ -115,7 +115,7 @@ def _make(
             return RECALLED, False
     workspace.before_playing = partial(workspace.check_replays, name) if replays else None
     summary = _run(workspace, STAGE_OF[name.kind], name.layer)
-    earlier.keep(workspace.cache, workspace.store.attrs(name), copy)
+    earlier_results.keep(workspace.cache, workspace.store.attrs(name), copy)
     return summary, replays and workspace.before_playing is None
 
 
@@ -133,6 +133,6 @@ def _check_description(workspace: Workspace, stage: str) -> None:
 
 def _run(workspace: Workspace, stage: str, layer: int) -> str:
     """Stages are imported as needed, so that each process loads only what it uses."""
-    memory.check(workspace.settings, workspace.store.description.environment.spaces)
+    ram.check(workspace.settings, workspace.store.description.environment.spaces)
     summary: str = importlib.import_module(f"vox_lib.pipeline.{stage}").run(workspace, layer)
     return summary

@@ -7,8 +7,8 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng, uniform_actions
-from vox_lib.policies.protocol import Memory, Mixture, Policy
+from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.policies.protocol import BatchPolicy, Memory, Mixture
 
 
 class Rule(Protocol):
@@ -56,7 +56,7 @@ class RulePolicies(ABC):
     def subset(self, places: Array, length: int | None = None) -> "RuleList":
         return RuleList([rules[:length] for rules in self.rules(places)], self.action_count)
 
-    def assign(self, members: Array) -> Policy:
+    def assign(self, members: Array) -> BatchPolicy:
         places, members = np.unique(members, return_inverse=True)
         return _ByRules(self.rules(places), members, self.action_count)
 

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
 
 # What a policy carries from step to step. For a policy that can be saved it is a tuple of arrays
 # of shape (episodes, earlier steps, ...), the newest step first. The tuple is empty if the policy
@@ -16,7 +16,7 @@ Memory = Any
 STOP = -1
 
 
-class Policy(Protocol):
+class BatchPolicy(Protocol):
     """Acts in a batch of episodes. It is plain data, so that it can be sent to a worker."""
 
     def reset(self, count: int, memory: Memory = None) -> Memory:
@@ -36,11 +36,11 @@ class PolicySet(Protocol):
     def subset(self, places: Array, length: int | None = None) -> "PolicySet":
         """Those policies alone, ready to play. Only their first `length` steps will be played."""
 
-    def assign(self, members: Array) -> Policy:
+    def assign(self, members: Array) -> BatchPolicy:
         """The policy that plays episode i by number `members[i]`, or all episodes by one number."""
 
 
-def sole(policies: PolicySet) -> Policy:
+def sole(policies: PolicySet) -> BatchPolicy:
     """The policy of a set that holds just one."""
     return policies.assign(np.array(0))
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from vox_lib.arrays import Array, Observations, Rng
-from vox_lib.policies.protocol import Memory, Policy, PolicySet
+from vox_lib.data.arrays import Array, Observations, Rng
+from vox_lib.policies.protocol import BatchPolicy, Memory, PolicySet
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,7 +12,7 @@ class RollIns:
 
     policies: PolicySet
     layer: int
-    onward: Policy
+    onward: BatchPolicy
 
     def __len__(self) -> int:
         return len(self.policies)
@@ -20,7 +20,7 @@ class RollIns:
     def subset(self, places: Array, length: int | None = None) -> "RollIns":
         return replace(self, policies=self.policies.subset(places, self.layer - 1))
 
-    def assign(self, members: Array) -> Policy:
+    def assign(self, members: Array) -> BatchPolicy:
         return _Switching(self.policies.assign(members), self.layer, self.onward)
 
 
@@ -28,9 +28,9 @@ class RollIns:
 class _Switching:
     """For episodes in lockstep, which are all at the same layer."""
 
-    roll_in: Policy
+    roll_in: BatchPolicy
     layer: int
-    onward: Policy
+    onward: BatchPolicy
 
     def reset(self, count: int, memory: Memory = None) -> Memory:
         of_roll_in, of_onward = memory or (None, None)

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng, uniform_actions
-from vox_lib.policies.protocol import STOP, Memory, Policy
+from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.policies.protocol import STOP, BatchPolicy, Memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Scripts:
     def subset(self, places: Array, length: int | None = None) -> Self:
         return replace(self, actions=self.actions[places])
 
-    def assign(self, members: Array) -> Policy:
+    def assign(self, members: Array) -> BatchPolicy:
         """Episode i then plays row i."""
         return self.subset(members)
 

@@ -15,23 +15,28 @@ from typing import Any
 
 from vox_lib.artifacts.files import sha256, write_whole, writing
 
-Facts = dict[str, Any]
+Conditions = dict[str, Any]
 _MD5 = re.compile("[0-9a-f]{32}")
 
 
 class Cache:
-    """One recipe may have several results, which differ in their `facts`."""
+    """One recipe may have several results, which differ in their `conditions`."""
 
     def __init__(self, root: Path, task: str = "") -> None:
         """`task` marks the entries, since other projects may share the cache."""
         self._root, self._task = root, task
 
-    def has(self, recipe: str, facts: Facts, digest: str) -> bool:
-        entry = self._read(self._entry(recipe, facts)) if self._folder else None
+    def has(self, recipe: str, conditions: Conditions, digest: str) -> bool:
+        entry = self._read(self._entry(recipe, conditions)) if self._folder else None
         return bool(entry and entry["digest"] == digest)
 
     def keep(
-        self, recipe: str, facts: Facts, digest: str, names: Iterable[str], copy: bool = True
+        self,
+        recipe: str,
+        conditions: Conditions,
+        digest: str,
+        names: Iterable[str],
+        copy: bool = True,
     ) -> None:
         """Without `copy` the files are only noted, for DVC to store when their stage ends."""
         if not self._folder:
@@ -39,15 +44,15 @@ class Cache:
         files = {name: md5_of((self._root / name).read_bytes()) for name in names}
         for name, md5 in files.items() if copy else ():
             self._objects.add(str(self._root / name), self._objects.fs, md5)
-        entry = {"facts": facts, "digest": digest, "files": files, "task": self._task}
+        entry = {"facts": conditions, "digest": digest, "files": files, "task": self._task}
         # In place: other projects may share the cache, so no run could sweep up partial files here.
         # An entry that a kill cuts short counts as missing, and the next run writes it again.
-        with writing(path := self._entry(recipe, facts)):
+        with writing(path := self._entry(recipe, conditions)):
             path.write_text(json.dumps(entry))
         if self._config.get("shared") == "group":
             _share(path)
 
-    def recall(self, recipe: str, suits: Callable[[Facts], bool]) -> bool:
+    def recall(self, recipe: str, suits: Callable[[Conditions], bool]) -> bool:
         """Put back the files of the newest result that suits, if there is one."""
         paths = (self._folder / "vox" / recipe).glob("*.json") if self._folder else ()
         for path in sorted(paths, key=lambda path: path.stat().st_mtime_ns, reverse=True):
@@ -87,9 +92,9 @@ class Cache:
                 return entry
         return None
 
-    def _entry(self, recipe: str, facts: Facts) -> Path:
+    def _entry(self, recipe: str, conditions: Conditions) -> Path:
         assert self._folder
-        variant = sha256(json.dumps(facts, sort_keys=True).encode())[:16]
+        variant = sha256(json.dumps(conditions, sort_keys=True).encode())[:16]
         return self._folder / "vox" / recipe / f"{variant}.json"
 
     def _object(self, md5: str) -> Path:

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts.files import write_json
-from vox_lib.envs.loads import is_users
+from vox_lib.envs.loaded_files import is_users
 from vox_lib.errors import VoxError
-from vox_lib.project.reach import locate
+from vox_lib.project.code.used_code import locate
 from vox_lib.settings.schema import Env
 
 _NOTES = "explore.json"

@@ -9,8 +9,8 @@ from vox_lib.artifacts.files import write_if_changed, write_whole
 from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, METRICS, REPORT
 from vox_lib.errors import VoxError
 from vox_lib.project import dvc_file
-from vox_lib.project.lock import only_writer
 from vox_lib.project.stages import STAGES
+from vox_lib.project.writer_lock import only_writer
 from vox_lib.settings.editing import default_text, edited
 from vox_lib.settings.parsing import PARAMS, parse_settings, read_text
 from vox_lib.settings.presets import PRESETS

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image, ImageDraw, ImageFont
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 _WIDTH, _STRIP, _CAPTION = 400, 220, 28  # Pixels: a frame, the observations' height, and the text.
 _SECONDS = 6.0  # For the whole episode, within the next limits.

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from vox_lib.arrays import Array, spread_over
 from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array, spread_over
 from vox_lib.models.interface import PICTURES, Row, part
 from vox_lib.report import animation, figures
 

@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 _VOX, _UNIFORM, _RULE = "#1b6ca8", "#d1495b", "#777777"
 _BARS = 24  # Of a histogram: few enough that a single episode shows.

@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vox_lib.evaluation.explanations import amount
 from vox_lib.models.interface import part
+from vox_lib.verdict.wording import amount
 
 if TYPE_CHECKING:
     from jinja2 import Template

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, uniform_actions
-from vox_lib.envs.chance import globals_seeded
-from vox_lib.envs.loads import Loads
+from vox_lib.data.arrays import Array, Observations, uniform_actions
+from vox_lib.data.experience import Ending, Recording
+from vox_lib.envs.loaded_files import LoadedFiles
+from vox_lib.envs.seeding import globals_seeded
 from vox_lib.envs.simulator import Simulator
-from vox_lib.experience import Ending, Recording
-from vox_lib.policies.protocol import STOP, Memory, Policy, PolicySet
+from vox_lib.policies.protocol import STOP, BatchPolicy, Memory, PolicySet
 from vox_lib.rollouts.recorder import Recorder
 
 
@@ -52,7 +52,7 @@ class Episodes:
     whole: Recording | None = None
     ahead: int = 0  # Of `steps`, those of the look-ahead.
     cut: bool = False  # The look-ahead ran out of spare steps.
-    loads: Loads = field(default_factory=Loads)
+    loads: LoadedFiles = field(default_factory=LoadedFiles)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -90,7 +90,7 @@ def play_chunk(simulator: Simulator, chunk: Chunk) -> Episodes:
     waves = np.array_split(np.arange(count), -(-count // width))
     with globals_seeded(int(rollout.rng.integers(2**32)), int(rollout.rng.integers(2**32))):
         played = Episodes.join([rollout.wave(places) for places in waves])
-    return replace(played, loads=simulator.team.take_loads())
+    return replace(played, loads=simulator.batch.take_loads())
 
 
 class _Rollout:
@@ -112,7 +112,7 @@ class _Rollout:
         self.memory = policy.reset(len(owners), self.memory)
         for layer in range(1, config.length + 2):
             if layer in config.record and config.watch is not None:
-                watched[layer] = simulator.team.look(config.watch)
+                watched[layer] = simulator.batch.look(config.watch)
             if layer in config.record and config.keep_observations:
                 kept[layer] = now
             if layer > config.length:
@@ -139,7 +139,9 @@ class _Rollout:
             return np.asarray(self.chunk.starts[places])
         return self.rng.integers(2**31, size=len(places))
 
-    def _look_ahead(self, policy: Policy, now: Observations, recorder: Recorder | None) -> bool:
+    def _look_ahead(
+        self, policy: BatchPolicy, now: Observations, recorder: Recorder | None
+    ) -> bool:
         """True if it was cut short."""
         first = self.config.length + 1
         for layer in range(first, first + self.config.lookahead):
@@ -156,7 +158,7 @@ class _Rollout:
             now, _ = self._step(now, self._filled(actions, now), layer, recorder)
         return False
 
-    def _act(self, policy: Policy, now: Observations, layer: int) -> Array:
+    def _act(self, policy: BatchPolicy, now: Observations, layer: int) -> Array:
         actions, self.memory = policy.act(now, np.full(len(now), layer), self.memory, self.rng)
         return actions
 

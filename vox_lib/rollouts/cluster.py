@@ -22,7 +22,7 @@ from vox_lib.rollouts.spreading import (
     play_spread,
 )
 from vox_lib.rollouts.workers import simulator_for, start_worker
-from vox_lib.user_code import add_to_import_path
+from vox_lib.user_code.importing import add_to_import_path
 
 # The user's files, by their path from the project or import root, and whether each may be run.
 Shipment = dict[str, tuple[bytes, bool]]

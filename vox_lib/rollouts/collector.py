@@ -6,15 +6,15 @@ from typing import Protocol
 
 import numpy as np
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.envs.description import Environment
-from vox_lib.envs.loads import Loads
+from vox_lib.envs.loaded_files import LoadedFiles
 from vox_lib.envs.making import has_native_vector
 from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
 from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.rollouts.chunks import Chunk, Episodes, RolloutConfig, play_chunk
-from vox_lib.user_code import UsersCodeError
+from vox_lib.user_code.calling import UsersCodeError
 
 # Each chunk has a seed of its own, so a change to these sizes changes every run's episodes.
 _CHUNK = 256  # Episodes. Smaller chunks spread over more workers, and each has a cost to send.
@@ -70,7 +70,7 @@ class RolloutCollector:
         self.episodes = self.steps = self.needed = 0
         self._drops, self.cut = drops, False
         self.faults: list[str] = []  # An error for each episode that was dropped or cut short.
-        self.loads = Loads()
+        self.loads = LoadedFiles()
         self.action_count = environment.spaces.actions.count
 
     def affordable(self, count: int, length: int) -> int:

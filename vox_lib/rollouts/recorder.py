@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, joined_masks
-from vox_lib.experience import Block, Experience, Recording, digests
+from vox_lib.data.arrays import Array, Observations, joined_masks
+from vox_lib.data.experience import Block, Experience, Recording, digests
 
 
 class Recorder:

@@ -9,12 +9,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.envs.description import Environment
-from vox_lib.envs.loads import Loads
+from vox_lib.envs.loaded_files import LoadedFiles
 from vox_lib.envs.making import has_native_vector
 from vox_lib.envs.simulator import Simulator
-from vox_lib.envs.teams import Answers
+from vox_lib.envs.vectorised import StepResults
 from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
 
@@ -51,8 +51,8 @@ def play_spread(environment: Environment, workers: Sequence[Worker], chunk: Chun
     raise VoxError(KEEPS_DYING)
 
 
-def _ask_team(simulator: Simulator, method: str, *arguments: Any) -> Any:
-    return getattr(simulator.team, method)(*arguments)
+def _ask_batch(simulator: Simulator, method: str, *arguments: Any) -> Any:
+    return getattr(simulator.batch, method)(*arguments)
 
 
 class _Spread:
@@ -65,28 +65,28 @@ class _Spread:
         self._held: list[Array] = []  # Each busy worker's episodes.
         self._most_busy = 0
 
-    def reset(self, seeds: Array, forgiving: bool) -> Answers:
+    def reset(self, seeds: Array, forgiving: bool) -> StepResults:
         count = min(len(self._workers), len(seeds))
         self._held = [np.arange(first, len(seeds), count) for first in range(count)]
         self._most_busy = max(self._most_busy, count)
         asked = {i: ("reset", seeds[held], forgiving) for i, held in enumerate(self._held)}
-        return Answers.join(self._ask(asked), self._held)
+        return StepResults.join(self._ask(asked), self._held)
 
-    def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> Answers:
+    def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> StepResults:
         own_numbers, holders = np.divmod(episodes, len(self._held))
         places = {i: np.flatnonzero(holders == i) for i in np.unique(holders).tolist()}
         asked = {
             i: ("step", own_numbers[where], actions[self._held[i]], layer, forgiving)
             for i, where in places.items()
         }
-        return Answers.join(self._ask(asked), list(places.values()))
+        return StepResults.join(self._ask(asked), list(places.values()))
 
     def look(self, watch: Callable[[Any], Any]) -> Array:
         seen = self._ask(dict.fromkeys(range(len(self._held)), ("look", watch)))
         return np.asarray(np.concatenate(seen)[np.argsort(np.concatenate(self._held))])
 
-    def take_loads(self) -> Loads:
-        loads = Loads()
+    def take_loads(self) -> LoadedFiles:
+        loads = LoadedFiles()
         for part in self._ask(dict.fromkeys(range(self._most_busy), ("take_loads",))):
             loads |= part
         return loads
@@ -97,7 +97,7 @@ class _Spread:
     def _ask(self, asked: dict[int, tuple[Any, ...]]) -> list[Any]:
         """Every answer is awaited, also after an error, so that none is taken for the next."""
         for number, words in asked.items():
-            self._workers[number].send(_ask_team, *words)
+            self._workers[number].send(_ask_batch, *words)
         answers, errors = [], []
         for number in asked:
             try:

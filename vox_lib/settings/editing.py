@@ -9,12 +9,14 @@ from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
 from vox_lib.errors import VoxError
 from vox_lib.settings.parsing import PARAMS, parse_settings, parse_yaml, suggest
-from vox_lib.settings.schema import Collect, Features, Section, Settings
+from vox_lib.settings.schema import CollectSettings, FeatureSettings, Section, Settings
 
 _COMMENT_COLUMN = 28
 # A file that lacks `collect.episodes` plays a fixed number, as it always has. One that lacks
 # `features.history` gets policies with no memory, which programs written for it may rely on.
-NEW_PROJECT = Settings(collect=Collect(episodes="auto"), features=Features(history="auto"))
+NEW_PROJECT = Settings(
+    collect=CollectSettings(episodes="auto"), features=FeatureSettings(history="auto")
+)
 
 
 def default_text() -> str:

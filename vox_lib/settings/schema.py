@@ -20,12 +20,12 @@ MAX_OBSERVATION_SIZE = 1_000_000
 
 Count = Annotated[int, BeforeValidator(values.as_number)]
 Real = Annotated[float, BeforeValidator(values.as_number)]
-Episodes = Annotated[Count, Field(ge=1, le=MAX_EPISODES)]
+EpisodeCount = Annotated[Count, Field(ge=1, le=MAX_EPISODES)]
 Arguments = Annotated[dict[str, Any], BeforeValidator(values.arguments)]
 AutoOrCount = int | Literal["auto"]
 Choice = BeforeValidator(values.lower)
-Regression = Annotated[Literal["linear", "class"], Choice]
-Planner = Annotated[Literal["fqi", "psdp"], Choice]
+RegressionKind = Annotated[Literal["linear", "class"], Choice]
+PlanMethod = Annotated[Literal["fqi", "psdp"], Choice]
 EXPLORERS = ("vox", "spanrl", "design", "elliptic", "uniform")
 
 
@@ -69,7 +69,7 @@ class Env(Section):
         return [name for name, p in paths.items() if not p.is_absolute() and ".." not in p.parts]
 
 
-class Collect(Section):
+class CollectSettings(Section):
     episodes: Annotated[AutoOrCount, values.auto_or_count(1, MAX_EPISODES)] = Field(
         1000, description="episodes per layer; auto plays until little is left to learn"
     )
@@ -92,7 +92,7 @@ class Collect(Section):
         return AUTO_MAX_STEPS if self.episodes == "auto" else None
 
 
-class Features(Section):
+class FeatureSettings(Section):
     model: Annotated[Literal["auto", "layerwise", "tabular", "network"], Choice] = Field(
         "auto", description="layerwise, tabular, network, or auto to pick from the data"
     )
@@ -111,7 +111,7 @@ class Features(Section):
     steps: Count = Field(1200, ge=1, le=1_000_000, description="most gradient steps per fit")
 
 
-class RepLearn(Section):
+class RepLearnSettings(Section):
     warm_start: bool = Field(True, description="start from a spectral map, not an arbitrary one")
     borrow: bool = Field(True, description="pool the layers' rows where dynamics repeat")
     iterations: Count = Field(
@@ -123,16 +123,18 @@ class RepLearn(Section):
     tolerance: Real = Field(0.05, ge=0, description="stop at a gap of 16 d t tolerance / episodes")
 
 
-class Spanner(Section):
-    lin_opt: Planner = Field("fqi", description="LinOpt: fqi (stored data) or psdp (new episodes)")
+class SpannerSettings(Section):
+    lin_opt: PlanMethod = Field(
+        "fqi", description="LinOpt: fqi (stored data) or psdp (new episodes)"
+    )
     lin_est: Annotated[Literal["offline", "estvec"], Choice] = Field(
         "offline", description="LinEst: offline (stored data) or estvec (new episodes)"
     )
-    regression: Regression = Field(
+    regression: RegressionKind = Field(
         "linear", description="PSDP fits: linear in the learned features, or the whole class"
     )
-    psdp_episodes: Episodes = Field(500, description="episodes per PSDP regression")
-    estvec_episodes: Episodes = Field(500, description="episodes per EstVec call")
+    psdp_episodes: EpisodeCount = Field(500, description="episodes per PSDP regression")
+    estvec_episodes: EpisodeCount = Field(500, description="episodes per EstVec call")
     c: Real = Field(2.0, gt=1, description="C: the spanner's coefficient bound; the design's slack")
     epsilon: Real = Field(0.001, gt=0, lt=1, description="RobustSpanner's tolerance")
     restart: bool = Field(False, description="after a swap, go back to the first column")
@@ -141,7 +143,7 @@ class Spanner(Section):
     bonus: Real = Field(0.5, gt=0, description="the elliptic explorer stops at this bonus")
 
 
-class Cover(Section):
+class CoverSettings(Section):
     latest: Real = Field(
         0.9, ge=0, le=1, description="share of the layer's own spanner; 0 is the paper's cover"
     )
@@ -153,16 +155,16 @@ class Cover(Section):
     )
 
 
-class Plan(Section):
-    method: Planner = Field("fqi", description="fqi (stored data) or psdp (new episodes)")
-    regression: Regression = Field("linear", description="PSDP fits: linear or class")
-    episodes: Episodes = Field(1000, description="episodes per PSDP regression")
+class PlanSettings(Section):
+    method: PlanMethod = Field("fqi", description="fqi (stored data) or psdp (new episodes)")
+    regression: RegressionKind = Field("linear", description="PSDP fits: linear or class")
+    episodes: EpisodeCount = Field(1000, description="episodes per PSDP regression")
     steps: Count = Field(
         0, ge=0, le=MAX_STEPS, description="extra steps that fqi may play for its reward"
     )
 
 
-class Evaluate(Section):
+class EvaluateSettings(Section):
     floor: Real = Field(
         0.05, ge=0, le=1, description="alpha counts states that some policy reaches this often"
     )
@@ -171,7 +173,7 @@ class Evaluate(Section):
     )
 
 
-class Rollouts(Section):
+class RolloutSettings(Section):
     backend: Annotated[Literal["inline", "processes", "ray"], Choice] = Field(
         "inline", description="where episodes play: inline, processes or ray"
     )
@@ -194,14 +196,14 @@ class Settings(Section):
         "auto", description="where networks train: auto, cpu or cuda"
     )
     env: Env = Env()
-    collect: Collect = Collect()
-    features: Features = Features()
-    replearn: RepLearn = RepLearn()
-    spanner: Spanner = Spanner()
-    cover: Cover = Cover()
-    plan: Plan = Plan()
-    evaluate: Evaluate = Evaluate()
-    rollouts: Rollouts = Rollouts()
+    collect: CollectSettings = CollectSettings()
+    features: FeatureSettings = FeatureSettings()
+    replearn: RepLearnSettings = RepLearnSettings()
+    spanner: SpannerSettings = SpannerSettings()
+    cover: CoverSettings = CoverSettings()
+    plan: PlanSettings = PlanSettings()
+    evaluate: EvaluateSettings = EvaluateSettings()
+    rollouts: RolloutSettings = RolloutSettings()
 
     @property
     def dense_because(self) -> str:
@@ -226,7 +228,7 @@ class Settings(Section):
         return "network" if has_history and features.model == "auto" else features.model
 
     @property
-    def facts(self) -> dict[str, Any]:
+    def across_stages(self) -> dict[str, Any]:
         """What other stages' settings can mean for `collect` and `learn`."""
         return {
             "steered": self.explorer != "uniform",

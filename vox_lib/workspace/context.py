@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vox_lib.artifacts.names import groups
-from vox_lib.project.sources import Sources
+from vox_lib.project.code.sources import Sources
 from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.settings.schema import Settings
 
@@ -14,14 +14,14 @@ _MOST_SHARES = 2  # Equal shares that one group may play: enough to finish the e
 
 
 class StageContext(Mapping[str, Any]):
-    """`Settings.facts`, noted as they are read, and the steps that the cap has left."""
+    """`Settings.across_stages`, noted as they are read, and the steps that the cap has left."""
 
     def __init__(
         self, settings: Settings, earlier: list[dict[str, Any]], layer: int, sources: Sources
     ) -> None:
         """`earlier` has the attributes of the run's earlier artifacts."""
         self._sources = sources
-        self._facts, cap = settings.facts, settings.collect.cap
+        self._values, cap = settings.across_stages, settings.collect.cap
         self._read: dict[str, Any] = {}
         self.played = sum(attrs.get("steps", 0) for attrs in earlier)
         self.allowance = np.inf if cap is None else cap - self.played
@@ -32,14 +32,14 @@ class StageContext(Mapping[str, Any]):
         self._share = min(np.floor(_MOST_SHARES * self.allowance / groups_left), self.allowance)
         self._is_shared = False
 
-    def __getitem__(self, fact: str) -> Any:
-        return self._read.setdefault(fact, self._facts[fact])
+    def __getitem__(self, key: str) -> Any:
+        return self._read.setdefault(key, self._values[key])
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._facts)
+        return iter(self._values)
 
     def __len__(self) -> int:
-        return len(self._facts)
+        return len(self._values)
 
     def share_the_cap(self, collector: RolloutCollector) -> None:
         """For a group that could use any number of steps: leave the later groups theirs."""
@@ -59,12 +59,12 @@ class StageContext(Mapping[str, Any]):
 
     def match(self, attrs: dict[str, Any]) -> bool:
         """Whether the stage that wrote these attributes would do the same now."""
-        is_alike = self._fits(attrs) and attrs.get("assumed", {}).items() <= self._facts.items()
+        is_alike = self._fits(attrs) and attrs.get("assumed", {}).items() <= self._values.items()
         return is_alike and self._sources.are_as(attrs.get("sources", {}))
 
     def matches_shares(self, attrs: dict[str, Any]) -> bool:
         """The same, for the horizon and the cap alone."""
-        horizon = self._facts["horizon"]
+        horizon = self._values["horizon"]
         return self._fits(attrs) and attrs["assumed"].get("horizon", horizon) == horizon
 
     def _fits(self, attrs: dict[str, Any]) -> bool:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vox_lib.arrays import Array, joint_labels, spread_over
+from vox_lib.data.arrays import Array, joint_labels, spread_over
+from vox_lib.data.experience import Ending, Recording
 from vox_lib.errors import VoxError
-from vox_lib.experience import Ending, Recording
 from vox_lib.policies.scripts import Scripts
 from vox_lib.rollouts.chunks import Chunk, RolloutConfig
 

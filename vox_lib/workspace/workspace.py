@@ -12,27 +12,29 @@ from typing import Any, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.artifacts.chain import headers
 from vox_lib.artifacts.description_format import Description
 from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.hdf5 import DamagedError, Provenance
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array, Rng
+from vox_lib.data.experience import Recording
 from vox_lib.envs import instances
-from vox_lib.envs.loads import Loads
+from vox_lib.envs.loaded_files import LoadedFiles
 from vox_lib.envs.making import has_native_vector
-from vox_lib.experience import Recording
-from vox_lib.project import code, earlier, origin
+from vox_lib.project import origin
+from vox_lib.project.code import digests
+from vox_lib.project.code.revisions import revision
+from vox_lib.project.code.sources import Sources
 from vox_lib.project.dvc_cache import Cache
 from vox_lib.project.dvc_file import Added, added_by_hand
-from vox_lib.project.revisions import revision
-from vox_lib.project.sources import Sources
 from vox_lib.project.stages import STAGES
 from vox_lib.rollouts.collector import Backend, Inline, RolloutCollector
+from vox_lib.settings.combinations import used_by
 from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
-from vox_lib.settings.together import used_by
-from vox_lib.user_code import add_to_import_path
+from vox_lib.user_code.importing import add_to_import_path
 from vox_lib.workspace import replays
 from vox_lib.workspace.context import StageContext
 
@@ -96,21 +98,21 @@ class Workspace:
     @cached_property
     def environment_code(self) -> dict[str, str]:
         added = self._added.get("describe", Added())
-        return code.environment_code(self.settings.env, self.root, added)
+        return digests.environment_code(self.settings.env, self.root, added)
 
     def is_of_this_code(self, about: Description) -> bool:
         """Whether the environment's code and files are those that were described."""
         read = {name: digest for name, digest in about.code.items() if name != LOADED}
         return read == self.environment_code and self.sources.are_as(about.sources)
 
-    def loaded(self, loads: Loads, known: Iterable[str]) -> dict[str, str]:
+    def loaded(self, loads: LoadedFiles, known: Iterable[str]) -> dict[str, str]:
         """The digests of what the environment loaded, beyond the `known` and its own source."""
-        files = code.environment_files(self.settings.env, self.root)
+        files = digests.environment_files(self.settings.env, self.root)
         if self.home and self.home != self.root:
             loads = loads.from_folder(self.root, self.home)
         return self.sources.of_loads(loads, files, known)
 
-    def loaded_late(self, name: Name, loads: Loads) -> dict[str, Any]:
+    def loaded_late(self, name: Name, loads: LoadedFiles) -> dict[str, Any]:
         """Attributes for a stage's file, if the environment loaded what it had not before."""
         if not (loads.executed or loads.read):
             return {}
@@ -180,7 +182,7 @@ class Workspace:
     def manifest(self, stage: str) -> str:
         if stage not in self._manifests:
             added = self._added.get(stage, Added())
-            self._manifests[stage] = code.stage_code(stage, self.settings, self.root, added)
+            self._manifests[stage] = digests.stage_code(stage, self.settings, self.root, added)
         return self._manifests[stage]
 
     def provenance(self, name: Name) -> Provenance:
@@ -215,7 +217,7 @@ class Workspace:
         if where.backend == "ray":
             from vox_lib.rollouts.cluster import Cluster
 
-            loaded = self.sources.project_files(self._source_names(earlier.headers(self.root)))
-            shipment = code.shipment(self.settings, self.root, loaded)
+            loaded = self.sources.project_files(self._source_names(headers(self.root)))
+            shipment = digests.shipment(self.settings, self.root, loaded)
             return Cluster(environment, shipment, self.home or self.root, where.address, workers)
         return Inline(environment)

@@ -7,13 +7,13 @@ from harness import dataset, finished, metrics, play, project, run
 from sample_envs import CODE
 
 import vox_lib
-from vox_lib.abstraction.clusters import natural_labels
-from vox_lib.abstraction.evidence import information
-from vox_lib.arrays import Observations, Transitions
+from vox_lib.artifacts.old_formats.format_1_rewards import BorrowedRewards
+from vox_lib.cells.clusters import natural_labels
+from vox_lib.data.arrays import Observations, Transitions
 from vox_lib.errors import VoxError
 from vox_lib.models.layerwise.cells import candidates
 from vox_lib.models.layerwise.cells.factorise import factorise
-from vox_lib.models.layerwise.planning.format_1_rewards import BorrowedRewards
+from vox_lib.stats.information import information
 
 
 class Tiny(torch.nn.Module):

@@ -5,13 +5,10 @@ import pytest
 import torch
 from gymnasium import spaces
 
-from vox_lib.abstraction.diagnosis import Diagnosis
-from vox_lib.abstraction.history import helpful_history
-from vox_lib.abstraction.listing import too_many_to_list
+from vox_lib.data.experience import Block, Ending, Experience, digests
 from vox_lib.envs.actions import Actions
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.observations import fitting_layout
-from vox_lib.experience import Block, Ending, Experience, digests
 from vox_lib.models.network import bonuses, policies
 from vox_lib.models.network.action_codes import action_codes
 from vox_lib.models.network.fit import _untried
@@ -19,6 +16,9 @@ from vox_lib.models.network.fitted_q import lambda_returns
 from vox_lib.models.network.inputs import Inputs
 from vox_lib.models.network.net import Shape
 from vox_lib.models.network.replay import Replay
+from vox_lib.models.select.history import helpful_history
+from vox_lib.models.select.kind_of_state import Diagnosis
+from vox_lib.models.select.too_many_states import too_many_to_list
 
 
 def experience(episodes, ending=Ending.STOPPED):

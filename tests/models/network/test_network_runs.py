@@ -24,8 +24,8 @@ import vox_lib
 from vox_lib.artifacts.store import Store
 from vox_lib.cli.main import app
 from vox_lib.errors import VoxError
-from vox_lib.evaluation.overview import overview
 from vox_lib.models.network import planner
+from vox_lib.verdict.overview import overview
 
 DOORS = "fields:Doors-v0"
 AUTO = {"collect.episodes": "auto"}

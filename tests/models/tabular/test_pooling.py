@@ -6,13 +6,13 @@ import pytest
 from harness import dataset, explored, finished, metrics, play, project, run, verdict
 
 import vox_lib
-from vox_lib.abstraction.cell_steps import CellSteps
-from vox_lib.abstraction.dependence import depends
 from vox_lib.artifacts.store import Store
+from vox_lib.cells.cell_steps import CellSteps
 from vox_lib.models.reward_model import RewardModel
 from vox_lib.models.stored import read_cover
 from vox_lib.models.tabular import goal_policies, smoothing
 from vox_lib.models.tabular.format import read_model
+from vox_lib.stats.independence import depends
 
 
 @pytest.mark.parametrize(("turns", "change"), [([2, 3, 4, 5, 6], 2), ([5], 5)])

@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 _WIDTH, _HEIGHT, _MARGIN, _LEFT, _TOP = 400, 200, 24, 64, 52  # Pixels.
 _LARGEST_RADIUS = 9.0

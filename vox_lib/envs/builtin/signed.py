@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.envs.builtin.latent import (
     BlockModel,
     HadamardCode,

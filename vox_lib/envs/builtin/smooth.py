@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.envs.builtin.latent import LatentEnv, LatentModel, LatentVectorEnv, require
 
 SOURCES, _NUMBERS = 3, 6

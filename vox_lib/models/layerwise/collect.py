@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from vox_lib.abstraction.clusters import Side
-from vox_lib.abstraction.scaling import Scaler
-from vox_lib.abstraction.views import principal_components
-from vox_lib.arrays import Array, Observations, Transitions, mean_by
 from vox_lib.artifacts.names import Name
+from vox_lib.cells.clusters import PointCloud
+from vox_lib.cells.pca import principal_components
+from vox_lib.cells.scaling import Scaler
+from vox_lib.data.arrays import Array, Observations, Transitions, mean_by
 from vox_lib.models.collection import Collection
-from vox_lib.models.evidence import GrowingEvidence
 from vox_lib.models.layerwise.pair_counts import (
     DOUBTFUL_TRIES,
     RARE_CHANCE,
@@ -17,6 +16,7 @@ from vox_lib.models.layerwise.pair_counts import (
     PairCounts,
     earlier_layers_of,
 )
+from vox_lib.models.select.evidence import GrowingEvidence
 from vox_lib.models.tries import CONFIRMED, TrySchedule
 from vox_lib.workspace.workspace import Workspace
 
@@ -40,7 +40,7 @@ _GUESSED_LIVE_CELLS = 2
 
 def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvidence) -> bool:
     store, config = workspace.store, collection.config
-    action_count, steered = collection.spaces.actions.count, collection.facts["steered"]
+    action_count, steered = collection.spaces.actions.count, collection.context["steered"]
     lent = store.lent_rows(config.first)[0]  # Earlier stages' steps at this layer.
     earlier_layers = earlier_layers_of(store, config.first)
     network_budget = _episodes_for_a_network(collection)
@@ -121,7 +121,7 @@ def _pair_counts(
     """
     both = Observations.join([rows.observations, rows.next_observations])
     scaler = Scaler.fit(both.values, collection.spaces.observations.categorical)
-    sides = [Side(inputs) for inputs in np.split(scaler(both.values), 2)]
+    sides = [PointCloud(inputs) for inputs in np.split(scaler(both.values), 2)]
     cells, nexts = (side.labels for side in sides)
     nexts = 2 * nexts + rows.next_observations.ended
     only_noise_left = all(side.leaves_noise() for side in sides)
@@ -132,7 +132,7 @@ def _pair_counts(
     return PairCounts(cells, rows.actions, nexts, count, earlier_layers, allowed), clean
 
 
-def _position_predicts_outcome(side: Side, pairs: Array, nexts: Array) -> bool:
+def _position_predicts_outcome(side: PointCloud, pairs: Array, nexts: Array) -> bool:
     """A score test: does x's position in its cluster predict if a pair has its usual outcome?"""
     statistic = freedom = 0.0
     points: Array | None = None

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vox_lib.algorithms.cover import cell_needs, cover_weights, design_weights
-from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import Content
+from vox_lib.data.arrays import Array
 from vox_lib.models.layerwise import NAME
 from vox_lib.models.layerwise.features_format import feature_maps, next_cells
 from vox_lib.models.layerwise.format import encode_cover, read_spanner

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.artifacts import checkpoint
 from vox_lib.artifacts.hdf5 import Content, below
 from vox_lib.artifacts.names import Name, checkpoint_name
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array, Observations, Transitions
 from vox_lib.models.layerwise import NAME
 from vox_lib.models.layerwise.features.maps import FeatureMap, is_network
 from vox_lib.models.layerwise.planning.stored_layer import StoredLayer

@@ -5,10 +5,9 @@ from dataclasses import asdict
 import numpy as np
 
 from vox_lib.algorithms.ridge import inverse_gram
-from vox_lib.arrays import Array, Observations, Rng, Transitions, sum_by
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.models.evidence import Evidence
+from vox_lib.data.arrays import Array, Observations, Rng, Transitions, sum_by
 from vox_lib.models.layerwise import NAME
 from vox_lib.models.layerwise.borrowing import absorbed_rows, borrowed_steps
 from vox_lib.models.layerwise.cells.cells import exact_cells
@@ -26,6 +25,7 @@ from vox_lib.models.layerwise.features_format import (
 )
 from vox_lib.models.layerwise.pair_counts import PairCounts, earlier_layers_of, untried_in
 from vox_lib.models.layerwise.planning.stored_layer import StoredLayer
+from vox_lib.models.select.evidence import Evidence
 from vox_lib.models.stored import model_at
 from vox_lib.models.tries import Untried
 from vox_lib.workspace.workspace import Workspace

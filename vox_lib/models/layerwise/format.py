@@ -6,11 +6,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import Content, below
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
-from vox_lib.models.interface import Cover
+from vox_lib.data.arrays import Array
+from vox_lib.models.interface import StoredCover
 from vox_lib.models.layerwise.features.maps import FeatureMap
 from vox_lib.models.layerwise.features_format import feature_maps
 from vox_lib.models.layerwise.rules import GreedyRule, GreedyRules
@@ -52,11 +52,13 @@ def encode_cover(
     return Content(content.arrays | {"weights": weights, "origins": origins}, content.attrs)
 
 
-def read_cover(store: Store, layer: int) -> Cover:
+def read_cover(store: Store, layer: int) -> StoredCover:
     content = store.read(Name("cover", store.group_of(layer - 1)))
     members = _decode(content, feature_maps(store, layer - 1), store.allow_import)
     policies = RuleList(members, store.description.environment.spaces.actions.count)
-    return Cover(policies, content.arrays["weights"], content.arrays["origins"], serves_next=True)
+    return StoredCover(
+        policies, content.arrays["weights"], content.arrays["origins"], serves_next=True
+    )
 
 
 def greedy_rules(policies: PolicySet) -> list[GreedyRules] | None:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from vox_lib.arrays import Array, any_by
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array, any_by
 from vox_lib.models.tries import CONFIRMED, ESSENTIAL, Untried, impurity
 
 # A pair's impurity is the chance that two of its tries end in different cells (Gini impurity).

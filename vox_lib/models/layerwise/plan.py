@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 
 from vox_lib.algorithms.psdp import Objective, psdp
-from vox_lib.arrays import Array, Observations, Rng
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.models.extra_steps import seek
 from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.layerwise.features_format import stored_layers
 from vox_lib.models.layerwise.planning.fqi import fqi
-from vox_lib.models.layerwise.planning.halved import halved_rules
+from vox_lib.models.layerwise.planning.half_data import halved_rules
 from vox_lib.models.layerwise.planning.oracles import regressor
 from vox_lib.models.layerwise.planning.penalties import tempered
 from vox_lib.models.layerwise.planning.planner import RowPlanner

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations
+from vox_lib.data.arrays import Array, Observations
 from vox_lib.models.layerwise.features.maps import Encoder, FeatureMap, compact, mix
 
 

@@ -5,18 +5,18 @@ from typing import cast
 import numpy as np
 
 from vox_lib.algorithms.oracles import Oracles
-from vox_lib.arrays import Array, Rng, rank_of
 from vox_lib.artifacts.hdf5 import Content
+from vox_lib.data.arrays import Array, Rng, rank_of
 from vox_lib.explorers.running import run_explorer
 from vox_lib.explorers.selection import Selection
 from vox_lib.models.layerwise.features_format import feature_maps, stored_layers
 from vox_lib.models.layerwise.format import SpannerPolicies, encode_spanner, greedy_rules
-from vox_lib.models.layerwise.planning.forecast import forecast
+from vox_lib.models.layerwise.planning.drift import forecast
 from vox_lib.models.layerwise.planning.oracles import oracles_for
 from vox_lib.models.layerwise.rules import GreedyRules
 from vox_lib.models.stored import read_cover
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
-from vox_lib.settings.schema import Spanner
+from vox_lib.settings.schema import SpannerSettings
 from vox_lib.workspace.workspace import Workspace
 
 
@@ -56,7 +56,11 @@ def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: R
 
 
 def _run_with_oracles(
-    workspace: Workspace, settings: Spanner, layer: int, collector: RolloutCollector, rng: Rng
+    workspace: Workspace,
+    settings: SpannerSettings,
+    layer: int,
+    collector: RolloutCollector,
+    rng: Rng,
 ) -> tuple[Oracles, Selection, Array]:
     """The oracles, what the explorer chose with them, and each policy's mean feature."""
     oracles = oracles_for(workspace, settings, layer, collector, rng)

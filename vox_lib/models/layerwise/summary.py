@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.arrays import Array, spread_over
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
-from vox_lib.experience import Recording
-from vox_lib.models.interface import PICTURES, Attrs, Findings, Row
-from vox_lib.models.layerwise import NAME, signs
+from vox_lib.data.arrays import Array, spread_over
+from vox_lib.data.experience import Recording
+from vox_lib.models.interface import PICTURES, Attrs, ModelSummary, Row
+from vox_lib.models.layerwise import NAME, lost_layers
 from vox_lib.models.layerwise.features_format import feature_maps, next_cells
 from vox_lib.models.stored import model_of
 
@@ -20,14 +20,14 @@ DISCOVERY_CAPTION = (
 )
 
 
-def findings(learned: list[Attrs], stride: int) -> Findings:
+def summarise(learned: list[Attrs], stride: int) -> ModelSummary:
     own = [attrs for attrs in learned if model_of(attrs) == NAME]
-    return Findings(own, "from layer {layer} on", notes=[])
+    return ModelSummary(own, "from layer {layer} on", notes=[])
 
 
 def first_lost(rows: list[Row]) -> Row | None:
     """A layer with no rows had nothing to lose."""
-    return signs.first_lost([row for row in rows if row["rows"] and row["model"] == NAME])
+    return lost_layers.first_lost([row for row in rows if row["rows"] and row["model"] == NAME])
 
 
 def discoveries(store: Store, rows: list[Row]) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.envs.actions import Actions
 
 # Up to this many, every combination of discrete entries has a value of its own. Past it each

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from vox_lib.arrays import Array, Rng, renumber
+from vox_lib.data.arrays import Array, Rng, renumber
 from vox_lib.models.network.inputs import Inputs
 from vox_lib.models.network.replay import Replay
 

@@ -5,16 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vox_lib.experience import Ending, Experience
+from vox_lib.data.experience import Ending, Experience
 from vox_lib.models.collection import Collection
-from vox_lib.models.evidence import GrowingEvidence
 from vox_lib.models.network.fitted_q import Trainer, discount_for, trainable
 from vox_lib.models.network.format import earlier_network
 from vox_lib.models.network.growing import grown, history_for, new_network
 from vox_lib.models.network.net import Checkpoint, Shape
-from vox_lib.models.network.objective import ENDINGS, NOVELTY, REPLAYS, STEERING_HEADS, Objective
+from vox_lib.models.network.objective import (
+    ENDINGS,
+    NOVELTY,
+    REPLAYS,
+    STEERING_HEADS,
+    ExplorationObjective,
+)
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.seeking import Seekers, episodes_for
+from vox_lib.models.select.evidence import GrowingEvidence
 from vox_lib.policies.per_layer import uniform_play
 from vox_lib.workspace.workspace import Workspace
 
@@ -35,11 +41,11 @@ class _Steering(NamedTuple):
 
 
 def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvidence) -> bool:
-    config, facts, collector = collection.config, collection.facts, collection.collector
-    horizon, budget = facts["horizon"], _budget(facts)
+    config, context, collector = collection.config, collection.context, collection.collector
+    horizon, budget = context["horizon"], _budget(context)
     collection.share_the_cap()
     # The run's steps keep pace with its layers. A group that is ahead of that plays none.
-    wanted = np.inf if config.episodes else budget * min(config.last / horizon, 1) - facts.played
+    wanted = np.inf if config.episodes else budget * min(config.last / horizon, 1) - context.played
     per_round = min(budget / _ROUNDS, _LONGEST_ROUND)
     longest = horizon if config.lookahead is None else min(config.last + config.lookahead, horizon)
     longest_roll_in = min(config.first - 1, int(_ROLL_IN_SHARE * horizon))
@@ -51,7 +57,7 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
     while collection.is_open and collector.steps < wanted:
         experience = evidence.experience()
         count = episodes_for(min(per_round, wanted - collector.steps), experience, longest)
-        if not facts["steered"] or not len(experience):
+        if not context["steered"] or not len(experience):
             uniform = uniform_play(collector.action_count).policies
             collection.play_whole(uniform, np.zeros(count, dtype=int), longest)
             continue
@@ -65,25 +71,25 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
     return True
 
 
-def _budget(facts: Mapping[str, Any]) -> int:
+def _budget(context: Mapping[str, Any]) -> int:
     """The steps that the whole run is to play."""
-    if facts["max_steps"] == "auto":
-        return int(min(_AUTO_EPISODES * facts["horizon"], _AUTO_STEPS))
-    return int(facts["max_steps"])
+    if context["max_steps"] == "auto":
+        return int(min(_AUTO_EPISODES * context["horizon"], _AUTO_STEPS))
+    return int(context["max_steps"])
 
 
 def _refitted(last: _Steering | None, experience: Experience, collection: Collection) -> _Steering:
-    spaces, rng, facts = collection.spaces, collection.rng, collection.facts
+    spaces, rng, context = collection.spaces, collection.rng, collection.context
     if last:
         start = grown(last.network, experience, spaces, len(last.trained_on.keys))
     else:
-        history = history_for(facts["history"], experience, None)
+        history = history_for(context["history"], experience, None)
         shape = Shape(STEERING_HEADS, 0, history, spaces.observations.size)
         start = new_network(experience, spaces, shape, "auto")
     known = len(last.trained_on) if last else 0
     replay = Replay(experience, start.shape, known)
     with trainable(start, "cpu", rng) as network:
-        objective = Objective(network, replay, discount_for(facts["horizon"]), rng)
+        objective = ExplorationObjective(network, replay, discount_for(context["horizon"]), rng)
         trainer = Trainer(network, replay, rng)
         while trainer.replayed_steps < REPLAYS * (len(experience) - known):
             trainer.sweep(objective)

@@ -9,7 +9,7 @@ import numpy as np
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, log_softmax
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.models.network.fitted_q import Loss, Replayed
 from vox_lib.models.network.net import Network
 from vox_lib.models.network.replay import Replay

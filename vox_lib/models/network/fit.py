@@ -5,10 +5,9 @@ from dataclasses import asdict
 import numpy as np
 from torch import nn
 
-from vox_lib.arrays import Array, Rng
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.models.evidence import UNLISTED, Evidence
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.models.network import NAME
 from vox_lib.models.network.fitted_q import Trainer, discount_for, trainable
 from vox_lib.models.network.format import earlier_network
@@ -18,11 +17,12 @@ from vox_lib.models.network.net import Checkpoint, Shape
 from vox_lib.models.network.objective import (
     MOST_STEERED_FEATURES,
     REPLAYS,
-    Objective,
+    ExplorationObjective,
     discriminator_count,
     head_count,
 )
 from vox_lib.models.network.replay import Replay
+from vox_lib.models.select.evidence import UNLISTED, Evidence
 from vox_lib.models.tries import CONFIRMED, Untried
 from vox_lib.workspace.workspace import Workspace
 
@@ -38,8 +38,8 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
         shape, readout = start.shape, None
         if settings.replearn.iterations > 1:  # The first iteration only measures the gap.
             readout = nn.Linear(shape.dim, discriminator_count(shape.heads)).to(network.codes)
-        discount = discount_for(evidence.facts["horizon"])
-        objective = Objective(network, replay, discount, rng, readout)
+        discount = discount_for(evidence.context["horizon"])
+        objective = ExplorationObjective(network, replay, discount, rng, readout)
         trainer = Trainer(network, replay, rng, *([readout] if readout else []))
         while trainer.replayed_steps < (wanted := REPLAYS * (len(experience) - known)):
             workspace.show(f"training: {trainer.replayed_steps / wanted:.0%}")

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.models.network.net import Checkpoint, Encoded, Network
 from vox_lib.models.network.replay import WINDOW, Batch, Replay
 from vox_lib.nets.training import AdamW, training

@@ -4,7 +4,7 @@ from vox_lib.artifacts import checkpoint
 from vox_lib.artifacts.hdf5 import Content, below
 from vox_lib.artifacts.names import Name, checkpoint_name
 from vox_lib.artifacts.store import Store
-from vox_lib.models.interface import Cover
+from vox_lib.models.interface import StoredCover
 from vox_lib.models.network import NAME
 from vox_lib.models.network.net import Checkpoint
 from vox_lib.models.network.policies import NOISE, NetworkPolicies
@@ -29,11 +29,11 @@ def earlier_network(store: Store, layer: int) -> Checkpoint | None:
     return read_network(store, layer - 1) if has_one else None
 
 
-def read_cover(store: Store, layer: int) -> Cover:
+def read_cover(store: Store, layer: int) -> StoredCover:
     arrays = store.read(Name("cover", store.group_of(layer - 1))).arrays
     heads = arrays["policies/heads"][:, None]
     policies = NetworkPolicies(read_network(store, layer - 1), heads, (1, layer - 1), NOISE)
-    return Cover(policies, arrays["weights"], arrays["origins"], serves_next=False)
+    return StoredCover(policies, arrays["weights"], arrays["origins"], serves_next=False)
 
 
 def encode_policy(policy: PolicySet) -> Content | None:

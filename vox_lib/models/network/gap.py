@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from vox_lib.algorithms.ridge import ridge_weights
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.models.network.fitted_q import replayed
 from vox_lib.models.network.net import Network
 from vox_lib.models.network.objective import is_held_out

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from vox_lib.abstraction.history import helpful_history
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
+from vox_lib.data.experience import Experience
 from vox_lib.envs.description import Spaces
-from vox_lib.experience import Experience
 from vox_lib.models.network.action_codes import action_codes
 from vox_lib.models.network.inputs import Inputs
 from vox_lib.models.network.net import Checkpoint, Shape
-from vox_lib.user_code import module_of
+from vox_lib.models.select.history import helpful_history
+from vox_lib.user_code.importing import module_of
 
 _SAMPLE = 2048  # Visits, which give a scale to within a few percent.
 _MOST_NUMBERS = 50_000_000  # Of observations in memory at once.

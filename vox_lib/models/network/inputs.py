@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.envs.observations import Layout
 from vox_lib.errors import VoxError
 

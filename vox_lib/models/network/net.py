@@ -9,13 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from vox_lib.arrays import Array
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import below
+from vox_lib.data.arrays import Array
 from vox_lib.models.network.inputs import Inputs
 from vox_lib.models.network.views import BLANK, Views
 from vox_lib.nets.bodies import OUTPUTS, build_body, threads, weights_of
-from vox_lib.user_code import check_may_import
+from vox_lib.user_code.importing import check_may_import
 
 WIDTH = 128  # Of the two hidden layers. Time goes by its square.
 _CHANNELS = 16  # That the convolution makes of each patch.

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.models.network import bonuses
 from vox_lib.models.network.fitted_q import Loss, Replayed
 from vox_lib.models.network.net import Network, into_ball
@@ -36,7 +36,7 @@ def is_held_out(episodes: Array) -> Array:
 
 
 @dataclass
-class Objective:
+class ExplorationObjective:
     """The heads' values, and RepLearn's loss if there is a `readout` from phi to discriminators."""
 
     network: Network

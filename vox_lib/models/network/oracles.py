@@ -15,9 +15,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from vox_lib.algorithms.estvec import FeatureSample
+from vox_lib.algorithms.feature_rewards import FeatureReward
 from vox_lib.algorithms.oracles import Oracles
-from vox_lib.algorithms.rewards import FeatureReward
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.models.network.net import Checkpoint
 from vox_lib.models.network.replay import Replay
 

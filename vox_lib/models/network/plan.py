@@ -6,14 +6,14 @@ import numpy as np
 
 from vox_lib.algorithms.psdp import Objective, regression_episodes
 from vox_lib.algorithms.ridge import ridge_weights
-from vox_lib.arrays import Rng
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Rng
 from vox_lib.errors import VoxError
 from vox_lib.models.collection import whole_episodes
 from vox_lib.models.interface import Plan
 from vox_lib.models.network.critic import Outliers
 from vox_lib.models.network.format import read_cover, read_network
-from vox_lib.models.network.planner import OFFLINE, PLAYING, Planner
+from vox_lib.models.network.planner import OFFLINE, PLAYING, CriticPlanner
 from vox_lib.models.network.policies import NetworkPolicies
 from vox_lib.models.network.seeking import Seekers, episodes_for
 from vox_lib.models.network.views import views_of
@@ -32,7 +32,7 @@ _BOLD_SHARE = 0.5  # Of the steps. The rest teach the care that the real penalti
 
 
 def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> Plan:
-    return Planner(store, reward, OFFLINE).plan()
+    return CriticPlanner(store, reward, OFFLINE).plan()
 
 
 def by_playing(
@@ -40,7 +40,7 @@ def by_playing(
 ) -> Plan:
     """Rounds of fitting the critic, and of playing by it from the last cover."""
     store, horizon = workspace.store, workspace.store.description.horizon
-    planner, cover = Planner(store, reward, PLAYING), read_cover(store, horizon + 1)
+    planner, cover = CriticPlanner(store, reward, PLAYING), read_cover(store, horizon + 1)
     per_round, known = max(steps / _ROUNDS, _SHORTEST_ROUND), 0
     while collector.steps < steps and not collector.cut:
         experience = planner.experience

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vox_lib.arrays import joint_labels
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
-from vox_lib.experience import Experience, Recording
+from vox_lib.data.arrays import joint_labels
+from vox_lib.data.experience import Experience, Recording
 from vox_lib.models.interface import Plan
 from vox_lib.models.network.critic import ACTOR_HEADS, CriticObjective, Outliers, value_range
 from vox_lib.models.network.fitted_q import Trainer, discount_for, trainable
@@ -48,7 +48,7 @@ OFFLINE = Backups(0.9, 4.0)
 PLAYING = Backups(0.7, 1.5)
 
 
-class Planner:
+class CriticPlanner:
     def __init__(self, store: Store, reward: Reward | None, backups: Backups) -> None:
         about, horizon = store.description, store.description.horizon
         if horizon <= _SHORT_HORIZON:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng, uniform_actions
-from vox_lib.experience import digests
+from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.data.experience import digests
 from vox_lib.models.network.net import Checkpoint
 from vox_lib.models.network.views import Views, blank_memory, remembered, views_of
-from vox_lib.policies.protocol import Memory, Policy
+from vox_lib.policies.protocol import BatchPolicy, Memory
 
 # Gumbel noise on standardised scores. A greedy policy would loop where views look alike.
 NOISE = 0.2
@@ -34,7 +34,7 @@ class NetworkPolicies:
     def subset(self, places: Array, length: int | None = None) -> "NetworkPolicies":
         return self if self.weights is None else replace(self, weights=self.weights[places])
 
-    def assign(self, members: Array) -> Policy:
+    def assign(self, members: Array) -> BatchPolicy:
         return _Playing(self, members)
 
     def scores(self, views: Views, members: Array) -> Array:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from vox_lib.arrays import Array, Rng
-from vox_lib.experience import Experience
+from vox_lib.data.arrays import Array, Rng
+from vox_lib.data.experience import Experience
 from vox_lib.models.network.net import Shape
 from vox_lib.models.network.views import BLANK, Views
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Rng, uniform_actions
-from vox_lib.experience import Experience, digests
+from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.data.experience import Experience, digests
 from vox_lib.models.network.net import Checkpoint
 from vox_lib.models.network.policies import NOISE, best_allowed, standardised
 from vox_lib.models.network.views import blank_memory, remembered, views_of
-from vox_lib.policies.protocol import Memory, Policy, PolicySet
+from vox_lib.policies.protocol import BatchPolicy, Memory, PolicySet
 
 # The chance of a uniform action is drawn for each episode, log-uniformly between these. Calm
 # episodes get far, and wild ones show what the other actions do.
@@ -35,7 +35,7 @@ class Seekers:
     def subset(self, places: Array, length: int | None = None) -> "Seekers":
         return replace(self, cover=self.cover.subset(places, self.longest_roll_in))
 
-    def assign(self, members: Array) -> Policy:
+    def assign(self, members: Array) -> BatchPolicy:
         return _Seeking(self, self.cover.assign(members))
 
 
@@ -56,7 +56,7 @@ class _Episodes:
 @dataclass(frozen=True, eq=False)
 class _Seeking:
     seekers: Seekers
-    cover: Policy
+    cover: BatchPolicy
 
     def reset(self, count: int, memory: Memory = None) -> Memory:
         shape = self.seekers.network.shape

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vox_lib.arrays import Rng, rank_of
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
+from vox_lib.data.arrays import Rng, rank_of
 from vox_lib.explorers.running import run_explorer
 from vox_lib.models.network.format import read_network
 from vox_lib.models.network.objective import STEERING_HEADS

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from vox_lib.arrays import Array, spread_over
+from vox_lib.data.arrays import Array, spread_over
+from vox_lib.data.experience import Recording
 from vox_lib.envs.description import Spaces
-from vox_lib.experience import Recording
 from vox_lib.models.rewards import Reward, paid, paid_at, paid_at_steps
 
 _TRIED_STEPS = 64  # Of each kind. Few, since the reward function gets them at every layer.

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 import torch
 
-from vox_lib.arrays import Array, Observations, Rng, joint_labels
+from vox_lib.data.arrays import Array, Observations, Rng, joint_labels
 from vox_lib.models.interface import Prediction
 from vox_lib.models.network.net import Network
 from vox_lib.models.network.policies import NetworkPolicies

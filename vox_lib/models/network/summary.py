@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.abstraction.rough import rough_cells
-from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
-from vox_lib.experience import Recording
-from vox_lib.models.interface import PICTURES, Attrs, Findings, Row
+from vox_lib.cells.for_charts import chart_cells
+from vox_lib.data.arrays import Array
+from vox_lib.data.experience import Recording
+from vox_lib.models.interface import PICTURES, Attrs, ModelSummary, Row
 
 POOLS_LAYERS = True
 UNUSED_COLUMNS = {"untried", "rank"}  # A network needs no try of every pair.
@@ -18,7 +18,7 @@ DISCOVERY_CAPTION = "Real-valued observations count by boxes, and others one by 
 _CURVE_POINTS = 500
 
 
-def findings(learned: list[Attrs], stride: int) -> Findings:
+def summarise(learned: list[Attrs], stride: int) -> ModelSummary:
     """The last network has been trained on every step."""
     last = learned[-1]
     notes = [
@@ -29,7 +29,9 @@ def findings(learned: list[Attrs], stride: int) -> Findings:
         notes.append(f"Its policies see the last {history} step{'s' * (history > 1)} too.")
     where = "at the observations seen"
     counted = "distinct observation"
-    return Findings([last], where, notes, spends_the_cap=True, generalises=True, counted=counted)
+    return ModelSummary(
+        [last], where, notes, spends_the_cap=True, generalises=True, counted=counted
+    )
 
 
 def first_lost(rows: list[Row]) -> Row | None:
@@ -39,7 +41,7 @@ def first_lost(rows: list[Row]) -> Row | None:
 
 def discoveries(store: Store, rows: list[Row]) -> tuple[Array, Array]:
     experience = store.experience(rows[-1]["layer"])
-    visited = rough_cells(experience)[0][np.c_[experience.before, experience.after]]
+    visited = chart_cells(experience)[0][np.c_[experience.before, experience.after]]
     found_at = np.sort(np.unique(visited, return_index=True)[1])
     steps = np.linspace(0, len(experience), _CURVE_POINTS).round()
     return steps, np.searchsorted(found_at // 2, steps)

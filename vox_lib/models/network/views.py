@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations
+from vox_lib.data.arrays import Array, Observations
 from vox_lib.policies.protocol import Memory
 
 BLANK = -1  # The action of an earlier step that did not happen.

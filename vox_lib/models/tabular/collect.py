@@ -4,17 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vox_lib.abstraction.cell_steps import CellSteps
-from vox_lib.abstraction.partitions import Boxes, Partition, names_in
-from vox_lib.arrays import Array, places_in
-from vox_lib.experience import Ending, Experience
+from vox_lib.cells.cell_steps import CellSteps
+from vox_lib.cells.partitions import Partition, names_in
+from vox_lib.data.arrays import Array, places_in
+from vox_lib.data.experience import Ending, Experience
 from vox_lib.models.collection import FIRST_LOOKAHEAD, Collection
-from vox_lib.models.evidence import Evidence, GrowingEvidence
-from vox_lib.models.select import select_model
+from vox_lib.models.select.choice import select_model
+from vox_lib.models.select.evidence import Evidence, GrowingEvidence
 from vox_lib.models.tabular import NAME
 from vox_lib.models.tabular.counting import coarse_partition, first_change
 from vox_lib.models.tabular.frontier import FrontierPolicy, TransitionGraph, node_names
 from vox_lib.models.tabular.goal_policies import GoalPolicies
+from vox_lib.models.tabular.shared_cells import Boxes
 from vox_lib.models.tabular.visit_counts import VisitCounts
 from vox_lib.models.tries import LEAST_YIELD, TrySchedule
 from vox_lib.rollouts.collector import LANES
@@ -71,7 +72,7 @@ class _CollectionLoop:
                 break
             lookahead = self._lookahead()
             frontier = FrontierPolicy(graph, config.first, config.last + lookahead, config.balance)
-            onward = frontier if self.collection.facts["steered"] else None
+            onward = frontier if self.collection.context["steered"] else None
             if played := self.collection.play(owners, lookahead, onward):
                 assert played.whole
                 self._record_yield(played.whole.experience, visit_counts, graph)
@@ -94,7 +95,7 @@ class _CollectionLoop:
 
     @property
     def _may_pool(self) -> bool:
-        return bool(self.collection.facts["borrow"] and self.collection.facts["sparse"])
+        return bool(self.collection.context["borrow"] and self.collection.context["sparse"])
 
     def _next_batch(self, visit_counts: VisitCounts) -> tuple[TransitionGraph, Array]:
         """The graph to steer by, and each episode's policy; none when the layer is done."""
@@ -159,7 +160,7 @@ class _CollectionLoop:
     def _draw(self, wanted: Array, count: int) -> Array:
         """`count` policies, spread evenly over `wanted`, or over the cover if that is empty."""
         if not len(wanted) or not count:
-            return self.collection.allot(count, self.collection.facts["steered"])
+            return self.collection.allot(count, self.collection.context["steered"])
         return np.sort(np.resize(self.collection.rng.permutation(wanted), count))
 
     def _batch_size(self) -> int:
@@ -179,7 +180,7 @@ class _CollectionLoop:
         most = config.lookahead
         if most is None:
             grown = np.clip(2 * lengths.max(), FIRST_LOOKAHEAD, _LONGEST_LOOKAHEAD)
-            most = int(grown) * self.collection.facts["steered"]
+            most = int(grown) * self.collection.context["steered"]
         longest_endings = self.experience.endings[lengths == lengths.max()]
         if (longest_endings == Ending.FAILED).all():  # The environment raises at that depth.
             most = min(most, max(int(lengths.max()) - config.last, 0))

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from vox_lib.abstraction.cell_steps import CellSteps, cell_steps_in, eras
-from vox_lib.abstraction.diagnosis import Diagnosis, Kind
-from vox_lib.abstraction.partitions import Centres, Exact, Partition, SharedCells
-from vox_lib.experience import Experience
+from vox_lib.cells.cell_steps import CellSteps, cell_steps_in, eras
+from vox_lib.cells.partitions import Centres, Exact, Partition
+from vox_lib.data.experience import Experience
+from vox_lib.models.select.kind_of_state import Diagnosis, Kind
 from vox_lib.models.tabular.counts import CountModel
+from vox_lib.models.tabular.shared_cells import SharedCells
 from vox_lib.models.tabular.smoothing import fine_centres, grid, smoothed
 
 # Occupied boxes in the grid that steers collection in a continuous state. More boxes explore more

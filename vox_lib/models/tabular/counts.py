@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.abstraction.cell_steps import eras
-from vox_lib.abstraction.partitions import SharedCells
-from vox_lib.arrays import Array
+from vox_lib.cells.cell_steps import eras
+from vox_lib.data.arrays import Array
+from vox_lib.models.tabular.shared_cells import SharedCells
 
 # Smoothing gives every neighbouring cell a little probability, so only a transition this likely
 # makes a cell reachable. Lower counts cells that no policy gets to; higher drops real transitions.

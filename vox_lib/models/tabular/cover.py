@@ -3,13 +3,13 @@
 import numpy as np
 
 from vox_lib.algorithms.cover import cell_needs, cover_weights, design_weights
-from vox_lib.arrays import Array
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
+from vox_lib.data.arrays import Array
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.format import decode_goals, encode_covers, read_model
 from vox_lib.models.tabular.goal_policies import GoalPolicies
-from vox_lib.settings.schema import Cover
+from vox_lib.settings.schema import CoverSettings
 from vox_lib.workspace.workspace import Workspace
 
 _MOST_DESIGNED = 128  # Policies. Optimal design costs their square, so more get simpler weights.
@@ -32,7 +32,7 @@ def emit(workspace: Workspace, layer: int) -> Content:
     return encode_covers(covers)
 
 
-def _weights(policies: GoalPolicies, settings: Cover) -> Array:
+def _weights(policies: GoalPolicies, settings: CoverSettings) -> Array:
     """Weights for policies of one length, by optimal design where that is affordable.
 
     Otherwise the policies are taken not to overlap, and each is weighted by its target's need.

@@ -2,17 +2,17 @@
 
 from dataclasses import asdict
 
-from vox_lib.abstraction.causes import DECISIVE_SHARE, Causes, LabelledSteps
-from vox_lib.abstraction.cell_steps import CellSteps, cell_steps_in
-from vox_lib.abstraction.diagnosis import Kind
-from vox_lib.abstraction.evidence import information
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.models.evidence import Evidence
+from vox_lib.cells.cell_steps import CellSteps, cell_steps_in
+from vox_lib.models.select.evidence import Evidence
+from vox_lib.models.select.kind_of_state import Kind
 from vox_lib.models.stored import model_at
 from vox_lib.models.tabular import NAME, untried
 from vox_lib.models.tabular.counting import count_model
 from vox_lib.models.tabular.format import encode_model, model_state, read_model
+from vox_lib.stats.information import information
+from vox_lib.stats.time_and_history import DECISIVE_SHARE, LabelledSteps, TimeAndHistory
 from vox_lib.workspace.workspace import Workspace
 
 
@@ -57,5 +57,5 @@ def _is_due_to_time(cell_steps: CellSteps, kind: Kind) -> bool:
     if kind == "continuous":
         return False  # Its cells are too coarse to tell.
     steps = LabelledSteps(cell_steps.before, cell_steps.actions, cell_steps.layers)
-    causes = Causes(steps, cell_steps.after)
-    return causes.share_of_time >= DECISIVE_SHARE and not causes.memory
+    tests = TimeAndHistory(steps, cell_steps.after)
+    return tests.share_of_time >= DECISIVE_SHARE and not tests.best_history

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.abstraction.partitions import SharedCells
-from vox_lib.arrays import Array, narrowed
 from vox_lib.artifacts.hdf5 import Content, below
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
-from vox_lib.models.interface import Cover
+from vox_lib.data.arrays import Array, narrowed
+from vox_lib.models.interface import StoredCover
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.goal_policies import GoalPolicies
 from vox_lib.models.tabular.rules import ActionTable, TableRule
+from vox_lib.models.tabular.shared_cells import SharedCells
 from vox_lib.policies.per_layer import RuleList
 from vox_lib.policies.protocol import PolicySet
 
@@ -89,12 +89,12 @@ def encode_covers(covers: dict[int, tuple[GoalPolicies, Array, Array]]) -> Conte
     return Content(arrays, {"policy_count": len(covers[max(covers)][0])})
 
 
-def read_cover(store: Store, layer: int) -> Cover:
+def read_cover(store: Store, layer: int) -> StoredCover:
     content = store.read(Name("cover", store.group_of(layer - 1)))
     arrays = below(content.arrays, f"within/{layer}/") or content.arrays
     policies = decode_goals(arrays, read_model(store, layer - 1))
     # Each cover's policies are worked out anew, by the newest counts.
-    return Cover(policies, arrays["weights"], arrays["origins"], serves_next=False)
+    return StoredCover(policies, arrays["weights"], arrays["origins"], serves_next=False)
 
 
 def encode_policy(policy: PolicySet) -> Content | None:

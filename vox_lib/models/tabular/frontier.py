@@ -11,8 +11,8 @@ from math import inf
 
 import numpy as np
 
-from vox_lib.abstraction.partitions import Partition
-from vox_lib.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.cells.partitions import Partition
+from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
 from vox_lib.policies.protocol import STOP, Memory
 
 # Bounds the time of one search. Farther goals are found by the graph's distances, which may be

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vox_lib.arrays import Array, narrowed
+from vox_lib.data.arrays import Array, narrowed
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.rules import ActionTable, TableRule
 from vox_lib.policies.per_layer import RulePolicies, Rules

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vox_lib.abstraction.cell_steps import CellSteps, cell_steps_in, eras
-from vox_lib.abstraction.partitions import Exact
-from vox_lib.arrays import Array, rank_within, renumber
+from vox_lib.cells.cell_steps import CellSteps, cell_steps_in, eras
+from vox_lib.cells.partitions import Exact
+from vox_lib.data.arrays import Array, rank_within, renumber
+from vox_lib.data.experience import Recording
 from vox_lib.envs.description import Spaces
-from vox_lib.experience import Recording
 from vox_lib.models.reward_model import environment_rewards
 from vox_lib.models.rewards import NUMBERS_AT_ONCE, Reward, paid_at
 from vox_lib.models.tabular.counts import CountModel

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from vox_lib.algorithms.psdp import Objective, psdp
-from vox_lib.arrays import Array, Observations, Rng, narrowed
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array, Observations, Rng, narrowed
 from vox_lib.models.extra_steps import seek
 from vox_lib.models.interface import Plan
 from vox_lib.models.rewards import Reward

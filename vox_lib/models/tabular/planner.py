@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vox_lib.arrays import Array
 from vox_lib.artifacts.store import Store
-from vox_lib.experience import Recording
+from vox_lib.data.arrays import Array
+from vox_lib.data.experience import Recording
 from vox_lib.models.extra_steps import ActionValues
 from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.rewards import Reward

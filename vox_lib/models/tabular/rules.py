@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vox_lib.abstraction.partitions import SharedCells
-from vox_lib.arrays import Array, Observations
+from vox_lib.data.arrays import Array, Observations
+from vox_lib.models.tabular.shared_cells import SharedCells
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from vox_lib.abstraction.cell_steps import CellSteps
-from vox_lib.abstraction.partitions import Boxes, Centres
-from vox_lib.abstraction.scaling import Scaler
-from vox_lib.arrays import Array, mean_by, renumber
-from vox_lib.experience import Experience
+from vox_lib.cells.cell_steps import CellSteps
+from vox_lib.cells.partitions import Centres
+from vox_lib.cells.scaling import Scaler
+from vox_lib.data.arrays import Array, mean_by, renumber
+from vox_lib.data.experience import Experience
 from vox_lib.models.tabular.counts import CountModel
+from vox_lib.models.tabular.shared_cells import Boxes
 
 # Sets how fine the cells are. With 3, MountainCar's return gains under 1 and the run is 50% longer.
 _STEPS_PER_PAIR = 8

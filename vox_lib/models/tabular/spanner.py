@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vox_lib.arrays import Rng
 from vox_lib.artifacts.hdf5 import Content
+from vox_lib.data.arrays import Rng
 from vox_lib.models.tabular.format import encode_goals, read_model
 from vox_lib.models.tabular.goal_policies import GoalPolicies, spanner_targets
 from vox_lib.rollouts.collector import RolloutCollector

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.abstraction.partitions import names_in
-from vox_lib.arrays import Array
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
-from vox_lib.experience import Experience, Recording
-from vox_lib.models.interface import PICTURES, Attrs, Findings, Row
+from vox_lib.cells.partitions import names_in
+from vox_lib.data.arrays import Array
+from vox_lib.data.experience import Experience, Recording
+from vox_lib.models.interface import PICTURES, Attrs, ModelSummary, Row
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.format import read_model
 
@@ -22,10 +22,12 @@ _COLUMNS_LISTED = 12  # Distractors' columns that fit in a line of the verdict.
 _PICTURE_SPACING_DIVISOR = 30
 
 
-def findings(learned: list[Attrs], stride: int) -> Findings:
+def summarise(learned: list[Attrs], stride: int) -> ModelSummary:
     """The last counts hold every step."""
     last = learned[-1]
-    return Findings([last], "in reach", [*_pooling(last, stride), *_distractors(last["ignored"])])
+    return ModelSummary(
+        [last], "in reach", [*_pooling(last, stride), *_distractors(last["ignored"])]
+    )
 
 
 def first_lost(rows: list[Row]) -> Row | None:

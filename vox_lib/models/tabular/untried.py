@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from vox_lib.abstraction.cell_steps import CellSteps, Masks
-from vox_lib.abstraction.diagnosis import Diagnosis
-from vox_lib.abstraction.partitions import names_in
-from vox_lib.arrays import Array, renumber
+from vox_lib.cells.cell_steps import CellSteps, Masks
+from vox_lib.cells.partitions import names_in
+from vox_lib.data.arrays import Array, renumber
+from vox_lib.models.select.kind_of_state import Diagnosis
 from vox_lib.models.tabular.counting import coarse_partition
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.value_iteration import chance_of_meeting

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from vox_lib.arrays import Array, narrowed
+from vox_lib.data.arrays import Array, narrowed
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.rules import ActionTable, TableRule
 

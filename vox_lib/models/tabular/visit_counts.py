@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.abstraction.cell_steps import CellSteps
-from vox_lib.abstraction.partitions import Boxes, Partition
-from vox_lib.arrays import Array, places_in
+from vox_lib.cells.cell_steps import CellSteps
+from vox_lib.cells.partitions import Partition
+from vox_lib.data.arrays import Array, places_in
 from vox_lib.models.tabular.frontier import TransitionGraph, node_names
+from vox_lib.models.tabular.shared_cells import Boxes
 from vox_lib.models.tries import CONFIRMED, impurity
 
 # A pair's quota grows with the square root of its impurity: the chance that two tries end in

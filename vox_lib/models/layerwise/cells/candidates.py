@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, TypeVar
 
-from vox_lib.abstraction.clusters import Side, finer_centres, nearest
-from vox_lib.abstraction.evidence import clearly_better, control
-from vox_lib.abstraction.scaling import Scaler
-from vox_lib.abstraction.views import View
-from vox_lib.arrays import Array, Observations, Transitions
+from vox_lib.cells.clusters import PointCloud, nearest
+from vox_lib.cells.pca import Projection
+from vox_lib.cells.scaling import Scaler
+from vox_lib.data.arrays import Array, Observations, Transitions
+from vox_lib.models.layerwise.cells.kmeans import finer_centres
 from vox_lib.models.layerwise.features.maps import Body, layer_inputs
+from vox_lib.models.layerwise.scores import clearly_better, control
 
 _ROWS_PER_PAIR = 4  # Finer cells are offered only with this many: fewer give counts that are noise.
 _DECISIVE = 4.0  # Standard errors. Strict, because a decisive candidate spares training a network.
@@ -32,7 +33,10 @@ class Rows:
 
     def embed(self, scaler: Scaler, body: Body | None = None) -> "Embedding":
         before, after = self.seen, self.data.next_observations
-        sides = Side(layer_inputs(scaler, body, before)), Side(layer_inputs(scaler, body, after))
+        sides = (
+            PointCloud(layer_inputs(scaler, body, before)),
+            PointCloud(layer_inputs(scaler, body, after)),
+        )
         return Embedding(self, scaler, body, sides)
 
 
@@ -43,10 +47,13 @@ class Embedding:
     rows: Rows
     scaler: Scaler
     body: Body | None
-    sides: tuple[Side, Side]
+    sides: tuple[PointCloud, PointCloud]
 
     def candidate(
-        self, starts: Sequence[tuple[View, Array]], scored_rows: Array | slice, refine: bool = True
+        self,
+        starts: Sequence[tuple[Projection, Array]],
+        scored_rows: Array | slice,
+        refine: bool = True,
     ) -> "Candidate":
         """The best pair of clusterings of two views, each starting from some centres."""
         rows = self.rows
@@ -66,7 +73,7 @@ class Embedding:
 
 @dataclass(frozen=True, eq=False)
 class Clustering:
-    view: View
+    view: Projection
     centres: Array
     labels: Array
     apart: bool  # Its clusters are separated by gaps, and were not made by splitting others.

@@ -7,17 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.abstraction.clusters import Side, natural_centres, nearest
-from vox_lib.abstraction.scaling import Scaler, network_scaler
-from vox_lib.abstraction.views import (
-    WIDEST_VIEW,
-    View,
-    controlled_directions,
-    separating_directions,
-)
-from vox_lib.arrays import Array, renumber
+from vox_lib.cells.clusters import PointCloud, natural_centres, nearest
+from vox_lib.cells.pca import MOST_DIRECTIONS, Projection
+from vox_lib.cells.scaling import Scaler
+from vox_lib.data.arrays import Array, renumber
 from vox_lib.models.layerwise.cells.candidates import Candidate, Embedding, Rows
-from vox_lib.models.layerwise.features.maps import Body
+from vox_lib.models.layerwise.cells.directions import controlled_directions, separating_directions
+from vox_lib.models.layerwise.features.maps import Body, network_scaler
 
 # (scaled x, actions, scaled x', training rows, held-out rows) -> a trained network
 BodyTrainer = Callable[[Array, Array, Array, Array, Array], Body]
@@ -39,7 +35,7 @@ _DECISIVE_FOR_IMAGES = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class CellProblem:
     rows: Rows
     categorical: Array
     image: Any  # The start and shape of an image in the observation, or None.
@@ -68,25 +64,25 @@ def is_settled(embedding: Embedding) -> bool:
     return bool(ample and all(side.is_clean() for side in embedding.sides))
 
 
-def natural(task: Task) -> Iterator[Candidate]:
+def natural(problem: CellProblem) -> Iterator[Candidate]:
     """Clusters that stand apart by themselves, and finer ones."""
-    for embedding in [task.plain] if is_settled(task.plain) else task.embeddings:
+    for embedding in [problem.plain] if is_settled(problem.plain) else problem.embeddings:
         starts = [side.natural for side in embedding.sides]
         yield embedding.candidate(starts, slice(None), refine=not is_settled(embedding))
 
 
-def leading(task: Task) -> Iterator[Candidate]:
+def leading(problem: CellProblem) -> Iterator[Candidate]:
     """k-means in every direction, where there are few."""
-    for embedding in task.embeddings:
+    for embedding in problem.embeddings:
         if max(len(side.components.deviations) for side in embedding.sides) <= _LOW_DIMENSIONAL:
             views = [side.components.leading(_LOW_DIMENSIONAL) for side in embedding.sides]
             yield embedding.candidate(_clustered(embedding, views), slice(None))
 
 
-def controlled(task: Task) -> Iterator[Candidate]:
+def controlled(problem: CellProblem) -> Iterator[Candidate]:
     """Linear views of what the actions affect, and of what changes their effect."""
-    max_directions = max(len(task.rows.train) // _ROWS_PER_DIRECTION, 1)
-    for embedding in task.embeddings:
+    max_directions = max(len(problem.rows.train) // _ROWS_PER_DIRECTION, 1)
+    for embedding in problem.embeddings:
         parts = [side.components for side in embedding.sides]
         # Where a few components stand above the noise, those alone are tried first.
         if all(1 < part.strong < min(max_directions, len(part.deviations)) for part in parts):
@@ -94,37 +90,37 @@ def controlled(task: Task) -> Iterator[Candidate]:
         yield from _supervised(embedding, [part.whitened(max_directions) for part in parts])
 
 
-def anywhere(task: Task) -> Iterator[Candidate]:
+def anywhere(problem: CellProblem) -> Iterator[Candidate]:
     """An image's autocorrelations, which are the same wherever its objects are."""
-    if task.image:
-        inputs = task.plain.scaler(task.values)
+    if problem.image:
+        inputs = problem.plain.scaler(problem.values)
         background = np.median(inputs, axis=0)
         floor = _NOISE_FLOOR * np.median(np.abs(inputs - background))
         weights = {"background": background, "floor": np.array([floor])}
-        body = Body({"kind": "shifts", "image": task.image}, weights)
-        found = _from_body_outputs(task.rows.embed(task.plain.scaler, body))
+        body = Body({"kind": "shifts", "image": problem.image}, weights)
+        found = _from_body_outputs(problem.rows.embed(problem.plain.scaler, body))
         yield (plain := next(found))
         if not plain.is_decisive(_DECISIVE_FOR_IMAGES):
             yield from found
 
 
-def contrastive(task: Task) -> Iterator[Candidate]:
+def contrastive(problem: CellProblem) -> Iterator[Candidate]:
     """A network that was trained to tell each row's x' from the other rows'."""
-    rows, data = task.rows, task.rows.data
-    scaler = network_scaler(task.values, task.categorical, is_image=bool(task.image))
+    rows, data = problem.rows, problem.rows.data
+    scaler = network_scaler(problem.values, problem.categorical, is_image=bool(problem.image))
     before, after = scaler(data.observations.values), scaler(data.next_observations.values)
-    body = task.trainer(before, data.actions, after, rows.train, rows.held)
+    body = problem.trainer(before, data.actions, after, rows.train, rows.held)
     yield from _from_body_outputs(rows.embed(scaler, body))
 
 
 def _from_body_outputs(embedding: Embedding) -> Iterator[Candidate]:
     """Views of a body's outputs, which follow the observation in each side's inputs."""
     skipped = len(embedding.scaler.mean)
-    outputs = [Side(side.inputs[:, skipped:]) for side in embedding.sides]
+    outputs = [PointCloud(side.inputs[:, skipped:]) for side in embedding.sides]
     natural_clusterings = (side.natural for side in outputs)
     starts = [(view.after(skipped), centres) for view, centres in natural_clusterings]
     yield embedding.candidate(starts, embedding.rows.held)
-    max_directions = min(WIDEST_VIEW, max(len(embedding.rows.train) // _ROWS_PER_DIRECTION, 1))
+    max_directions = min(MOST_DIRECTIONS, max(len(embedding.rows.train) // _ROWS_PER_DIRECTION, 1))
     parts = [side.components for side in outputs]
     above_noise = [min(max(part.strong, 1), max_directions) for part in parts]
     for counts in (above_noise, [max_directions] * 2):
@@ -132,7 +128,7 @@ def _from_body_outputs(embedding: Embedding) -> Iterator[Candidate]:
         yield from _supervised(embedding, views)
 
 
-def _supervised(embedding: Embedding, whitened: list[View]) -> Iterator[Candidate]:
+def _supervised(embedding: Embedding, whitened: list[Projection]) -> Iterator[Candidate]:
     """Cluster along the directions that actions control, then along those that best separate the
     clusters just found.
     """
@@ -155,7 +151,7 @@ def _supervised(embedding: Embedding, whitened: list[View]) -> Iterator[Candidat
         ]
 
 
-def _clustered(embedding: Embedding, views: list[View]) -> list[tuple[View, Array]]:
+def _clustered(embedding: Embedding, views: list[Projection]) -> list[tuple[Projection, Array]]:
     return [
         (view, natural_centres(view(side.inputs), 0.0))
         for side, view in zip(embedding.sides, views, strict=True)

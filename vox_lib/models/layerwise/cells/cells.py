@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vox_lib.abstraction.clusters import Side, nearest
-from vox_lib.abstraction.scaling import Scaler
-from vox_lib.abstraction.views import View
-from vox_lib.arrays import Array, Observations, Transitions, renumber
+from vox_lib.cells.clusters import PointCloud, nearest
+from vox_lib.cells.pca import Projection
+from vox_lib.cells.scaling import Scaler
+from vox_lib.data.arrays import Array, Observations, Transitions, renumber
 from vox_lib.models.layerwise.cells.candidates import Candidate
 from vox_lib.models.layerwise.features.maps import Body, Encoder, Lookup, Softmax, layer_inputs
 
@@ -52,7 +52,7 @@ def assemble(
     inputs = layer_inputs(scaler, body, seen)
     groups = [(False, best.before.view, best.before.centres)] if best else []
     if seen.ended.any():
-        groups.append((True, *Side(inputs[seen.ended]).natural))
+        groups.append((True, *PointCloud(inputs[seen.ended]).natural))
     layers = [
         _mixture_logits(inputs[seen.ended == flag], view, centres) for flag, view, centres in groups
     ]
@@ -86,7 +86,7 @@ def _next_labels(data: Transitions, labels: Array, after: Array, centres: Array)
     return next_labels
 
 
-def _mixture_logits(inputs: Array, view: View, centres: Array) -> tuple[Array, Array]:
+def _mixture_logits(inputs: Array, view: Projection, centres: Array) -> tuple[Array, Array]:
     """The logits of a Gaussian mixture with these centres, as a weight and a bias."""
     points = view(inputs)
     within_variance = np.mean((points - centres[nearest(points, centres)]) ** 2)

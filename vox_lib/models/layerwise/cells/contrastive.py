@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from vox_lib.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.models.layerwise.features.maps import Body
 from vox_lib.nets.bodies import OUTPUTS, build_body, tensor, weights_of
 from vox_lib.nets.training import descend, stop_early, training

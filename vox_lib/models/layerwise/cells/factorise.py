@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vox_lib.abstraction.evidence import clearly_better
-from vox_lib.arrays import Array, Rng, renumber, sum_by
+from vox_lib.data.arrays import Array, Rng, renumber, sum_by
+from vox_lib.models.layerwise.scores import clearly_better
 
 _FOLDS = 4  # Holds out a quarter, as elsewhere. Each fold more costs an eigendecomposition.
 # A lower rank replaces the groups only at this share of their number or less: a small saving in d

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vox_lib.abstraction.evidence import information
-from vox_lib.arrays import Array, Rng, Transitions, sum_by
+from vox_lib.data.arrays import Array, Rng, Transitions, sum_by
 from vox_lib.models.layerwise.cells.cells import Cells
 from vox_lib.models.layerwise.cells.factorise import factorise
 from vox_lib.models.layerwise.features.maps import FeatureMap, with_unknown_cell
+from vox_lib.stats.information import information
 
 # In a cell where the action does not matter, this share of steps goes to one group of next cells.
 # It is under 1 to allow for a few misclustered rows.

@@ -8,7 +8,7 @@ import numpy as np
 
 from vox_lib.algorithms.replearn import Challenge
 from vox_lib.algorithms.ridge import inverse_gram, ridge_loss
-from vox_lib.arrays import Array, Observations, Rng, Transitions, mean_by, renumber
+from vox_lib.data.arrays import Array, Observations, Rng, Transitions, mean_by, renumber
 from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, with_unknown_cell
 
 # The ascents below find local optima. More starts or steps find larger gaps, and take longer.

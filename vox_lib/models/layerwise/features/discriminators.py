@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from vox_lib.abstraction.views import principal_components
 from vox_lib.algorithms.replearn import Challenge
 from vox_lib.algorithms.ridge import ridge_weights
-from vox_lib.arrays import Array, Rng, Transitions
+from vox_lib.cells.pca import principal_components
+from vox_lib.data.arrays import Array, Rng, Transitions
 from vox_lib.models.layerwise.cells.cell_learners import FEWEST_FOR_A_NETWORK
 
 # Of x' in the basis, and of x for the linear rival. More show fainter flaws, but need more rows.
@@ -39,7 +39,7 @@ def leading_directions(inputs: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class DiscriminatorSearch:
     """RepLearn's search, as a callable.
 
     With `excuse_passive`, the map is also given the rivals' predictions averaged over actions. Only

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vox_lib.algorithms.ridge import hold_out
-from vox_lib.arrays import Array, Observations, Rng, Transitions
+from vox_lib.data.arrays import Array, Observations, Rng, Transitions
 from vox_lib.envs.description import Spaces
 from vox_lib.errors import VoxError
 from vox_lib.models.layerwise.cells import cell_learners
 from vox_lib.models.layerwise.cells.candidates import Candidate, Rows, simplest_within_one_error
-from vox_lib.models.layerwise.cells.cell_learners import FEWEST_FOR_A_NETWORK, Task
+from vox_lib.models.layerwise.cells.cell_learners import FEWEST_FOR_A_NETWORK, CellProblem
 from vox_lib.models.layerwise.cells.cells import Cells, assemble, exact_cells
 from vox_lib.models.layerwise.features.classes import (
     FeatureClass,
@@ -22,20 +22,20 @@ from vox_lib.models.layerwise.features.classes import (
     TabularClass,
 )
 from vox_lib.models.layerwise.features.maps import Body, FeatureMap, Listed, Lookup
-from vox_lib.settings.schema import MAX_DIM, Features
-from vox_lib.user_code import import_object, module_of
+from vox_lib.settings.schema import MAX_DIM, FeatureSettings
+from vox_lib.user_code.importing import import_object, module_of
 
 if TYPE_CHECKING:
     from vox_lib.models.layerwise.features.neural import NeuralClass
 
-CellLearner = Callable[[Task], Iterator[Candidate]]
+CellLearner = Callable[[CellProblem], Iterator[Candidate]]
 _SMALLEST_IMAGE = 8  # Pixels a side. In less, a 5 x 5 convolution and pooling leave almost no map.
 _FEWEST_PER_ACTION = 15  # Rows. With fewer, the held-out quarter may show no action's effect.
 
 
 @dataclass(frozen=True)
 class Learner:
-    settings: Features
+    settings: FeatureSettings
     spaces: Spaces
     device: str
 
@@ -54,13 +54,13 @@ class Learner:
             return assemble(data, seen, categorical, None)
         split = hold_out(int(running.sum()), rng)
         rows = Rows(data[running], roll_in[running], seen[~seen.ended], *split)
-        task = Task(rows, categorical, self._image, partial(self.train_body, rng))
+        problem = CellProblem(rows, categorical, self._image, partial(self.train_body, rng))
         candidates: list[Candidate] = []
         best: Candidate | None = None
-        for learner in self._cell_learners(task):
+        for learner in self._cell_learners(problem):
             if learner is cell_learners.contrastive and best and best.is_decisive():
                 break  # A network takes seconds, and could only find the same cells.
-            for found in learner(task):
+            for found in learner(problem):
                 # With one next cell it would score by roll-in alone, so it is only a fallback.
                 if len(found.after.centres) > 1 or not candidates:
                     candidates.append(found)
@@ -81,12 +81,12 @@ class Learner:
             )
         return exact if states <= MAX_DIM else None
 
-    def _cell_learners(self, task: Task) -> list[CellLearner]:
+    def _cell_learners(self, problem: CellProblem) -> list[CellLearner]:
         """The learners worth running, in order from the fewest assumptions to the most."""
         if self.settings.kind not in ("auto", "mlp") and not self.is_listed:
             return [cell_learners.contrastive]
-        few = len(task.rows) < _FEWEST_PER_ACTION * self.spaces.actions.count
-        if few or cell_learners.is_settled(task.plain):
+        few = len(problem.rows) < _FEWEST_PER_ACTION * self.spaces.actions.count
+        if few or cell_learners.is_settled(problem.plain):
             return [cell_learners.natural]
         cheap: list[CellLearner] = [
             cell_learners.natural,
@@ -94,7 +94,7 @@ class Learner:
             cell_learners.controlled,
             cell_learners.anywhere,
         ]
-        if len(task.rows) < FEWEST_FOR_A_NETWORK:
+        if len(problem.rows) < FEWEST_FOR_A_NETWORK:
             return cheap
         return [*cheap, cell_learners.contrastive]
 

@@ -12,11 +12,12 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from vox_lib.abstraction.scaling import Scaler
-from vox_lib.arrays import Array, Observations
+from vox_lib.cells.scaling import Scaler
+from vox_lib.data.arrays import Array, Observations
 from vox_lib.envs.observations import Layout
 from vox_lib.models.layerwise.features.shifts import autocorrelations
-from vox_lib.user_code import check_may_import, import_object, users_code
+from vox_lib.user_code.calling import users_code
+from vox_lib.user_code.importing import check_may_import, import_object
 
 BUILT_IN_BODIES = ("mlp", "conv", "shifts")
 Spec = dict[str, Any]
@@ -24,6 +25,9 @@ _ONE_HOT_TOLERANCE = 1e-6  # A weight this near 1 is 1, to about the single prec
 _MIN_LOGIT = -30  # Below the top one. A weight under e^-30, about 1e-13, becomes exactly 0.
 # The unknown cell wins only if every other is masked with -inf, so its logit is low but finite.
 _UNKNOWN_LOGIT = -1e300
+# The ratio of the columns' deviations above which each gets its own scale. A rough choice: lower
+# amplifies quiet columns of noise, and higher lets loud columns drown the others.
+_MAX_SCALE_RATIO = 10
 
 
 def is_network(body: Spec | None) -> bool:
@@ -257,3 +261,10 @@ class FeatureMap:
 
 def with_unknown_cell(table: Array) -> Array:
     return np.concatenate([table, np.zeros((1, *table.shape[1:]))]).astype(np.float32)
+
+
+def network_scaler(values: Array, categorical: Array, is_image: bool) -> Scaler:
+    """One scale, unless the columns' own differ so much that a network would see only some."""
+    own = Scaler.fit(values, categorical, per_column=True)
+    uneven = own.scale.max() > _MAX_SCALE_RATIO * own.scale.min()
+    return own if uneven and not is_image else Scaler.fit(values, categorical)

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from vox_lib.abstraction.evidence import clearly_better
-from vox_lib.abstraction.scaling import Scaler, network_scaler
 from vox_lib.algorithms.ridge import hold_out, ridge_errors
-from vox_lib.arrays import Array, Observations, Rng
-from vox_lib.models.layerwise.features.maps import Body, FeatureMap, Heads
+from vox_lib.cells.scaling import Scaler
+from vox_lib.data.arrays import Array, Observations, Rng
+from vox_lib.models.layerwise.features.maps import Body, FeatureMap, Heads, network_scaler
+from vox_lib.models.layerwise.scores import clearly_better
 from vox_lib.nets.bodies import OUTPUTS, build_body, in_batches, tensor, weights_of
 from vox_lib.nets.training import descend, stop_early, training
 

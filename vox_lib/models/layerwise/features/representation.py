@@ -4,16 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vox_lib.abstraction.scaling import network_scaler
 from vox_lib.algorithms.replearn import Fit, Learned, Search, rep_learn
 from vox_lib.algorithms.ridge import hold_out
-from vox_lib.arrays import Array, Observations, Rng, Transitions
+from vox_lib.data.arrays import Array, Observations, Rng, Transitions
 from vox_lib.models.layerwise.cells.cells import Cells
 from vox_lib.models.layerwise.cells.warm_start import WarmStart
 from vox_lib.models.layerwise.features import discriminators
 from vox_lib.models.layerwise.features.learner import Learner
-from vox_lib.models.layerwise.features.maps import FeatureMap, layer_inputs
-from vox_lib.settings.schema import RepLearn
+from vox_lib.models.layerwise.features.maps import FeatureMap, layer_inputs, network_scaler
+from vox_lib.settings.schema import RepLearnSettings
 
 _FEWEST_TO_REPLACE = 200  # Rows. On fewer, a network that beats the cells has been lucky.
 # The most features that `auto` gives a network, unless the warm start has more. Each one more
@@ -27,7 +26,7 @@ _RIVAL_STEPS_PER_UNIT = 10
 
 def learn_features(
     learner: Learner,
-    settings: RepLearn,
+    settings: RepLearnSettings,
     data: Transitions,
     cells: Cells,
     start: WarmStart,
@@ -78,7 +77,7 @@ class _Networks:
         return members.fit(observations, actions, targets, rng)
 
     def search(
-        self, settings: RepLearn, data: Transitions, cells: Cells, anchors: Array, rng: Rng
+        self, settings: RepLearnSettings, data: Transitions, cells: Cells, anchors: Array, rng: Rng
     ) -> Search:
         """A search whose discriminators are linear in x', its embedding, and the anchors."""
         learner = self.learner
@@ -100,7 +99,7 @@ class _Networks:
         narrow = [part for part in seen[0] if part.shape[1] <= _MAX_RAW_INPUTS]
         inputs = np.hstack([before, *(part / max(part.std(), 1e-9) for part in narrow)])
         steps = _RIVAL_STEPS_PER_UNIT * settings.search_steps
-        return discriminators.Search(
+        return discriminators.DiscriminatorSearch(
             inputs, before, anchors, after, steps, learner.device, self.warm
         )
 

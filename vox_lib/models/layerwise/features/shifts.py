@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 # In pixels. A longer lag tells larger shapes apart, but the features grow with its square.
 _MAX_LAG = 4

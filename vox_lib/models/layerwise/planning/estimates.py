@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vox_lib.algorithms.estvec import FeatureSample
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.models.layerwise.features.maps import mix
 from vox_lib.models.layerwise.planning.stored_layer import StoredLayer
 from vox_lib.models.layerwise.rules import GreedyRules

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vox_lib.algorithms.rewards import FeatureReward, LinearReward
+from vox_lib.algorithms.feature_rewards import FeatureReward, LinearReward
 from vox_lib.algorithms.ridge import ridge_weights
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 from vox_lib.models.layerwise.features.maps import mix
 from vox_lib.models.layerwise.planning.penalties import tempered
 from vox_lib.models.layerwise.planning.regression import Regression, rule_with_offsets

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from vox_lib.algorithms.estvec import FeatureSample, est_vec
+from vox_lib.algorithms.feature_rewards import FeatureReward, LinearReward
 from vox_lib.algorithms.oracles import Oracles
 from vox_lib.algorithms.psdp import Objective, Regress, psdp
-from vox_lib.algorithms.rewards import FeatureReward, LinearReward
-from vox_lib.arrays import Array, Observations, Rng
+from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.errors import VoxError
 from vox_lib.models.layerwise.features.learner import Learner
 from vox_lib.models.layerwise.features.maps import FeatureMap
@@ -21,12 +21,16 @@ from vox_lib.models.stored import read_cover
 from vox_lib.policies.protocol import Mixture
 from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import RolloutCollector
-from vox_lib.settings.schema import Spanner
+from vox_lib.settings.schema import SpannerSettings
 from vox_lib.workspace.workspace import Workspace
 
 
 def oracles_for(
-    workspace: Workspace, settings: Spanner, layer: int, collector: RolloutCollector, rng: Rng
+    workspace: Workspace,
+    settings: SpannerSettings,
+    layer: int,
+    collector: RolloutCollector,
+    rng: Rng,
 ) -> Oracles:
     store = workspace.store
     layers, by_class = stored_layers(store, layer), settings.regression == "class"

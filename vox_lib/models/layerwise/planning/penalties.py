@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vox_lib.arrays import Array
+from vox_lib.data.arrays import Array
 
 # A shrunk penalty is this many times a whole episode of the next largest reward, so it still
 # outweighs all else if it has a chance of one in this many.

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from vox_lib.arrays import Array, Observations, Transitions
 from vox_lib.artifacts.store import Store
-from vox_lib.experience import Recording
+from vox_lib.data.arrays import Array, Observations, Transitions
+from vox_lib.data.experience import Recording
 from vox_lib.models.extra_steps import ActionValues
 from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, compact, joined_bases, mix
 from vox_lib.models.layerwise.features_format import learned_rows, stored_layers

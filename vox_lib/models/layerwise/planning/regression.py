@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vox_lib.algorithms.ridge import RIDGE, ridge_weights
-from vox_lib.arrays import Array, Observations, Rng, sum_by
+from vox_lib.data.arrays import Array, Observations, Rng, sum_by
 from vox_lib.models.extra_steps import shares_of
 from vox_lib.models.layerwise.features.classes import FeatureClass
 from vox_lib.models.layerwise.features.maps import FeatureMap, mix

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vox_lib.abstraction.cell_steps import cell_steps_in
-from vox_lib.abstraction.partitions import Exact
-from vox_lib.arrays import Array, Transitions
+from vox_lib.artifacts.old_formats.format_1_rewards import BorrowedRewards
 from vox_lib.artifacts.store import Store
+from vox_lib.cells.cell_steps import cell_steps_in
+from vox_lib.cells.partitions import Exact
+from vox_lib.data.arrays import Array, Transitions
 from vox_lib.models.layerwise.features_format import borrowed_places, learned_rows, stored_layers
-from vox_lib.models.layerwise.planning.format_1_rewards import BorrowedRewards
 from vox_lib.models.reward_model import environment_rewards
 from vox_lib.models.rewards import Reward, finite, paid
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vox_lib.algorithms.ridge import inverse_gram
-from vox_lib.arrays import Array, sum_by
+from vox_lib.data.arrays import Array, sum_by
 from vox_lib.models.layerwise.features.maps import FeatureMap, joined_bases, mix
 
 _NEGLIGIBLE = 1e-7  # Relative to the largest entry: about the rounding of single precision.

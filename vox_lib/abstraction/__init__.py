@@ -1,1 +1,0 @@
-"""From observations to cells: what any model may use to tell states apart."""

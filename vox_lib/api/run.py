@@ -1,0 +1,96 @@
+"""A finished run: its covers, its verdict, and a plan for any reward."""
+
+import json
+import operator
+import os
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from vox_lib.api.policy import Policy, check_layer
+from vox_lib.artifacts.names import METRICS, Name
+from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array
+from vox_lib.envs.making import adopted
+from vox_lib.errors import VoxError
+from vox_lib.models import stored
+from vox_lib.models.rewards import Reward
+from vox_lib.pipeline.plan import planned
+from vox_lib.settings.schema import Settings
+from vox_lib.user_code.importing import add_to_import_path
+from vox_lib.verdict.overview import verdict_of
+from vox_lib.workspace.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Cover:
+    """Policies that together reach a layer's states, and the probability of each."""
+
+    policies: list[Policy]
+    weights: Array
+
+
+class Run:
+    """A project's stored results. Get one from `load` or `explore`."""
+
+    def __init__(self, root: Path, allow_import: bool) -> None:
+        self._adopted: dict[str, Any] = {}  # `explore`'s environment, if it has no import path.
+        self._store, self._allow_import = Store(root, allow_import), allow_import
+        self.horizon = self._store.description.horizon
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, as for another process, reads the files anew."""
+        return partial(load, allow_import=self._allow_import), (self._store.root,)
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """data/metrics.json."""
+        self._store.attrs(Name("evaluation"))  # It vouches for that file.
+        found: dict[str, Any] = json.loads((self._store.root / METRICS).read_bytes())
+        return found
+
+    @property
+    def verdict(self) -> str:
+        """What the policy earns, and any warnings with their remedy."""
+        if self._store.format_version == 1:
+            raise VoxError("This run is in format 1, which has no verdict. Run the project again.")
+        return "\n".join(verdict_of(self._store).lines)
+
+    def cover(self, layer: int) -> Cover:
+        """The policies that reach x_layer, for layers 1 ... H+1."""
+        check_layer(layer, self.horizon + 1)
+        found, spec = stored.read_cover(self._store, layer), self._store.description.policy_spec
+        policies = [Policy(found.policies, spec, layer, i) for i in range(len(found.policies))]
+        return Cover(policies, found.weights.copy())
+
+    def plan(
+        self,
+        reward: Reward | None = None,
+        *,
+        method: str = "fqi",
+        episodes: int | None = None,
+        steps: int = 0,
+    ) -> Policy:
+        """A policy for `reward(layer, observations, actions, next_observations)`.
+
+        With no reward, for the environment's own. "fqi" plans from the stored steps, and from up
+        to `steps` new ones. "psdp" plays `episodes` per layer (by default, plan.episodes in
+        params.yaml). The environment is made only to play.
+        """
+        root, about = self._store.root, self._store.description
+        plays = method.lower() == "psdp" or operator.index(steps) > 0
+        adopted.update(self._adopted)  # A later `explore` may have given the name to another.
+        opened = Workspace.open(root) if plays else Workspace(root, Settings())
+        with opened as workspace:
+            workspace.store = self._store
+            policy = planned(workspace, reward, method, episodes, steps)[0].policy
+        return Policy(policy, about.policy_spec)
+
+
+def load(project_dir: str | os.PathLike[str], *, allow_import: bool = False) -> Run:
+    """Open a run. No code is unpickled; a user's feature class is imported only if allowed."""
+    root = Path(project_dir).resolve()
+    if allow_import:
+        add_to_import_path(root)
+    return Run(root, allow_import)

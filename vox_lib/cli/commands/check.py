@@ -1,0 +1,108 @@
+"""`vox check`: try the environment and the settings in seconds, and write nothing."""
+
+import time
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from vox_lib.artifacts.datasets import Dataset
+from vox_lib.cli.commands.inspect import check_stored_episodes
+from vox_lib.envs import instances
+from vox_lib.envs.inspection import Inspection, inspect_environment
+from vox_lib.envs.making import has_native_vector
+from vox_lib.envs.simulator import Simulator
+from vox_lib.project import ram
+from vox_lib.settings.combinations import cautions, check_together
+from vox_lib.settings.schema import EXPLORERS, Settings
+from vox_lib.user_code.importing import import_object, module_of
+from vox_lib.workspace.workspace import Workspace
+
+# For the estimate under `features.dim: auto`. The built-in tasks' d is about this.
+_GUESSED_DIM = 4
+_ORACLE_CALLS_PER_DIM = 4  # At each layer. A rough figure, since the spanner's swaps vary.
+_VECTOR_EPISODES, _VECTOR_STEPS = 64, 8  # To time a vector environment: a small batch, to be quick.
+# Seconds on the machine of docs/benchmarks.md, fitted to its runs.
+_START, _PER_GROUP = 6.0, 0.3  # Imports and the report; a group's four stages, with no rows.
+_PER_STEP, _PER_NUMBER = 1e-4, 1e-7  # Choosing and storing a step, and each of its numbers.
+_PER_NOISY_LAYER, _PER_NOISY_NUMBER = 1.5, 4e-6  # Learning, and each number of a layer's rows.
+_VECTOR_SPEEDUP = 10  # Of `_PER_STEP`, roughly, where a vector environment plays whole batches.
+
+
+def check(workspace: Workspace) -> dict[str, Any]:
+    settings = workspace.settings
+    check_together(settings)
+    _ = workspace.environment_code  # Refuses a missing one of env.files.
+    found = inspect_environment(settings.env, settings.horizon)
+    if found.fault and settings.rollouts.on_error == "stop":
+        raise found.fault
+    spaces, env = found.environment.spaces, instances.lend(found.environment.recipe)[0].env
+    ram.check(settings, spaces)
+    for name in settings.collect.datasets:
+        Dataset.find(name, workspace.root).read(spaces)
+    check_stored_episodes(workspace)
+    if settings.explorer not in EXPLORERS:
+        import_object(settings.explorer, "explorer")
+    if module_of(settings.features.kind):
+        import_object(settings.features.kind, "features.kind")
+    (episodes, steps), per_step = _cost(settings), _seconds_per_step(workspace, found)
+    faults = [f"An episode would be dropped. {found.fault}"] if found.fault else []
+    held = found.bytes_per_instance * found.environment.instances
+    return {
+        "environment": settings.env.id,
+        "observation_space": str(env.observation_space),
+        "action_space": str(env.action_space),
+        "actions": spaces.actions.count,
+        "observation_size": spaces.observations.size,
+        "steps_per_second": round(1 / per_step),
+        "episodes": episodes,
+        "steps": steps,
+        "seconds_of_play": round(steps * per_step, 1),
+        "seconds": round(steps * per_step + _own_seconds(settings, found, steps)),
+        "memory_gb": round((ram.estimate(settings, spaces) + held) / 1e9, 1),
+        "warnings": [*faults, *found.notices, *cautions(settings, spaces.actions.count)],
+    }
+
+
+def _seconds_per_step(workspace: Workspace, found: Inspection) -> float:
+    if not has_native_vector(found.environment):
+        return found.seconds_per_step
+    rng, count = workspace.rng("check"), found.environment.spaces.actions.count
+    with closing(Simulator(found.environment)) as simulator:
+        episodes = len(simulator.reset(np.arange(simulator.width or _VECTOR_EPISODES)))
+        start = time.perf_counter()
+        for _ in range(min(_VECTOR_STEPS, workspace.settings.horizon)):
+            simulator.step(rng.integers(count, size=episodes))
+        return (time.perf_counter() - start) / simulator.steps
+
+
+def _own_seconds(settings: Settings, found: Inspection, steps: int) -> float:
+    """Where observations never repeat, each layer's features take most of the time."""
+    spaces, groups = found.environment.spaces, -(-settings.horizon // settings.collect.stride)
+    size = spaces.observations.size
+    speedup = _VECTOR_SPEEDUP if has_native_vector(found.environment) else 1
+    per_step = _PER_STEP / speedup + _PER_NUMBER * size
+    seconds = _START + _PER_GROUP * groups + per_step * steps
+    if found.is_noisy:
+        numbers = ram.rows_per_layer(settings, spaces) * size
+        seconds += groups * (_PER_NOISY_LAYER + _PER_NOISY_NUMBER * numbers)
+    return seconds
+
+
+def _cost(settings: Settings) -> tuple[int | None, int]:
+    """Episodes and the most steps for learning. Fresh oracles are taken at 4d calls a layer."""
+    spanner, horizon, collect = settings.spanner, settings.horizon, settings.collect
+    if collect.episodes == "auto":
+        return None, collect.cap or 0
+    ahead = 0 if collect.lookahead == "auto" else collect.lookahead
+    dim = _GUESSED_DIM if settings.features.dim == "auto" else settings.features.dim
+    calls = _ORACLE_CALLS_PER_DIM * dim
+    episodes = steps = 0
+    for h in range(collect.stride, horizon + collect.stride, collect.stride):
+        count = collect.episodes
+        count += calls * h * spanner.psdp_episodes * (spanner.lin_opt == "psdp")
+        count += calls * spanner.estvec_episodes * (spanner.lin_est == "estvec")
+        episodes += count
+        steps += count * h + collect.episodes * ahead
+    planning = horizon * settings.plan.episodes * (settings.plan.method == "psdp")
+    return episodes + planning, min(steps + planning * horizon, collect.cap or 2**63)

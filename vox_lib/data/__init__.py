@@ -1,0 +1,1 @@
+"""Observations and episodes in memory. `artifacts` has their files."""

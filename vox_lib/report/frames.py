@@ -1,0 +1,48 @@
+"""What an environment renders or shows, as RGB frames of bytes that are small enough to store."""
+
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from vox_lib.data.arrays import Array
+from vox_lib.envs.observations import Layout
+
+_LONGEST_SIDE = 400  # Pixels. Larger pictures are shrunk, to keep the files and the report small.
+# Pixels a side. A smaller array is more likely a grid of codes than a picture.
+_SMALLEST_IMAGE = 16
+
+
+def as_rendered(frame: Any) -> Array:
+    """Gymnasium asks for RGB bytes. Grey, booleans and floats from 0 to 1 are common too."""
+    values = np.atleast_3d(np.asarray(frame))
+    is_unit = values.dtype.kind in "bf" and values.max() <= 1
+    return _frame(255 * values if is_unit else values)
+
+
+def as_observed(layout: Layout, values: Array) -> list[Array | None]:
+    """The first field of these observations that looks like an image. Empty if none does."""
+    for leaf, columns in layout.fields:
+        if len(leaf["shape"]) not in (2, 3):
+            continue
+        images = values[:, columns].astype(float).reshape(len(values), *[*leaf["shape"], 1][:3])
+        if images.shape[1] < _SMALLEST_IMAGE:  # The channels come first.
+            images = np.moveaxis(images, 1, 3)
+        # Four channels may be a stack of grey frames. More are likely a grid's planes.
+        if len(images) and min(images.shape[1:3]) >= _SMALLEST_IMAGE and images.shape[3] <= 4:
+            images = 255 * (images - images.min()) / max(np.ptp(images), 1e-12)
+            return [_frame(image) for image in images]
+    return []
+
+
+def of_one_size(frames: list[Array]) -> list[Array]:
+    """The first one's, so that they fit one dataset."""
+    return [np.array(Image.fromarray(frame).resize(frames[0].shape[1::-1])) for frame in frames]
+
+
+def _frame(image: Array) -> Array:
+    """From (height, width, channels), with values from 0 to 255."""
+    colours = image[:, :, :3] if image.shape[2] >= 3 else np.repeat(image[:, :, :1], 3, axis=2)
+    picture = Image.fromarray(np.ascontiguousarray(colours.clip(0, 255), dtype=np.uint8))
+    picture.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE), Image.Resampling.BOX)
+    return np.array(picture)

@@ -1,0 +1,170 @@
+"""What the report shows of the task: an episode of the policy, and the hardest states reached."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from unittest import mock
+
+import numpy as np
+
+from vox_lib.data.arrays import Array, Rng, uniform_actions
+from vox_lib.data.experience import Recording, digests
+from vox_lib.envs import instances
+from vox_lib.envs.description import MOST_INSTANCES, Environment
+from vox_lib.envs.seeding import globals_seeded
+from vox_lib.envs.simulator import Simulator
+from vox_lib.errors import VoxError
+from vox_lib.policies.protocol import STOP, BatchPolicy
+from vox_lib.policies.scripts import Scripts
+from vox_lib.report.frames import as_observed, as_rendered, of_one_size
+
+_MOST_FRAMES = 50  # A longer episode skips steps. Drawing one often takes longer than ten steps.
+_MOST_COLUMNS = 256  # Of an observation that is no image: about as many as a page can show.
+_HEADLESS = {
+    "SDL_VIDEODRIVER": "dummy",
+    "SDL_AUDIODRIVER": "dummy",
+    "PYGAME_HIDE_SUPPORT_PROMPT": "1",
+}
+# These get no second try. With no screen, MuJoCo's raises at first, and then aborts the process.
+_failed_renderers: set[Callable[..., object]] = set()
+
+
+@dataclass(frozen=True)
+class _Shot:
+    step: int
+    earned: float
+    values: Array  # The packed observation.
+    frame: Array | None
+
+
+def film(
+    environment: Environment, policy: BatchPolicy, stored: Recording, horizon: int, rng: Rng
+) -> dict[str, Array]:
+    """An episode of the policy, from the seed of the stored one with the median return.
+
+    Where the environment draws nothing, it is that stored episode, as it was observed.
+    """
+    experience = stored.experience
+    returns = np.bincount(experience.episodes, stored.rewards, len(stored.seeds))
+    episode = np.argsort(returns, kind="stable")[len(returns) // 2]
+    every = -(-max(experience.lengths[episode], 1) // _MOST_FRAMES)
+    shots: list[_Shot] = []
+    with _studio(environment) as simulator:
+        if simulator:
+            seed = max(stored.seeds[episode], 0)
+            shots = _shots(simulator, policy, seed, horizon, rng, lambda step: step % every == 0)
+    shots = shots or _stored_shots(environment, stored, int(episode), int(every))
+    arrays = {
+        "steps": np.array([s.step for s in shots]),
+        "earned": np.array([s.earned for s in shots]),
+    }
+    if frames := [shot.frame for shot in shots if shot.frame is not None]:
+        return arrays | {"frames": np.array(of_one_size(frames))}
+    values = np.array([shot.values for shot in shots])
+    most_varied = np.argsort(-np.ptp(values.astype(float), axis=0), kind="stable")
+    return arrays | {"observations": values[:, np.sort(most_varied[:_MOST_COLUMNS])]}
+
+
+def pictures(
+    environment: Environment, recording: Recording, steps: list[int], rng: Rng
+) -> dict[int, Array]:
+    """Where each of those steps arrived, as the environment draws it or as it was observed."""
+    experience, drawn = recording.experience, {}
+    seeded = [step for step in steps if recording.seeds[experience.episodes[step]] >= 0]
+    with _studio(environment, wanted=bool(seeded)) as simulator:
+        for step in seeded if simulator else ():
+            assert simulator
+            episode = experience.episodes[step]
+            actions = experience.actions[experience.first_steps[episode] : step + 1]
+            script = Scripts.of([actions], environment.spaces.actions.count)
+            seed = recording.seeds[episode]
+            [last] = _shots(simulator, script, seed, len(actions), rng, lambda step: False)
+            if digests(last.values[None])[0] == experience.keys[experience.after[step]]:
+                drawn[step] = last.frame
+    images = as_observed(
+        environment.spaces.observations, experience.values(experience.after[steps])
+    )
+    observed = dict(zip(steps, images, strict=False))
+    return {step: frame for step, frame in (drawn or observed).items() if frame is not None}
+
+
+@contextmanager
+def _studio(environment: Environment, wanted: bool = True) -> Iterator[Simulator | None]:
+    """One instance that draws, if the environment can. Any error within just ends the drawing.
+
+    Drawing often needs a package or a screen that exploring does not.
+    """
+    recipe, frees_late = environment.recipe, environment.instances < MOST_INSTANCES
+    if not wanted or not (renderer := _renderer(environment)) or renderer in _failed_renderers:
+        yield None
+        return
+    # A function that makes the environment may have set the mode, and take no argument for it.
+    is_set = instances.lend(recipe)[0].env.render_mode == "rgb_array"
+    mode = {} if is_set else {"render_mode": "rgb_array"}
+    instances.close_all(collect=frees_late)
+    drawing = recipe.model_copy(update={"kwargs": recipe.kwargs | mode})
+    with (
+        mock.patch.dict(os.environ, _HEADLESS),
+        warnings.catch_warnings(action="ignore"),
+        globals_seeded(0, 0),
+    ):
+        try:
+            yield Simulator(replace(environment, recipe=drawing, vector=False))
+        except VoxError:
+            pass  # In making or playing it. Another task with the same renderer may yet draw.
+        except Exception:
+            _failed_renderers.add(renderer)
+        with suppress(VoxError):
+            instances.close_all(collect=frees_late)
+
+
+def _renderer(environment: Environment) -> Callable[..., object] | None:
+    """Its class's `render`, if it offers pictures."""
+    with suppress(VoxError):  # It may allow only one instance ever, which is closed by now.
+        [instance] = instances.lend(environment.recipe)
+        if "rgb_array" in (
+            instance.env.render_mode,
+            *instance.env.metadata.get("render_modes", ()),
+        ):
+            return type(instance.env.unwrapped).render
+    return None
+
+
+def _shots(
+    simulator: Simulator,
+    policy: BatchPolicy,
+    seed: int,
+    length: int,
+    rng: Rng,
+    is_wanted: Callable[[int], bool],
+) -> list[_Shot]:
+    """After each wanted step of one episode, and after its last."""
+    environment, shots, earned = simulator.environment, [], 0.0
+    now, memory = simulator.reset(np.array([seed])), policy.reset(1)
+    [instance] = instances.lend(environment.recipe)
+    for step in range(length + 1):
+        is_last = step == length or now.ended[0]
+        if is_last or is_wanted(step):
+            shots.append(_Shot(step, earned, now.values[0], as_rendered(instance.env.render())))
+        if is_last:
+            break
+        actions, memory = policy.act(now, np.array([step + 1]), memory, rng)
+        if actions[0] == STOP:
+            actions = uniform_actions(now, environment.spaces.actions.count, rng)
+        now, [reward] = simulator.step(actions)
+        earned += reward
+    return shots
+
+
+def _stored_shots(
+    environment: Environment, stored: Recording, episode: int, every: int
+) -> list[_Shot]:
+    experience = stored.experience
+    length = int(experience.lengths[episode])
+    steps = [*range(0, length, every), length]
+    values = experience.values(experience.visits[experience.visits_of(episode)][steps])
+    earned = np.cumsum(np.r_[0, stored.rewards[experience.steps_of(episode)]])
+    frames = as_observed(environment.spaces.observations, values) or [None] * len(steps)
+    return [_Shot(s, earned[s], row, f) for s, row, f in zip(steps, values, frames, strict=True)]

@@ -1,0 +1,1 @@
+"""Statistical tests and held-out scores, on steps that have been labelled by their cells."""

@@ -1,0 +1,1 @@
+"""Importing and calling the user's own code."""

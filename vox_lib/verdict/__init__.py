@@ -1,0 +1,1 @@
+"""Judging a plan with no ground truth: its returns, its rivals, warnings and remedies."""

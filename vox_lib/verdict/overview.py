@@ -1,0 +1,112 @@
+"""A run as plain data: one row per layer. `vox inspect` and the report both show it."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from vox_lib.artifacts.hdf5 import DamagedError
+from vox_lib.artifacts.names import LAYER_KINDS, Name, groups
+from vox_lib.artifacts.store import Store
+from vox_lib.models.interface import Row, part
+from vox_lib.models.stored import model_of
+from vox_lib.verdict.exploration import Exploration
+from vox_lib.verdict.judge import Verdict, judge
+
+_LOSSES = ("loss_values", "loss_replearn", "loss_replearn_held_out")
+_COLUMNS = {
+    "features": ("dim", "cells", "gap", "converged", "information", "untried", "live", *_LOSSES),
+    "spanner": ("swaps", "capped", "oracle_calls", "rank", "drift"),
+}
+_CURVES = ("alpha", "alpha_error", "alpha_uniform")
+COUNTS = ("alpha_states", "reachable_states")
+_METRICS: tuple[str, ...] = (
+    "model",
+    "episodes",
+    "steps",
+    "dropped",
+    "states",
+    "finished",
+    "return",
+    "return_error",
+    "return_predicted",
+    "return_random",
+    "warnings",
+    *_CURVES,
+    "alpha_theorem",
+    *COUNTS,
+    "no_alpha",
+)
+
+
+def overview(store: Store) -> dict[str, Any]:
+    """Layers from the first missing or damaged file on are listed as such."""
+    found: dict[Name, dict[str, Any]] = {}
+    problem = None
+    try:
+        for name in store.chain:
+            found[name] = store.attrs(name)
+    except DamagedError as error:
+        problem = str(error)
+    about = store.description
+    rows = [_row(store, found, layer) for layer in groups(about.horizon, about.stride)]
+    metrics = {}
+    if Name("evaluation") in found:
+        evaluation = store.read(Name("evaluation"), ("alpha", "reachable"))
+        metrics = {key: evaluation.attrs[key] for key in _METRICS if key in evaluation.attrs}
+        for key in {*_CURVES, *COUNTS} & set(evaluation.arrays):
+            for row in rows:
+                value = evaluation.arrays[key][min(row["layer"] + about.stride - 1, about.horizon)]
+                row[key] = None if math.isnan(value) else value.item()
+    judged = Name("evaluation") in found and store.format_version > 1
+    return {
+        "environment": about.environment.recipe.id,
+        "horizon": about.horizon,
+        "seed": about.seed,
+        "metrics": metrics,
+        "layers": rows,
+        "lost": _lost(rows),
+        "verdict": asdict(verdict_of(store)) if judged else None,
+        "problem": problem,
+    }
+
+
+def verdict_of(store: Store) -> Verdict:
+    """For a run whose policy has been evaluated."""
+    return judge(exploration_of(store), store.attrs(Name("evaluation")))
+
+
+def exploration_of(store: Store, up_to: str = "evaluation") -> Exploration:
+    """From the files before that kind's."""
+    learning, about = store.before(Name(up_to)), store.description
+    found = dict(zip(store.chain, learning, strict=False))
+    rows = [_row(store, found, layer) for layer in groups(about.horizon, about.stride)]
+    return Exploration(learning, _lost(rows), about.stride)
+
+
+def _lost(rows: list[Row]) -> Row | None:
+    done = [row for row in rows if row["state"] == "done"]
+    return part(done[-1]["model"], "summary").first_lost(done) if done else None
+
+
+def _row(store: Store, found: dict[Name, dict[str, Any]], layer: int) -> Row:
+    names = [Name(kind, layer) for kind in LAYER_KINDS]
+    attrs = {name.kind: found.get(name, {}) for name in names}
+    state = "done"
+    if waiting := [name for name in names if name not in found]:
+        begun = "partial" if names[0] in found else "missing"
+        state = "stale" if (store.root / str(waiting[0])).exists() else begun
+    settings = attrs["features"].get("settings", {})
+    model = model_of(attrs["features"]) if attrs["features"] else None
+    return {
+        "layer": layer,
+        "state": state,
+        "episodes": sum(item.get("episodes", 0) for item in attrs.values()),
+        "steps": sum(item.get("steps", 0) for item in attrs.values()),
+        "model": model,
+        "pooled": model is not None and part(model, "summary").POOLS_LAYERS,
+        "rows": attrs["transitions"].get("episodes"),
+        **{key: attrs[kind].get(key) for kind, keys in _COLUMNS.items() for key in keys},
+        "dim_is_fixed": settings.get("features", {}).get("dim", "auto") != "auto",
+        "policies": attrs["cover"].get("policy_count"),
+        **dict.fromkeys((*_CURVES, *COUNTS)),
+    }

@@ -1,0 +1,99 @@
+"""New episodes by which a plan is judged: its own, random play's, and repeats of stored ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vox_lib.data.arrays import Array
+from vox_lib.data.experience import Recording
+from vox_lib.models.rewards import NUMBERS_AT_ONCE, Reward, objective
+from vox_lib.policies.per_layer import uniform_play
+from vox_lib.policies.protocol import PolicySet
+from vox_lib.policies.scripts import Scripts
+from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.workspace.workspace import Workspace
+
+_EPISODES_AT_ONCE = 4096  # Bounds the memory of the observations that a reward function needs.
+_KEPT_STEPS = 20_000  # Of each policy, for the diagnosis, whose time grows with them.
+# Random play is only a baseline, and should not double a slow evaluation. It gets the fewest
+# episodes first, and goes on to so many steps only if its error is over this share of the gap to
+# the policy's return.
+_FEWEST_RANDOM, _RANDOM_STEPS, _PRECISION = 100, 30_000, 0.02
+_REPEATS = 32  # Enough episodes for a held-out test to tell a rule from luck.
+_PLANNED, _RANDOM, _REPEATED, _MORE_RANDOM = 0, 3, 4, 5  # Places in the stream `evaluate`.
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    returns: Array
+    kept: Recording  # The first of the episodes, whole.
+
+    @property
+    def mean(self) -> float:
+        return float(self.returns.mean())
+
+    @property
+    def error(self) -> float:
+        return float(self.returns.std() / np.sqrt(len(self.returns)))
+
+
+def of_policy(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
+    return _play(workspace, policy, reward, workspace.settings.evaluate.episodes, _PLANNED)
+
+
+def of_rival(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
+    """From the seeds of the planned policy's first episodes."""
+    count = min(workspace.settings.evaluate.episodes, _episodes_kept(workspace))
+    return _play(workspace, policy, reward, count, _PLANNED)
+
+
+def of_random_play(workspace: Workspace, reward: Reward | None, planned: Played) -> Played:
+    about, episodes = workspace.store.description, workspace.settings.evaluate.episodes
+    uniform = uniform_play(about.environment.spaces.actions.count).policies
+    first = _play(workspace, uniform, reward, min(episodes, _FEWEST_RANDOM), _RANDOM)
+    more = min(episodes, _RANDOM_STEPS // about.horizon) - _FEWEST_RANDOM
+    # Episodes that all earn the same do not show that a win is impossible, so one is granted.
+    hopeful = Played(np.r_[first.returns, planned.returns.max()], first.kept)
+    if more <= 0 or hopeful.error < _PRECISION * (planned.mean - first.mean):
+        return first
+    rest = _play(workspace, uniform, reward, more, _MORE_RANDOM)
+    return Played(np.r_[first.returns, rest.returns], Recording.join([first.kept, rest.kept]))
+
+
+def repeated(workspace: Workspace, scripts: list[Array]) -> list[Recording]:
+    """Episodes that take each script's actions again, from new starts."""
+    collector = workspace.collector(workspace.rng("evaluate", _REPEATED))
+    count = min(_REPEATS, workspace.settings.evaluate.episodes, _episodes_kept(workspace))
+    horizon, recordings = workspace.store.description.horizon, []
+    for actions in scripts:
+        config = RolloutConfig(len(actions), keep_episodes=True, horizon=horizon)
+        script = Scripts.of([actions], collector.action_count)
+        whole = collector.play(script, np.zeros(count, dtype=int), config).whole
+        assert whole
+        recordings.append(whole)
+    return recordings
+
+
+def _play(
+    workspace: Workspace, policy: PolicySet, reward: Reward | None, count: int, stream: int
+) -> Played:
+    goal, horizon = objective(workspace.store, reward), workspace.store.description.horizon
+    collector = workspace.collector(workspace.rng("evaluate", stream))
+
+    def batch(size: int, keep: bool) -> tuple[Array, Recording | None]:
+        config = RolloutConfig(horizon, record=tuple(goal.needs), keep_episodes=keep)
+        episodes = collector.play(policy, np.zeros(size, dtype=int), config)
+        return goal.returns(episodes, 1), episodes.whole
+
+    kept_count = min(count, _episodes_kept(workspace))
+    first, kept = batch(kept_count, keep=True)
+    starts = range(kept_count, count, _EPISODES_AT_ONCE)
+    rest = [batch(min(count - start, _EPISODES_AT_ONCE), keep=False)[0] for start in starts]
+    assert kept
+    return Played(np.concatenate([first, *rest]), kept)
+
+
+def _episodes_kept(workspace: Workspace) -> int:
+    about = workspace.store.description
+    steps = min(_KEPT_STEPS, NUMBERS_AT_ONCE // about.environment.spaces.observations.size)
+    return int(np.clip(steps // about.horizon, 1, _EPISODES_AT_ONCE))
