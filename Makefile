@@ -7,7 +7,7 @@ PYTEST = OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist worksteal
 QUICK = algorithms api artifacts explorers settings envs/test_builtin.py project/test_used_code.py \
 	models/test_every_model.py models/test_auto.py models/test_cap.py models/tabular
 
-.PHONY: run lint style types pytest quick test lowest revisions benchmarks
+.PHONY: run lint style types pytest quick test lowest revisions release benchmarks
 
 run: .venv/.run
 	.venv/bin/vox set
@@ -45,9 +45,13 @@ lowest:
 		&& vox set env.id=vox/Smooth-v0 collect.episodes=500 && vox run && vox inspect \
 		&& vox plan && vox check && vox run --help && dvc status
 
-# After a change to vox_lib. SAME="collect learn" names the stages whose results are as before.
+# After raising a stage's revision: record what the small runs now write.
 revisions: .venv/.test
-	OMP_NUM_THREADS=1 .venv/bin/python tests/revisions.py $(SAME)
+	OMP_NUM_THREADS=1 .venv/bin/python tests/revisions.py
+
+# Before a release: note the code as unedited, once the small runs bear out its revisions.
+release: revisions
+	.venv/bin/python -c "from vox_lib.project.code import revisions; revisions.note_release()"
 
 benchmarks: .venv/.rlexplore
 	.venv/bin/python -m benchmarks $(ONLY)

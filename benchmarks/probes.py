@@ -24,6 +24,7 @@ from vox_lib.policies.per_layer import uniform_play
 from vox_lib.project import dvc_lock, earlier_results
 from vox_lib.project.dvc_cache import Cache
 from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 _COVER_STEPS = 6000
@@ -71,7 +72,7 @@ def sepsis(workspace: Workspace, steps: int) -> dict[str, float]:
 def precise(workspace: Workspace, steps: int) -> dict[str, float]:
     """The policy's return on so many new episodes that luck hardly moves it."""
     policy, horizon = read_policy(workspace.store), workspace.settings.horizon
-    collector = workspace.collector(workspace.rng("check"))
+    collector = workspace.collector(workspace.rng(Stream.TIMING))
     played = collector.play(policy, np.zeros(_PRECISE_EPISODES, dtype=int), RolloutConfig(horizon))
     return {"true_return": float(played.rewards.sum(axis=1).mean())}
 
@@ -87,7 +88,7 @@ def reach(workspace: Workspace, steps: int) -> dict[str, float]:
     """How often exploration met a reward, and the distinct observations that its cover gets to."""
     horizon = workspace.settings.horizon
     stored, cover = workspace.store.recording(horizon), read_cover(workspace.store, horizon + 1)
-    collector = workspace.collector(workspace.rng("check"))
+    collector = workspace.collector(workspace.rng(Stream.TIMING))
     owners = collector.allot(cover, _COVER_STEPS // horizon)
     played = collector.play(
         cover.policies, owners, RolloutConfig(horizon, keep_episodes=True)
@@ -149,7 +150,7 @@ def handing(workspace: Workspace, steps: int) -> dict[str, float]:
 def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
     """One dataset's episodes on workers that have already started, and how long they took to."""
     describe_stage.run(workspace)
-    collector, settings = workspace.collector(workspace.rng("collect")), workspace.settings
+    collector, settings = workspace.collector(workspace.rng(Stream.COLLECT, 0)), workspace.settings
     uniform, times = uniform_play(collector.action_count).policies, [time.perf_counter()]
     for count, length in ((512, 1), (1000, settings.horizon)):
         collector.steps = 0

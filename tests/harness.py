@@ -81,6 +81,12 @@ def command(root, *words, ok=True, cold=False, **environ):
     return done.stdout + done.stderr
 
 
+def release(home):
+    """`make release` in the copy of vox_lib in that folder."""
+    script = "from vox_lib.project.code import revisions; revisions.note_release()"
+    command(home, "python", "-c", script)
+
+
 def edit(path, old, new):
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))

@@ -1,7 +1,6 @@
-"""`make revisions`: pin each stage's revision to its present code.
+"""`make revisions`: record what the small runs below write, beside each stage's revision.
 
-A stage whose code changed gets a new revision, unless it is named as an argument. That says that
-its results are as before, and is checked on the small runs below, whose digests are recorded.
+It refuses if a stage's results changed though no revision that they depend on was raised.
 """
 
 import hashlib
@@ -21,6 +20,7 @@ from vox_lib.artifacts.lineage import result_digest
 from vox_lib.artifacts.names import STAGE_OF
 from vox_lib.artifacts.store import Store
 from vox_lib.project.code import revisions
+from vox_lib.project.code.revisions import REVISIONS
 
 RECORD = Path(__file__).with_name("revisions.json")
 FRESH = {"spanner.lin_opt": "psdp", "spanner.lin_est": "estvec", "plan.method": "psdp"}
@@ -88,31 +88,38 @@ def measure_here():
     print(json.dumps({"arithmetic": arithmetic(), "runs": runs}))
 
 
-def pin(unchanged):
-    pins, record = (json.loads(path.read_text()) for path in (revisions.PINS, RECORD))
-    codes = {part: revisions.code_digest(part) for part in revisions.PARTS}
-    edited = {part for part, code in codes.items() if code != pins["parts"][part]["code"]}
-    found = measured()
-    now, comparable = found["runs"], record["arithmetic"] == found["arithmetic"]
-    if edited & unchanged and not comparable:
-        sys.exit("The record is from another machine. Run this on the unedited code first.")
+def unexplained(record, runs, numbers):
+    """The stages whose results moved, though neither their revision nor an earlier one did."""
+    raised = {stage for stage, number in numbers.items() if number > record["revisions"][stage]}
+    stages = list(numbers)
     moved = {
         stage
-        for name in now.keys() & record["runs"].keys()
-        for stage, digest in now[name].items()
-        if comparable and digest != record["runs"][name][stage]
+        for name in runs.keys() & record["runs"].keys()
+        for stage, digest in runs[name].items()
+        if digest != record["runs"][name][stage]
     }
-    if wrong := moved & edited & unchanged:
-        sys.exit(f"The results of {', '.join(sorted(wrong))} are not as before.")
-    for part in edited:
-        revision = pins["parts"][part]["revision"] + (part not in unchanged)
-        pins["parts"][part] = {"revision": revision, "code": codes[part]}
-    pins["files"] = revisions.files_digest()
-    numbers = {part: pin["revision"] for part, pin in pins["parts"].items()}
-    record = {"arithmetic": found["arithmetic"], "revisions": numbers, "runs": now}
-    for path, values in ((revisions.PINS, pins), (RECORD, record)):
-        path.write_text(json.dumps(values, indent=2) + "\n")
+
+    def sources(stage):
+        """A layer's four stages feed those of the next."""
+        last = "cover" if stage in ("collect", "learn", "spanner") else stage
+        return set(stages[: stages.index(last) + 1])
+
+    return sorted(stage for stage in moved if not raised & sources(stage))
+
+
+def record_anew():
+    record, found = json.loads(RECORD.read_text()), measured()
+    runs = found["runs"]
+    if record["arithmetic"] != found["arithmetic"]:
+        print(f"The record is from another machine, so only {PORTABLE} can be held to it.")
+        runs = {name: runs[name] for name in PORTABLE}
+    if wrong := unexplained(record, runs, REVISIONS):
+        sys.exit(
+            f"The results of {', '.join(wrong)} are not as before. In {revisions.__file__}, "
+            "raise the revision of each stage that you changed."
+        )
+    RECORD.write_text(json.dumps({**found, "revisions": REVISIONS}, indent=2) + "\n")
 
 
 if __name__ == "__main__":
-    pin(set(sys.argv[1:]))
+    record_anew()

@@ -7,7 +7,6 @@ the user's code anew, and VoX too if its path leads to a copy. Run as a script, 
 
 import atexit
 import copy
-import filecmp
 import functools
 import gc
 import importlib
@@ -73,26 +72,21 @@ def commands():
 
 
 def import_vox():
-    from vox_lib.project.code import revisions, statements
+    from vox_lib.project.code import revisions
 
     for module in pkgutil.walk_packages([str(revisions.LIBRARY)], "vox_lib."):
         importlib.import_module(module.name)
-    for part in revisions.PARTS:
-        revisions.revision(part)
-    for path in revisions.LIBRARY.rglob("*.py"):  # Each stage of an edited copy parses these.
-        statements.statements(path.read_bytes())
+    for stage in revisions.REVISIONS:
+        revisions.revision(stage)
 
 
-def forget_vox(library):
-    """In favour of a copy. The parser stays, with what it has parsed, if the copy has the same."""
-    parser = sys.modules["vox_lib.project.code.statements"]
+def forget_vox():
+    """In favour of a copy."""
     registry = sys.modules["gymnasium"].registry
     for name in [name for name in registry if name.startswith("vox/")]:
         del registry[name]
     for name in [name for name in sys.modules if name.partition(".")[0] == "vox_lib"]:
         del sys.modules[name]
-    if filecmp.cmp(parser.__file__, library / "project/code/statements.py", shallow=False):
-        sys.modules[parser.__name__] = parser
 
 
 def remember_parsed_yaml():
@@ -142,8 +136,8 @@ def become(client):
     code = sys.argv.pop(1) if sys.argv[0] == "-c" else None
     first = [str(Path(sys.argv[0]).resolve().parent) if code is None else "", *extra]
     sys.path[:0] = first
-    if copies := [path for entry in first if (path := Path(entry, "vox_lib")).is_dir()]:
-        forget_vox(copies[0])
+    if any(Path(entry, "vox_lib").is_dir() for entry in first):
+        forget_vox()
     status = 0
     try:
         if code is None:

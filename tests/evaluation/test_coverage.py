@@ -11,6 +11,7 @@ from vox_lib.models.interface import StoredCover
 from vox_lib.models.stored import read_cover
 from vox_lib.policies.per_layer import RuleList
 from vox_lib.settings.schema import Env
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 
@@ -69,7 +70,7 @@ def test_carried_reach_agrees_with_playing_a_built_in_task(tmp_path, env):
     with Workspace.open(root) as workspace:
         policies, collector = (
             read_cover(workspace.store, 3).policies,
-            workspace.collector(workspace.rng("act")),
+            workspace.collector(workspace.rng(Stream.ACT, 0)),
         )
         carried = CarriedReach(dynamics, 500, np.random.default_rng)(policies, [3])
         played = sampled_reach(collector, len(dynamics.initial), 4000, policies, [3])

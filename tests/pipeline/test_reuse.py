@@ -7,7 +7,18 @@ import sys
 
 import gymnasium as gym
 import pytest
-from harness import CHECKOUT, GIT, TESTS, change, command, edit, fingerprint, metrics, project
+from harness import (
+    CHECKOUT,
+    GIT,
+    TESTS,
+    change,
+    command,
+    edit,
+    fingerprint,
+    metrics,
+    project,
+    release,
+)
 
 import vox_lib
 
@@ -85,14 +96,18 @@ def root(explored, tmp_path):
 @pytest.mark.parametrize("autocrlf", ["false", "true"])
 def test_a_clone_with_vox_elsewhere_plays_nothing(root, tmp_path, autocrlf):
     clone, home = tmp_path / "clone", tmp_path / "elsewhere"
+    shutil.copytree(CHECKOUT / "vox_lib", (older := tmp_path / "older") / "vox_lib")
+    release(older)
+    command(root, *RUN, PYTHONPATH=str(older))
     command(root, "dvc", "remote", "add", "--default", "shelf", str(tmp_path / "remote"))
     command(root, "dvc", "push")
     commit(root)
     command(tmp_path, "git", "clone", "-c", f"core.autocrlf={autocrlf}", str(root), str(clone))
     assert (b"\r\n" in (clone / "maps/secret.txt").read_bytes()) == (autocrlf == "true")
-    shutil.copytree(CHECKOUT / "vox_lib", home / "vox_lib")
+    shutil.copytree(older, home)
     with (home / "vox_lib/rollouts/collector.py").open("a") as file:
         file.write("\n\ndef added_by_an_upgrade():  # It changes no behaviour.\n    return 1\n")
+    release(home)
     pipeline, elsewhere = (clone / "dvc.yaml").read_bytes(), {"PYTHONPATH": str(home)}
     assert str(home) in command(
         clone, "python", "-c", "import vox_lib; print(vox_lib)", **elsewhere
@@ -102,7 +117,7 @@ def test_a_clone_with_vox_elsewhere_plays_nothing(root, tmp_path, autocrlf):
     assert (clone / "dvc.yaml").read_bytes() == pipeline
     assert fingerprint(clone) == fingerprint(root)
     change(clone, {"collect.max_steps": 10**6})  # The clone's cache has no index yet.
-    assert played(clone, *REPRO, "cover@1") == 0
+    assert played(clone, *REPRO, "cover@1", **elsewhere) == 0
 
 
 def test_edits_and_settings_that_cannot_matter_play_nothing(root):

@@ -20,6 +20,7 @@ from harness import (
 
 import vox_lib
 from vox_lib.errors import VoxError
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 EVERY = [*layer_stages(1, 2, 3), "plan", "evaluate", "report"]
@@ -129,9 +130,9 @@ def test_a_truncated_text_file_is_rebuilt(lock_run, lock_copy, name, ran):
 @undrawn()
 def test_each_stage_draws_from_its_own_stream(lock_run, tmp_path):
     workspace = Workspace.open(lock_run)
-    uses = [
-        (use, h) for use in ("collect", "learn", "spanner", "plan", "evaluate") for h in range(4)
-    ]
+    keys = [stream.value for stream in Stream]
+    assert not [(a, b) for a in keys for b in keys if a != b and b[: len(a)] == a]
+    uses = [(stream, h) for stream in Stream for h in range(9)]
     assert len({workspace.rng(*use).integers(2**62) for use in uses}) == len(uses)
     root = finished(tmp_path, changes={"replearn.search_steps": 3, "evaluate.episodes": 9})
     assert np.array_equal(*(dataset(r, 3, "transitions", "observations") for r in (root, lock_run)))

@@ -15,7 +15,7 @@ from vox_lib.envs import masks
 from vox_lib.errors import VoxError
 from vox_lib.models import stored
 from vox_lib.policies.protocol import Memory, PolicySet, sole
-from vox_lib.workspace.workspace import stream
+from vox_lib.workspace.streams import Stream
 
 
 class Policy:
@@ -34,7 +34,7 @@ class Policy:
 
     @cached_property
     def _rng(self) -> Rng:
-        return stream(self._spec.seed, "act", *self._place)
+        return Stream.ACT.of(self._spec.seed, *self._place)
 
     def act(self, observation: Any, layer: int, action_mask: Any = None) -> Any:
         """The action for one observation as the environment returned it. Layers count from 1."""

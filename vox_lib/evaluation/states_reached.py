@@ -7,10 +7,10 @@ from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Experience
 from vox_lib.models.stored import read_cover
 from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 _STEPS = 5000  # Of the cover. It is only for a picture, and should not slow an evaluation much.
-_STREAM = 6  # Its place in the stream `evaluate`.
 
 
 def states_reached(workspace: Workspace, random: Experience) -> dict[str, Array]:
@@ -18,7 +18,7 @@ def states_reached(workspace: Workspace, random: Experience) -> dict[str, Array]
     horizon = workspace.store.description.horizon
     count = int(np.clip(_STEPS // horizon, 1, len(random.lengths)))
     cover = read_cover(workspace.store, horizon + 1)
-    collector = workspace.collector(workspace.rng("evaluate", _STREAM))
+    collector = workspace.collector(workspace.rng(Stream.STATES_REACHED))
     config = RolloutConfig(horizon, keep_episodes=True)
     played = collector.play(cover.policies, collector.allot(cover, count), config).whole
     assert played

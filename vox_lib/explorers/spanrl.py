@@ -3,12 +3,10 @@
 from vox_lib.algorithms.feature_rewards import LinearReward
 from vox_lib.algorithms.oracles import Oracles
 from vox_lib.algorithms.spanner import robust_spanner
+from vox_lib.algorithms.vox import Index
 from vox_lib.data.arrays import Array
 from vox_lib.explorers.selection import Selection
-from vox_lib.policies.per_layer import Rules
 from vox_lib.settings.schema import SpannerSettings
-
-Index = tuple[Rules, Array]  # (pi, theta)
 
 
 def explore(oracles: Oracles, settings: SpannerSettings) -> Selection:

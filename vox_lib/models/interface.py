@@ -1,7 +1,7 @@
 """The parts that every model has: one module each, with the names of the protocol below.
 
-A model is modules and not one class, because a stage's revision covers all the code that it can
-reach. An edit to a planner then replays no episode.
+A model is modules and not one class, because a stage's revision covers all the files that it
+imports. An edit to a planner then replays no episode.
 """
 
 import importlib

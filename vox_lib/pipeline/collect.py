@@ -12,6 +12,7 @@ from vox_lib.models.select.choice import select_model
 from vox_lib.models.select.evidence import GrowingEvidence, states_are_endless, states_recur
 from vox_lib.models.stored import read_cover
 from vox_lib.workspace.given_episodes import given_episodes
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 _FIRST_EPISODES = 8  # Played before anything is known, to see what kind of task it is.
@@ -33,7 +34,11 @@ def run(workspace: Workspace, layer: int) -> str:
 
 
 def _collected(workspace: Workspace, layer: int) -> tuple[Content, str]:
-    store, name, rng = workspace.store, Name("transitions", layer), workspace.rng("collect", layer)
+    store, name, rng = (
+        workspace.store,
+        Name("transitions", layer),
+        workspace.rng(Stream.COLLECT, layer),
+    )
     context = workspace.context(name)
     collector = workspace.collector(rng, context.allowance)
     cover, spaces = read_cover(store, layer), store.description.environment.spaces

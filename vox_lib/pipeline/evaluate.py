@@ -27,6 +27,7 @@ from vox_lib.verdict.assessment import Assessment
 from vox_lib.verdict.exploration import Exploration
 from vox_lib.verdict.judge import judgement
 from vox_lib.verdict.overview import COUNTS, exploration_of
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
@@ -92,7 +93,7 @@ def _trusted_dynamics(workspace: Workspace) -> tuple[Dynamics | None, str]:
     steps = table_check.Steps.stored(
         dynamics, store.experience(about.horizon)
     ) or table_check.Steps.played(
-        workspace.collector(workspace.rng("evaluate", 2)),
+        workspace.collector(workspace.rng(Stream.TABLE_CHECK)),
         read_cover(store, about.horizon + 1),
         about.horizon,
     )
@@ -107,7 +108,7 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
     measure: Measure
     count: float = settings.episodes
     if can_carry(dynamics, read_cover(store, horizon + 1).policies):
-        measure = CarriedReach(dynamics, settings.episodes, partial(workspace.rng, "look"))
+        measure = CarriedReach(dynamics, settings.episodes, partial(workspace.rng, Stream.LOOKS))
         count = np.inf if dynamics.plain else count
     else:
         sizes = [
@@ -121,7 +122,7 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
                 "Lower evaluate.episodes to have it."
             )
             return {}
-        collector = workspace.collector(workspace.rng("evaluate", 1))
+        collector = workspace.collector(workspace.rng(Stream.SAMPLED_REACH))
         measure = partial(sampled_reach, collector, len(dynamics.initial), settings.episodes)
     found = coverage(dynamics, partial(read_cover, store), measure, count, settings.floor)
     dims = [max(attrs["dim"], 1) for attrs in _learned(store)]
@@ -134,7 +135,7 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
 
 def _pictures(workspace: Workspace, planned: Recording) -> dict[str, Array]:
     """Of the policy's episode, and of the states that were the hardest to reach."""
-    store, about, rng = workspace.store, workspace.store.description, workspace.rng("look")
+    store, about, rng = workspace.store, workspace.store.description, workspace.rng(Stream.LOOKS, 0)
     film = pictures.film(about.environment, sole(read_policy(store)), planned, about.horizon, rng)
     recording, depths = part(last_model(store), "summary").hardest_steps(store)
     drawn = pictures.pictures(about.environment, recording, list(depths), rng) if depths else {}

@@ -18,11 +18,12 @@ from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
 from vox_lib.settings.schema import MAX_EPISODES, MAX_STEPS
 from vox_lib.workspace.given_episodes import PAYS_OTHERWISE, pays_otherwise
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace, layer: int) -> str:
-    store, name, rng = workspace.store, Name("policy"), workspace.rng("plan")
+    store, name, rng = workspace.store, Name("policy"), workspace.rng(Stream.PLAN)
     provenance, context = workspace.provenance(name), workspace.context(name)
     capped, settings = workspace.collector(rng, context.allowance), workspace.settings.plan
     extra = workspace.collector(rng, settings.steps)  # These steps are apart from the cap.
@@ -62,7 +63,7 @@ def planned(
         raise VoxError(f"episodes is {count}, but it must be from 1 to {MAX_EPISODES:,}.")
     if not 0 <= steps <= MAX_STEPS:
         raise VoxError(f"steps is {steps}, but it must be from 0 to {MAX_STEPS:,}.")
-    rng = workspace.rng("plan")
+    rng = workspace.rng(Stream.PLAN)
     if method.lower() == "fqi":
         collector = workspace.collector(rng, steps)
         return _by_fqi(workspace, reward, steps, collector, rng), collector

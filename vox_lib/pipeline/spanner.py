@@ -4,11 +4,12 @@ from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
 from vox_lib.models.interface import part
 from vox_lib.models.stored import model_at
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace, layer: int) -> str:
-    store, name, rng = workspace.store, Name("spanner", layer), workspace.rng("spanner", layer)
+    store, name, rng = workspace.store, Name("spanner", layer), workspace.rng(Stream.SPANNER, layer)
     provenance, context = workspace.provenance(name), workspace.context(name)
     collector = workspace.collector(rng, context.allowance)
     content = part(model_at(store, layer), "spanner").choose(workspace, layer, collector, rng)

@@ -11,6 +11,7 @@ from vox_lib.policies.per_layer import uniform_play
 from vox_lib.policies.protocol import PolicySet
 from vox_lib.policies.scripts import Scripts
 from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 _EPISODES_AT_ONCE = 4096  # Bounds the memory of the observations that a reward function needs.
@@ -20,7 +21,6 @@ _KEPT_STEPS = 20_000  # Of each policy, for the diagnosis, whose time grows with
 # the policy's return.
 _FEWEST_RANDOM, _RANDOM_STEPS, _PRECISION = 100, 30_000, 0.02
 _REPEATS = 32  # Enough episodes for a held-out test to tell a rule from luck.
-_PLANNED, _RANDOM, _REPEATED, _MORE_RANDOM = 0, 3, 4, 5  # Places in the stream `evaluate`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,31 +38,33 @@ class Played:
 
 
 def of_policy(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
-    return _play(workspace, policy, reward, workspace.settings.evaluate.episodes, _PLANNED)
+    return _play(
+        workspace, policy, reward, workspace.settings.evaluate.episodes, Stream.POLICY_RETURN
+    )
 
 
 def of_rival(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
     """From the seeds of the planned policy's first episodes."""
     count = min(workspace.settings.evaluate.episodes, _episodes_kept(workspace))
-    return _play(workspace, policy, reward, count, _PLANNED)
+    return _play(workspace, policy, reward, count, Stream.POLICY_RETURN)
 
 
 def of_random_play(workspace: Workspace, reward: Reward | None, planned: Played) -> Played:
     about, episodes = workspace.store.description, workspace.settings.evaluate.episodes
     uniform = uniform_play(about.environment.spaces.actions.count).policies
-    first = _play(workspace, uniform, reward, min(episodes, _FEWEST_RANDOM), _RANDOM)
+    first = _play(workspace, uniform, reward, min(episodes, _FEWEST_RANDOM), Stream.RANDOM_RETURN)
     more = min(episodes, _RANDOM_STEPS // about.horizon) - _FEWEST_RANDOM
     # Episodes that all earn the same do not show that a win is impossible, so one is granted.
     hopeful = Played(np.r_[first.returns, planned.returns.max()], first.kept)
     if more <= 0 or hopeful.error < _PRECISION * (planned.mean - first.mean):
         return first
-    rest = _play(workspace, uniform, reward, more, _MORE_RANDOM)
+    rest = _play(workspace, uniform, reward, more, Stream.MORE_RANDOM_RETURN)
     return Played(np.r_[first.returns, rest.returns], Recording.join([first.kept, rest.kept]))
 
 
 def repeated(workspace: Workspace, scripts: list[Array]) -> list[Recording]:
     """Episodes that take each script's actions again, from new starts."""
-    collector = workspace.collector(workspace.rng("evaluate", _REPEATED))
+    collector = workspace.collector(workspace.rng(Stream.REPEATS))
     count = min(_REPEATS, workspace.settings.evaluate.episodes, _episodes_kept(workspace))
     horizon, recordings = workspace.store.description.horizon, []
     for actions in scripts:
@@ -75,10 +77,10 @@ def repeated(workspace: Workspace, scripts: list[Array]) -> list[Recording]:
 
 
 def _play(
-    workspace: Workspace, policy: PolicySet, reward: Reward | None, count: int, stream: int
+    workspace: Workspace, policy: PolicySet, reward: Reward | None, count: int, stream: Stream
 ) -> Played:
     goal, horizon = objective(workspace.store, reward), workspace.store.description.horizon
-    collector = workspace.collector(workspace.rng("evaluate", stream))
+    collector = workspace.collector(workspace.rng(stream))
 
     def batch(size: int, keep: bool) -> tuple[Array, Recording | None]:
         config = RolloutConfig(horizon, record=tuple(goal.needs), keep_episodes=keep)

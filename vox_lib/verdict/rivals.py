@@ -16,6 +16,7 @@ from vox_lib.verdict.exploration import Exploration
 from vox_lib.verdict.lookup_policy import LookupPolicy, table_of_views
 from vox_lib.verdict.returns import Played
 from vox_lib.verdict.steps import RewardedSteps
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 _OF_THE_EVALUATION = 2  # Times its steps. They met what the plan missed, so a dry run should too.
@@ -24,7 +25,6 @@ _FEWEST_STEPS, _MOST_STEPS = 1000, 20_000  # Fewer settle nothing, and more slow
 # several that explore. With no hint of a better policy, or where a refit is slow, it takes more.
 _SOME, _MANY = 0.25, 2
 _FEWEST_TO_COMPARE = 100  # Episodes. Fewer seldom tell two plans apart, and a refit is slow.
-_HALVED = 6  # A place in the stream `evaluate`.
 
 
 class DryRun(NamedTuple):
@@ -60,7 +60,7 @@ def dry_run(
         return None
     quiet = copy.copy(workspace)
     quiet.say = lambda notice: None  # The plan itself has given them.
-    rng = workspace.rng("plan")  # So the remedy gives this very plan.
+    rng = workspace.rng(Stream.PLAN)  # So the remedy gives this very plan.
     planner, collector = part(last_model(workspace.store), "plan"), workspace.collector(rng, steps)
     return DryRun(steps, planner.by_playing(quiet, reward, collector, steps, rng))
 
@@ -78,7 +78,7 @@ def on_half(
     """The same method on half of its data, where a dry run of extra steps is not that method."""
     if len(measured.returns) < _FEWEST_TO_COMPARE:
         return None
-    store, rng = workspace.store, workspace.rng("evaluate", _HALVED)
+    store, rng = workspace.store, workspace.rng(Stream.HALF_DATA)
     planner, policy = part(last_model(store), "plan"), None
     if planning.method == "fqi":
         policy = planner.on_half(workspace, reward, rng)

@@ -9,6 +9,7 @@ from vox_lib.data.arrays import Array, joint_labels, renumber
 from vox_lib.data.experience import Ending, Experience, Recording
 from vox_lib.stats.independence import depends
 from vox_lib.workspace import replays
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 # Of a dataset: enough for every step of a small task. A slow simulator still plays them soon.
@@ -57,7 +58,7 @@ def pays_otherwise(experience: Experience, rewards: Array, given_steps: int) -> 
 
 def _contradiction(workspace: Workspace, given: Recording) -> str:
     """No reward is read. These episodes count in no `steps`."""
-    about, rng = workspace.store.description, workspace.rng("check", 1)
+    about, rng = workspace.store.description, workspace.rng(Stream.DATASET_CHECK)
     few = given.only(_most_varied(given.experience, about.horizon))
     if not len(few.experience):
         return ""

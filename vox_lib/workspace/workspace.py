@@ -37,17 +37,10 @@ from vox_lib.settings.schema import Settings
 from vox_lib.user_code.importing import add_to_import_path
 from vox_lib.workspace import replays
 from vox_lib.workspace.context import StageContext
+from vox_lib.workspace.streams import Stream
 
 Notify = Callable[[str], None]
 LOADED = "(loaded)"  # In environment.yaml's `code`: one digest for all that the trial loaded.
-# Each use of randomness has its own stream of the seed. New ones go at the end.
-_STREAMS = ("collect", "learn", "spanner", "plan", "evaluate", "export", "act", "check", "look")
-
-
-def stream(seed: int, use: str, *place: int) -> Rng:
-    return np.random.default_rng(
-        np.random.SeedSequence(seed, spawn_key=(_STREAMS.index(use), *place))
-    )
 
 
 def _ignore(text: str) -> None:
@@ -150,8 +143,8 @@ class Workspace:
     def store(self) -> Store:
         return Store(self.root, allow_import=True)
 
-    def rng(self, use: str, layer: int = 0) -> Rng:
-        return stream(self.settings.seed, use, layer)
+    def rng(self, stream: Stream, *place: int) -> Rng:
+        return stream.of(self.settings.seed, *place)
 
     def collector(self, rng: Rng, allowance: float = np.inf) -> RolloutCollector:
         def advance(episodes: int, steps: int) -> None:

@@ -16,6 +16,7 @@ from vox_lib.project import ram
 from vox_lib.settings.combinations import cautions, check_together
 from vox_lib.settings.schema import EXPLORERS, Settings
 from vox_lib.user_code.importing import import_object, module_of
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 # For the estimate under `features.dim: auto`. The built-in tasks' d is about this.
@@ -67,7 +68,7 @@ def check(workspace: Workspace) -> dict[str, Any]:
 def _seconds_per_step(workspace: Workspace, found: Inspection) -> float:
     if not has_native_vector(found.environment):
         return found.seconds_per_step
-    rng, count = workspace.rng("check"), found.environment.spaces.actions.count
+    rng, count = workspace.rng(Stream.TIMING), found.environment.spaces.actions.count
     with closing(Simulator(found.environment)) as simulator:
         episodes = len(simulator.reset(np.arange(simulator.width or _VECTOR_EPISODES)))
         start = time.perf_counter()

@@ -12,6 +12,7 @@ from vox_lib.errors import VoxError
 from vox_lib.models.stored import read_cover
 from vox_lib.project.code import digests
 from vox_lib.rollouts.chunks import RolloutConfig
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 
@@ -53,7 +54,7 @@ def _fresh(workspace: Workspace, layer: int | None, count: int) -> tuple[Recordi
         raise VoxError(f"There is no layer {layer}: layers count from 1 to {horizon + 1}.")
     cover, collector = (
         read_cover(workspace.store, layer),
-        workspace.collector(workspace.rng("export", layer)),
+        workspace.collector(workspace.rng(Stream.EXPORT, layer)),
     )
     config = RolloutConfig(horizon, keep_episodes=True)
     recording = collector.play(cover.policies, collector.allot(cover, count), config).whole

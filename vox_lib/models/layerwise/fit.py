@@ -11,10 +11,9 @@ from vox_lib.data.arrays import Array, Observations, Rng, Transitions, sum_by
 from vox_lib.models.layerwise import NAME
 from vox_lib.models.layerwise.borrowing import absorbed_rows, borrowed_steps
 from vox_lib.models.layerwise.cells.cells import exact_cells
-from vox_lib.models.layerwise.cells.warm_start import warm_start
 from vox_lib.models.layerwise.features.learner import Learner
 from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, compact
-from vox_lib.models.layerwise.features.representation import learn_features
+from vox_lib.models.layerwise.features.representation import features_of
 from vox_lib.models.layerwise.features_format import (
     LearnedLayer,
     NextCells,
@@ -28,6 +27,7 @@ from vox_lib.models.layerwise.planning.stored_layer import StoredLayer
 from vox_lib.models.select.evidence import Evidence
 from vox_lib.models.stored import model_at
 from vox_lib.models.tries import Untried
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 Previous = tuple[FeatureMap, Observations]  # The last layer's map, and its rows' x'.
@@ -45,7 +45,7 @@ def _learn_up_to(
     workspace: Workspace, layer: int, repeats: bool
 ) -> tuple[LearnedLayer, dict[int, LearnedLayer]]:
     """This layer's features, and those of the layers just before it that used another model."""
-    store, rng, first = workspace.store, workspace.rng("learn", layer), layer
+    store, rng, first = workspace.store, workspace.rng(Stream.LEARN, layer), layer
     while first > 1 and model_at(store, first - 1) != NAME:
         first -= 1
     previous: Previous | None = None
@@ -83,10 +83,8 @@ def _learn(
         data = Transitions.join([data, experience.rows(more), absorbed])
         steps = np.r_[steps, more, np.full(len(absorbed), -1)]
         cells = exact_cells(data, Observations.join([data.observations, arrivals]))
-    dim = None if settings.features.dim == "auto" else settings.features.dim
-    start = warm_start(data, cells, action_count, dim, settings.features.output, rng)
     workspace.show("running RepLearn")
-    found = learn_features(learner, settings.replearn, data, cells, start, rng)
+    start, found = features_of(learner, settings.replearn, data, cells, rng)
     encoder, mending = found.features.encoder, None
     if previous and settings.replearn.borrow and len(own):
         # This layer's roll-ins passed through the last layer, so they add to its regression rows.

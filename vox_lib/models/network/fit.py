@@ -24,13 +24,14 @@ from vox_lib.models.network.objective import (
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.select.evidence import UNLISTED, Evidence
 from vox_lib.models.tries import CONFIRMED, Untried
+from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 _AUTO_DIM = MOST_STEERED_FEATURES  # So the spanner's oracle can steer every feature.
 
 
 def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, State]:
-    store, settings, rng = workspace.store, workspace.settings, workspace.rng("learn", layer)
+    store, settings, rng = workspace.store, workspace.settings, workspace.rng(Stream.LEARN, layer)
     experience = store.experience(layer)
     start, known = _start(workspace, layer)
     replay = Replay(experience, start.shape, known)

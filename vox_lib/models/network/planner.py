@@ -20,7 +20,7 @@ from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.step_rewards import StepRewards
 from vox_lib.models.network.stitching import stitched_return
 from vox_lib.models.rewards import Reward
-from vox_lib.workspace.workspace import stream
+from vox_lib.workspace.streams import Stream
 
 # Up to this horizon the end is always near, so the policy sees the layer and nothing is discounted.
 _SHORT_HORIZON = 16
@@ -53,7 +53,7 @@ class CriticPlanner:
         about, horizon = store.description, store.description.horizon
         if horizon <= _SHORT_HORIZON:
             backups = backups._replace(trace=_SHORT_TRACE)
-        self._backups, self._rng = backups, stream(about.seed, "plan", 1)
+        self._backups, self._rng = backups, Stream.CRITIC.of(about.seed)
         self._rewards = StepRewards(
             reward, about.environment.spaces, store.recording(horizon), horizon
         )

@@ -1,5 +1,7 @@
 """What is left to try, by the cells that `learn` found. The verdict on a run comes from this."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from vox_lib.cells.cell_steps import CellSteps, Masks
@@ -8,7 +10,6 @@ from vox_lib.data.arrays import Array, renumber
 from vox_lib.models.select.kind_of_state import Diagnosis
 from vox_lib.models.tabular.counting import coarse_partition
 from vox_lib.models.tabular.counts import CountModel
-from vox_lib.models.tabular.value_iteration import chance_of_meeting
 from vox_lib.models.tries import CONFIRMED, Untried
 
 
@@ -24,7 +25,7 @@ def of_model(model: CountModel, cell_steps: CellSteps, last: int) -> Untried:
         fewest[here] = np.minimum(fewest[here], model.open_tries(layer)[here])
     visits = np.bincount(cell_steps.before, minlength=model.size)
     new_start_chance = float(np.mean(visits[cell_steps.starts] == 1))  # Good-Turing.
-    chance = max(chance_of_meeting(model, last, lacking), new_start_chance)
+    chance = max(_chance_of_meeting(model, last, lacking), new_start_chance)
     return Untried(int(np.sum(fewest == 0)), int(np.sum(fewest == 1)), chance)
 
 
@@ -45,3 +46,12 @@ def of_continuum(diagnosis: Diagnosis, last: int) -> Untried:
     novel_episodes = np.unique(experience.episodes[early & (tries[pairs] == 1)])
     chance = len(novel_episodes) / len(experience.lengths)
     return Untried(int(np.sum(seen == 0)), int(np.sum(seen == 1)), chance)
+
+
+def _chance_of_meeting(model: CountModel, horizon: int, wanted: Callable[[int], Array]) -> float:
+    """The best chance of any policy to take a pair in `wanted(h)`, (K, A), within the horizon."""
+    values = np.zeros(model.size)
+    for layer in range(horizon, 0, -1):
+        scores = (model.kernel(layer) @ values).reshape(model.size, -1)
+        values = np.where(wanted(layer), 1.0, scores).max(axis=1)
+    return float(model.start @ values)

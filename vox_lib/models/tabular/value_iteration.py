@@ -53,12 +53,3 @@ def expected_return(
         total += mass @ paid[cells, actions] + lost * paid[tries > 0].min(initial=0.0)
         mass = mass @ model.kernel(layer)[cells * model.action_count + actions]
     return float(total)
-
-
-def chance_of_meeting(model: CountModel, horizon: int, wanted: Callable[[int], Array]) -> float:
-    """The best chance of any policy to take a pair in `wanted(h)`, (K, A), within the horizon."""
-    values = np.zeros(model.size)
-    for layer in range(horizon, 0, -1):
-        scores = (model.kernel(layer) @ values).reshape(model.size, -1)
-        values = np.where(wanted(layer), 1.0, scores).max(axis=1)
-    return float(model.start @ values)

@@ -75,7 +75,7 @@ def _environment(env: Env, root: Path, more: Iterable[str] = ()) -> UsedCode:
 
 def _used_code(root: Path, paths: Iterable[str]) -> UsedCode:
     """Of an installed package only the named module's own file is read."""
-    used = UsedCode([str(root), *sys.path], is_users, wary=True)
+    used = UsedCode([str(root), *sys.path], is_users)
     for path in paths:
         if not _is_ours(module := module_of(path)):
             used.add(module, path[len(module) + 1 :])

@@ -1,74 +1,111 @@
-"""The revision of VoX's own code for each stage, so that an upgrade replays only what it changes.
+"""The revision of VoX's own code for each stage. A stage reruns when its revision changes.
 
-revisions.json pins each revision to the code that it stands for. Code that differs from the pin,
-as a researcher's edit does, goes by its own digest.
+In a release it is the number below, so an upgrade reruns only the stages whose results changed.
+In edited code, it is also a digest of the files that the stage imports.
 """
 
+import ast
 import json
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from vox_lib.artifacts.files import sha256
-from vox_lib.project.code.used_code import ALL, UsedCode
-from vox_lib.project.stages import STAGES
-from vox_lib.settings.schema import EXPLORERS
+from vox_lib.project.code.statements import imports_in, meaning_of, parsed
 from vox_lib.user_code.calling import LIBRARY
 
-PINS = Path(__file__).with_name("revisions.json")
 BUILT_IN = "environments"
-PARTS = (BUILT_IN, "describe", *STAGES)
-# A stage finds a model's parts by name, which no reading of its source can follow. These are the
-# ones that each stage calls, of every model: a whole module, or one function of it.
-MODEL_PARTS = {
-    "collect": ("collect", "format.read_cover"),
-    "learn": ("fit",),
-    "spanner": ("spanner", "format.read_cover"),
-    "cover": ("cover",),
-    "plan": (
-        "plan.by_fqi",
-        "plan.by_playing",
-        "plan.by_psdp",
-        "format.read_cover",
-        "format.encode_policy",
-    ),
-    "evaluate": ("plan", "summary", "format.read_cover", "format.decode_policy"),
-    "report": ("summary",),
+# Raise a number by hand when that stage's results change. Then run `make revisions`.
+REVISIONS = {
+    BUILT_IN: 1,
+    "describe": 8,
+    "collect": 9,
+    "learn": 8,
+    "spanner": 7,
+    "cover": 6,
+    "plan": 9,
+    "evaluate": 17,
+    "report": 12,
 }
+# The modules that each stage imports by name, beside its own in pipeline/.
+_BY_NAME = {
+    BUILT_IN: ("envs/builtin/*.py",),
+    "collect": ("models/*/collect.py", "models/*/format.py"),
+    "learn": ("models/*/fit.py",),
+    "spanner": ("models/*/spanner.py", "models/*/format.py", "explorers/*.py"),
+    "cover": ("models/*/cover.py",),
+    "plan": ("models/*/plan.py", "models/*/format.py"),
+    "evaluate": ("models/*/plan.py", "models/*/format.py", "models/*/summary.py"),
+    "report": ("models/*/summary.py", "report/*.j2"),
+}
+_RELEASE = Path(__file__).with_name("release.json")  # What `make release` noted of the code.
 
 
 @cache
-def revision(part: str) -> str:
-    pins: dict[str, Any] = json.loads(PINS.read_text("utf-8"))
-    pin = pins["parts"][part]
-    if pins["files"] == files_digest() or pin["code"] == code_digest(part):
-        return str(pin["revision"])
-    return f"edited {code_digest(part)}"
+def revision(stage: str) -> str:
+    released = json.loads(_RELEASE.read_text("utf-8"))
+    is_as_released = released["library"] == _library_digest() or (
+        released["stages"][stage] == _code_digest(stage)
+    )
+    return str(REVISIONS[stage]) + ("" if is_as_released else f", edited {_code_digest(stage)}")
+
+
+def note_release() -> None:
+    """From now on the present code counts as unedited."""
+    stages = {stage: _code_digest(stage) for stage in REVISIONS}
+    _RELEASE.write_text(
+        json.dumps({"library": _library_digest(), "stages": stages}, indent=2) + "\n"
+    )
+
+
+def imported_by(stage: str) -> set[Path]:
+    """VoX's files that the stage imports, however indirectly, and inside functions too."""
+    patterns = (f"pipeline/{stage}.py", *_BY_NAME.get(stage, ()))
+    waiting = [path for pattern in patterns for path in LIBRARY.glob(pattern)]
+    found = set()
+    while waiting:
+        if (path := waiting.pop()) not in found:
+            found.add(path)
+            waiting += _imports(path)
+    return found
 
 
 @cache
-def files_digest() -> str:
-    """Of all the library's source. While it is as pinned, none needs to be parsed."""
+def _library_digest() -> str:
+    """Of every file's bytes. While that is as released, none needs to be parsed."""
     paths = sorted([*LIBRARY.rglob("*.py"), *LIBRARY.rglob("*.j2")], key=Path.as_posix)
     return sha256(b"".join(map(_text, paths)))
 
 
 @cache
-def code_digest(part: str) -> str:
-    reach = UsedCode([str(LIBRARY.parent)], lambda path: path.is_relative_to(LIBRARY), wary=False)
-    if part == BUILT_IN:
-        for path in (LIBRARY / "envs" / "builtin").glob("[!_]*.py"):
-            reach.add(f"vox_lib.envs.builtin.{path.stem}", ALL)
-    else:
-        reach.add(f"vox_lib.pipeline.{part}", "run")
-    for model in sorted(path.parent.name for path in LIBRARY.glob("models/*/__init__.py")):
-        for name in MODEL_PARTS.get(part, ()):
-            module, _, function = name.partition(".")
-            reach.add(f"vox_lib.models.{model}.{module}", function or ALL)
-    for explorer in EXPLORERS if part == "spanner" else ():
-        reach.add(f"vox_lib.explorers.{explorer}", "explore")
-    templates = sorted(LIBRARY.rglob("*.j2")) if part == "report" else []
-    return sha256(json.dumps(reach.digests()).encode() + b"".join(map(_text, templates)))
+def _code_digest(stage: str) -> str:
+    """This file is left out, so that raising one stage's number reruns no other stage."""
+    paths = imported_by(stage) - {Path(__file__).resolve()}
+    return sha256("".join(map(_meaning, sorted(paths, key=Path.as_posix))).encode())
+
+
+def _imports(path: Path) -> Iterator[Path]:
+    """`from a.b import c` runs the packages a and a.b, and c if that is a module."""
+    tree = _tree(path)
+    for item in (item for node in ast.walk(tree) for item in imports_in(node)) if tree else ():
+        dots = len(item.module) - len(item.module.lstrip("."))
+        place = path.parents[dots - 1] if dots else LIBRARY.parent
+        for name in filter(None, [*item.module.split("."), item.name]):
+            if not (place := place / name).is_relative_to(LIBRARY):
+                break
+            yield from filter(Path.is_file, (place / "__init__.py", place.with_suffix(".py")))
+
+
+@cache
+def _meaning(path: Path) -> str:
+    """Comments, docstrings and layout do not count."""
+    tree = _tree(path)
+    return sha256(meaning_of(tree).encode() if tree else _text(path))
+
+
+@cache
+def _tree(path: Path) -> ast.Module | None:
+    return parsed(path.read_bytes()) if path.suffix == ".py" else None
 
 
 def _text(path: Path) -> bytes:

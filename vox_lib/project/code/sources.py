@@ -136,7 +136,7 @@ class Sources:
         if kind == "package":
             return _package_digest(rest, path)
         if kind == "module":
-            used = UsedCode(self._search, is_users, wary=True)
+            used = UsedCode(self._search, is_users)
             used.add(*rest.split(":", 1))
             return sha256(json.dumps(used.digests()).encode())
         if path.suffix == ".py" and (parts := statements(path.read_bytes())) is not None:

@@ -4,12 +4,14 @@ import ast
 import re
 import symtable
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 _ENTRY_POINT = re.compile(r"([\w.]*)[:.](\w+)")  # As in "envs.safe:Safe".
 _CACHED_MODULES = 1024  # More than a project is likely to reach, so that each is parsed once.
+_UNREADABLE = SyntaxError, ValueError, RecursionError
 _Function = ast.FunctionDef | ast.AsyncFunctionDef
 
 
@@ -36,13 +38,20 @@ class Statement:
 @lru_cache(maxsize=_CACHED_MODULES)
 def statements(source: bytes) -> list[Statement] | None:
     """None if the source is no valid Python."""
-    try:
+    with suppress(*_UNREADABLE):
+        if tree := parsed(source):
+            return [part for node in tree.body if not _is_main(node) for part in _parts(node)]
+    return None
+
+
+def parsed(source: bytes) -> ast.Module | None:
+    """Without its docstrings, unless it reads them. None if it is no valid Python."""
+    with suppress(*_UNREADABLE):
         tree = ast.parse(source)
         if b"__doc__" not in source:
             _drop_docstrings(tree)
-        return [part for node in tree.body if not _is_main(node) for part in _parts(node)]
-    except (SyntaxError, ValueError, RecursionError):
-        return None
+        return tree
+    return None
 
 
 def entry_point(text: str) -> tuple[str, str] | None:
@@ -52,23 +61,23 @@ def entry_point(text: str) -> tuple[str, str] | None:
 
 def _parts(node: ast.stmt) -> list[Statement]:
     if isinstance(node, ast.Import | ast.ImportFrom):
-        return [Statement(item.bound, repr(item), imports=(item,)) for item in _imports(node)]
+        return [Statement(item.bound, repr(item), imports=(item,)) for item in imports_in(node)]
     nodes = list(ast.walk(node))
     dotted = {id(n.value): n.attr for n in nodes if isinstance(n, ast.Attribute)}
     return [
         Statement(
             _defined(node),
-            _meaning(node),
+            meaning_of(node),
             frozenset(_globals(symtable.symtable(ast.unparse(node), "", "exec"))),
             frozenset((n.id, dotted.get(id(n), "*")) for n in nodes if isinstance(n, ast.Name)),
-            tuple(item for inner in nodes for item in _imports(inner)),
+            tuple(item for inner in nodes for item in imports_in(inner)),
             tuple(n.value for n in nodes if isinstance(n, ast.Constant) and type(n.value) is str),
             any(map(_names_itself, nodes)),
         )
     ]
 
 
-def _imports(node: ast.AST) -> Iterator[Import]:
+def imports_in(node: ast.AST) -> Iterator[Import]:
     if isinstance(node, ast.Import):
         for alias in node.names:
             yield Import(alias.asname or alias.name.partition(".")[0], alias.name, "")
@@ -99,15 +108,15 @@ def _globals(table: symtable.SymbolTable) -> Iterator[str]:
         yield from _globals(child)
 
 
-def _meaning(node: Any) -> str:
+def meaning_of(node: Any) -> str:
     """Unlike `ast.dump`, this leaves out the empty fields that each version of Python adds."""
     if isinstance(node, ast.Constant):
         return ascii(node.value)
     if isinstance(node, list):
-        return f"[{','.join(map(_meaning, node))}]"
+        return f"[{','.join(map(meaning_of, node))}]"
     if not isinstance(node, ast.AST):
         return ascii(node)
-    fields = (f"{key}={_meaning(value)}" for key, value in ast.iter_fields(node) if value)
+    fields = (f"{key}={meaning_of(value)}" for key, value in ast.iter_fields(node) if value)
     return f"{type(node).__name__}({','.join(fields)})"
 
 

@@ -1,4 +1,4 @@
-"""The code that some names can reach, as a digest per file. In doubt, a statement counts."""
+"""The user's code that some names can reach, as a digest per file. In doubt, a statement counts."""
 
 import importlib.machinery
 import importlib.util
@@ -50,13 +50,10 @@ def _find(name: str, search: list[str], is_top: bool) -> importlib.machinery.Mod
 
 
 class UsedCode:
-    """`follows` says whether a file's imports are followed. `search` has the import folders.
+    """`follows` says whether a file's imports are followed. `search` has the import folders."""
 
-    Unless it is `wary`, code that finds names at run time is trusted to use only those given here.
-    """
-
-    def __init__(self, search: list[str], follows: Callable[[Path], bool], wary: bool) -> None:
-        self._search, self._follows, self._wary = search, cache(follows), wary
+    def __init__(self, search: list[str], follows: Callable[[Path], bool]) -> None:
+        self._search, self._follows = search, cache(follows)
         self._modules: dict[str, _Module] = {}
         self._found: dict[str, importlib.machinery.ModuleSpec | None] = {}
         self._everything = False
@@ -106,7 +103,7 @@ class UsedCode:
 
     def _follow(self, module: _Module, part: Statement) -> None:
         module.wanted |= part.uses
-        if not self._wary or not self._follows(module.path):
+        if not self._follows(module.path):
             return
         if part.names_itself or part.uses & _OWN_NAMES:
             module.wanted.add(ALL)

@@ -8,7 +8,7 @@ from vox_lib.algorithms.replearn import Fit, Learned, Search, rep_learn
 from vox_lib.algorithms.ridge import hold_out
 from vox_lib.data.arrays import Array, Observations, Rng, Transitions
 from vox_lib.models.layerwise.cells.cells import Cells
-from vox_lib.models.layerwise.cells.warm_start import WarmStart
+from vox_lib.models.layerwise.cells.warm_start import WarmStart, warm_start
 from vox_lib.models.layerwise.features import discriminators
 from vox_lib.models.layerwise.features.learner import Learner
 from vox_lib.models.layerwise.features.maps import FeatureMap, layer_inputs, network_scaler
@@ -24,14 +24,13 @@ _MAX_RAW_INPUTS = 64
 _RIVAL_STEPS_PER_UNIT = 10
 
 
-def learn_features(
-    learner: Learner,
-    settings: RepLearnSettings,
-    data: Transitions,
-    cells: Cells,
-    start: WarmStart,
-    rng: Rng,
-) -> Learned[FeatureMap]:
+def features_of(
+    learner: Learner, settings: RepLearnSettings, data: Transitions, cells: Cells, rng: Rng
+) -> tuple[WarmStart, Learned[FeatureMap]]:
+    """The warm start on these cells, and what RepLearn makes of it."""
+    asked = learner.settings
+    dim = None if asked.dim == "auto" else asked.dim
+    start = warm_start(data, cells, learner.spaces.actions.count, dim, asked.output, rng)
     warm = settings.warm_start and not learner.is_listed
     # The indicators of the warm start's groups of next cells. A cold start has none.
     in_group = start.next_groups[:, None] == np.unique(start.next_groups)
@@ -51,7 +50,7 @@ def learn_features(
         networks = _Networks(learner, start.features, warm)
         search, fit = networks.search(settings, data, cells, anchors, rng), networks.fit
         first = start.features if warm else networks.arbitrary(data.observations, rng)
-    return rep_learn(data, search, fit, first, anchors, settings.tolerance, iterations, rng)
+    return start, rep_learn(data, search, fit, first, anchors, settings.tolerance, iterations, rng)
 
 
 @dataclass(frozen=True)

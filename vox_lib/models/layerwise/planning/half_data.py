@@ -3,10 +3,9 @@
 import numpy as np
 
 from vox_lib.data.arrays import Array, Observations, Rng, Transitions
-from vox_lib.models.layerwise.cells.warm_start import warm_start
 from vox_lib.models.layerwise.features.learner import Learner
 from vox_lib.models.layerwise.features.maps import FeatureMap, Heads, compact
-from vox_lib.models.layerwise.features.representation import learn_features
+from vox_lib.models.layerwise.features.representation import features_of
 from vox_lib.models.layerwise.features_format import learned_rows, stored_layers
 from vox_lib.models.layerwise.planning.fqi import fqi
 from vox_lib.models.layerwise.planning.row_rewards import by_row
@@ -58,6 +57,4 @@ def _learned(
     learner = Learner(settings.features, spaces, settings.device)
     seen = Observations.join([data.observations, arrivals])
     cells = learner.cells(data, roll_in, seen, False, rng)
-    dim = None if settings.features.dim == "auto" else settings.features.dim
-    start = warm_start(data, cells, spaces.actions.count, dim, settings.features.output, rng)
-    return learn_features(learner, settings.replearn, data, cells, start, rng).features
+    return features_of(learner, settings.replearn, data, cells, rng)[1].features
