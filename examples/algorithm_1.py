@@ -92,5 +92,5 @@ def _uniform_over(cover: list[Rules]) -> Mixture:
 if __name__ == "__main__":
     boxes = Boxes(seed=0)
     covers = vox(HORIZON, boxes.collect, boxes.replearn, boxes.oracles, C, EPS)
-    for name, cover in (("The last cover", covers[HORIZON + 1]), ("Random play", [()])):
+    for name, cover in (("The last cover", covers[HORIZON + 1]), ("Random play", covers[1])):
         print(f"{name} opens the lock in {boxes.share_opened(cover):.1%} of episodes.")

@@ -211,6 +211,37 @@ class Fuel(gym.Env):
         return int(is_empty), -10.0 if is_empty else 1.0 + action, is_empty, False, {}
 
 
+class Toll(gym.Env):
+    """Each step up costs a little, and the other action goes down for free. The top pays 1."""
+
+    observation_space, action_space = spaces.Discrete(13), spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.rung = 0
+        return 0, {}
+
+    def step(self, action):
+        climbs = action == self.rung % 2
+        self.rung = self.rung + 1 if climbs else max(self.rung - 1, 0)
+        return self.rung, (self.rung == 12) - 0.001 * climbs, bool(self.rung == 12), False, {}
+
+
+class Echo(gym.Env):
+    """It shows the action before the last, and never pays."""
+
+    observation_space = action_space = spaces.Discrete(3)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.last = 0
+        return 0, {}
+
+    def step(self, action):
+        shown, self.last = self.last, int(action)
+        return shown, 0.0, False, False, {}
+
+
 class PositionsOnly(gym.ObservationWrapper):
     """CartPole without its velocities."""
 
@@ -222,5 +253,19 @@ class PositionsOnly(gym.ObservationWrapper):
         return observation[::2]
 
 
-for _class in (Cliff, Key, Cue, PlainSafe, Sign, Knock, Light, RealCue, Tip, Switch, Fuel):
+for _class in (
+    Cliff,
+    Key,
+    Cue,
+    PlainSafe,
+    Sign,
+    Knock,
+    Light,
+    RealCue,
+    Tip,
+    Switch,
+    Fuel,
+    Toll,
+    Echo,
+):
     gym.register(f"{_class.__name__}-v0", entry_point=f"{__name__}:{_class.__name__}")

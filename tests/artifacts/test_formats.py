@@ -1,6 +1,7 @@
 """Stored files explain themselves, are safe to open, and stay readable."""
 
 import json
+import pkgutil
 import shutil
 from pathlib import Path
 
@@ -105,3 +106,21 @@ def test_a_run_of_format_2_is_copied_aside_before_it_is_replayed(tmp_path):
     assert vox_lib.load(kept).horizon == vox_lib.load(released).horizon
     assert any(f"data/.format_2/{kept.name}" in notice for notice in notices)
     assert run(root) == []
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "vox_lib.cli.stage:main",  # Stage scripts.
+        "vox_lib.cli.main:main",  # The installed command.
+        "vox_lib.api:remake_environment",  # Exported datasets.
+        "vox_lib.api:load",  # Pickled runs.
+        "vox_lib.envs.builtin.lock:LockEnv",  # Gymnasium's specs, as Minari stores them.
+        "vox_lib.envs.builtin.image_lock:ImageLockEnv",
+        "vox_lib.envs.builtin.signed:SignedVectorEnv",
+        "vox_lib.envs.builtin.smooth:SmoothVectorEnv",
+        "vox_lib.explorers:Selection",  # Users' explorers.
+    ],
+)
+def test_an_import_path_that_a_release_gave_out_still_leads_there(path):
+    assert pkgutil.resolve_name(path).__name__ == path.partition(":")[2]

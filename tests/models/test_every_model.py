@@ -2,6 +2,7 @@
 
 import importlib
 import itertools
+from pathlib import Path
 from unittest import mock
 
 import model_checks
@@ -21,7 +22,8 @@ from vox_lib.models import interface
 from vox_lib.models.select import choice
 from vox_lib.models.stored import last_model
 from vox_lib.pipeline import runner
-from vox_lib.project.code.revisions import MODEL_PARTS
+from vox_lib.project.code.revisions import imported_by
+from vox_lib.project.stages import STAGES
 
 TOY = choice.Model("toy_model", lambda evidence: True)  # The one line in select.py.
 NAMES = [*choice.MODELS, "toy"]
@@ -131,7 +133,7 @@ def test_a_stages_revision_covers_each_part_that_it_calls(tmp_path, monkeypatch,
             self.module = importlib.import_module(path)
 
         def __getattr__(self, name):
-            called.add((stages[-1], self.module.__name__.rpartition(".")[2], name))
+            called.add((stages[-1], Path(self.module.__file__)))
             return getattr(self.module, name)
 
     def noting(workspace, stage, layer):
@@ -141,6 +143,6 @@ def test_a_stages_revision_covers_each_part_that_it_calls(tmp_path, monkeypatch,
     monkeypatch.setattr(interface, "importlib", mock.Mock(import_module=Watched))
     monkeypatch.setattr(runner, "_run", noting)
     run(project(tmp_path, env, {"collect.episodes": "auto", "plan.method": "psdp"}))
-    assert {stage for stage, _, _ in called} == set(MODEL_PARTS)
-    for stage, part, name in called:
-        assert {part, f"{part}.{name}"} & set(MODEL_PARTS[stage]), (stage, part, name)
+    assert {stage for stage, _ in called} == set(STAGES)
+    for stage, path in called:
+        assert path in imported_by(stage), (stage, path)

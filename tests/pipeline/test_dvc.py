@@ -74,7 +74,7 @@ def test_a_higher_cap_replays_only_the_layer_that_it_cut(tmp_path):
 @pytest.mark.parametrize(
     ("path", "old", "new", "stages"),
     [
-        ("algorithms/replearn.py", "16 * ", "17 * ", ["learn@1", "spanner@1", "plan"]),
+        ("algorithms/replearn.py", "16 * ", "17 * ", ["learn@1", "spanner@1", "cover@1", "plan"]),
         ("models/tabular/value_iteration.py", "_HURRY = 1e-9", "_HURRY = 1e-8", ["plan"]),
         ("models/layerwise/plan.py", "tempered(returns, 1)", "returns", ["plan"]),
     ],

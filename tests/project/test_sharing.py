@@ -7,7 +7,7 @@ import pytest
 from harness import project
 
 from vox_lib.errors import VoxError
-from vox_lib.project.code import digests
+from vox_lib.project.code.digests import environment_code, shipment
 from vox_lib.project.dvc_cache import Cache
 from vox_lib.project.dvc_file import Added
 from vox_lib.rollouts import cluster
@@ -31,14 +31,14 @@ def test_a_change_behind_a_linked_folder_is_seen(tmp_path):
     digests = set()
     for text in ("one", "two"):
         (tmp_path / "elsewhere/level.txt").write_text(text)
-        digests.add(digests.environment_code(Env(files=["maps"]), tmp_path, Added())["file:maps"])
+        digests.add(environment_code(Env(files=["maps"]), tmp_path, Added())["file:maps"])
     assert len(digests) == 2
 
 
 def test_a_shipped_file_keeps_its_run_bit(tmp_path, monkeypatch):
     for name, mode in {"engine": 0o755, "notes": 0o644}.items():
         (tmp_path / name).touch(mode)
-    shipped = digests.shipment(Settings(env=Env(files=["engine", "notes"])), tmp_path)
+    shipped = shipment(Settings(env=Env(files=["engine", "notes"])), tmp_path)
     monkeypatch.setattr("ray.get", lambda reference: reference)
     monkeypatch.setattr(cluster, "_unpacked", {})
     folder = cluster._unpack("version", shipped)

@@ -33,8 +33,18 @@ def test_chance_time_and_the_past_are_told_apart(kind):
     )
     assert not chance.share_of_time and not chance.best_history
     assert time.share_of_time > 0.9 and not time.best_history
-    assert past.best_history.steps == 3 and past.memory.share > 0.9
+    assert past.best_history.steps == 3 and past.best_history.share > 0.9
     assert not TimeAndHistory(steps, past.targets, history=3).best_history
+
+
+def test_the_past_gets_no_credit_for_sharpening_what_the_pair_predicts():
+    """Hundreds of pairs have a few tries each, and nearly always one outcome."""
+    rng = np.random.default_rng(0)
+    before = np.tile(np.arange(LENGTH), (EPISODES, 1)) + LENGTH * rng.integers(
+        100, size=(EPISODES, 1)
+    )
+    targets = before + 1000 * (rng.random(before.shape) < 0.1)
+    assert not TimeAndHistory(steps_of(before, 0 * before), targets.ravel()).best_history
 
 
 def experience_of(episodes, actions):

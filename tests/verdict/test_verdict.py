@@ -8,7 +8,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from harness import metrics, project, remedied, run, verdict, vox
+from harness import change, metrics, project, remedied, run, verdict, vox
 from verdicts import SMALL_NETWORK, assert_warned, causes, explored
 
 from vox_lib.verdict.returns import Played
@@ -194,3 +194,27 @@ def test_a_sure_lead_over_random_play_must_also_be_of_use(wins, is_clear):
     measured, random = (Played(1.0 * (np.arange(10_000) < n), None) for n in (wins, 10))
     found = SimpleNamespace(measured=measured, random=random, best=1, rival=None)
     assert beats_random_play(found) == is_clear
+
+
+def test_a_lucky_lever_is_called_noisy_with_no_evaluation_too_until_it_has_more_tries(tmp_path):
+    root = explored(tmp_path, "levers:Levers-v0", 3, {"seed": 4, "evaluate.episodes": 0})
+    assert_warned(root, "noisy_rewards")
+    change(root, {"plan.steps": 6000})
+    run(root)
+    assert metrics(root)["warnings"] == []
+
+
+@pytest.mark.parametrize(("cap", "opening"), [(80, "Unfinished"), (5000, "Finished")])
+def test_a_policy_that_only_avoids_costs_does_not_hold_up_while_pairs_are_untried(
+    tmp_path, cap, opening
+):
+    changes = {"collect.max_steps": cap, "evaluate.episodes": 100}
+    found = metrics(explored(tmp_path, "traps:Toll-v0", 12, changes))
+    assert found["return"] > found["return_random"] and not found["warnings"]
+    assert verdict(tmp_path).startswith(opening)
+
+
+def test_a_hidden_state_is_named_by_what_comes_next_where_nothing_pays(tmp_path):
+    root = explored(tmp_path, "traps:Echo-v0", 4, {"features.history": 0})
+    assert metrics(root)["warnings"] == ["hidden_state", "no_reward_seen"]
+    assert "predicting the next observation" in verdict(root)

@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 
 from vox_lib.cells.partitions import Centres, Exact, marked, names_in
-from vox_lib.data.arrays import Array, any_by, first_seen, joint_labels, renumber
+from vox_lib.data.arrays import Array, any_by, first_seen, renumber
 from vox_lib.data.experience import Ending, Experience
-from vox_lib.stats.held_out import HeldOut, varies
 from vox_lib.stats.independence import depends
 
 
@@ -118,23 +117,14 @@ def eras(layers: Array | int, change: int) -> Array:
 def _first_change(given: Array, outcomes: Array, layers: Array) -> int:
     """The first layer with an outcome unlike the earliest one for the same `given`.
 
-    It is 0 unless outcomes depend on the layer by more than chance explains, and the layer
-    helps to predict held-out episodes.
+    It is 0 unless outcomes depend on the layer by more than chance explains.
     """
-    if not depends(outcomes, layers, given) or not _layer_helps(given, outcomes, layers):
+    if not depends(outcomes, layers, given):
         return 0
     order = np.lexsort((layers, given))
     first = order[np.searchsorted(given[order], given)]
     unlike = outcomes != outcomes[first]
     return int(np.maximum(layers[unlike], layers[first][unlike] + 1).min())
-
-
-def _layer_helps(given: Array, outcomes: Array, layers: Array) -> bool:
-    rows = varies(outcomes, given)
-    held_out, pooled = HeldOut(outcomes[rows], np.cumsum(layers == 1)[rows]), given[rows]
-    plain = held_out.predict(pooled)
-    timed = held_out.predict(joint_labels(pooled, layers[rows]), plain)
-    return bool(held_out.losses(timed).sum() < held_out.losses(plain).sum())
 
 
 def _ends_by_state(experience: Experience, cells: Array, action_count: int) -> tuple[Array, int]:

@@ -55,8 +55,8 @@ class ModelSummary:
     judged: list[Attrs]  # The features.h5 that speak for the run's states.
     where: str  # Where their untried pairs are. `{layer}` is the first that has too many.
     notes: list[str]  # What the model assumed, or left out.
-    spends_the_cap: bool = False  # It plays for as long as it may, and not until it is done.
-    generalises: bool = False  # It keeps no table, so it can err where its steps are plain.
+    # It keeps no table. So it plays for as long as it may, and can err where its steps are plain.
+    generalises: bool = False
     counted: str = "state"  # What to call one of its `cells`.
 
 

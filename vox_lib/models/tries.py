@@ -7,11 +7,9 @@ import numpy as np
 from vox_lib.data.arrays import Array
 
 CONFIRMED = 2  # Tries: one to see where a pair leads, and one to see whether that is chance.
-ESSENTIAL = 4  # Tries beyond these only refine chances, and no verdict waits for them.
 # The yield is the share of a layer's recent steps that took a pair which lacked tries.
-_YIELD_WINDOW = 100  # Steps: the fewest in which one useful step is a yield of LEAST_YIELD.
-LEAST_YIELD = 0.01  # At or below this, the pairs that still lack tries count as out of reach.
-_REFINING_YIELD = 0.2  # The same, past ESSENTIAL tries: a more exact chance is worth fewer steps.
+_YIELD_WINDOW = 100  # Steps: the fewest in which one useful step is a yield of _LEAST_YIELD.
+_LEAST_YIELD = 0.01  # At or below this, the pairs that still lack tries count as out of reach.
 
 
 @dataclass(frozen=True)
@@ -51,16 +49,14 @@ class TrySchedule:
         """The steps that the layer itself has taken at this level."""
         return sum(steps for steps, _ in self._history)
 
-    def is_futile(self, least_yield: float = LEAST_YIELD) -> bool:
+    def is_futile(self) -> bool:
         """Whether the recent yield is too low to go on at this level."""
-        if self.level > ESSENTIAL:
-            least_yield = max(least_yield, _REFINING_YIELD)
         steps = useful = 0
         for batch_steps, batch_useful in reversed(self._history):
             steps += batch_steps
             useful += batch_useful
             if steps >= _YIELD_WINDOW:
-                return useful <= least_yield * steps
+                return useful <= _LEAST_YIELD * steps
         return False
 
     def raise_level(self) -> None:

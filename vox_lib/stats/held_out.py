@@ -8,9 +8,9 @@ from vox_lib.data.arrays import Array, joint_labels, renumber
 
 # The chance of an outcome that no other episode showed. It bounds what one surprise can cost.
 _UNSEEN_CHANCE = 0.01
-# Standard errors by which a rival must win. It is strict because up to 150 rivals are tried.
+# Standard errors by which a context must win. It is strict because dozens are tried.
 _STANDARD_ERRORS = 3.5
-_DECISIVE_NATS = 14.0  # Odds of a million, which leaves 8,000 to 1 after those rivals.
+_DECISIVE_NATS = 14.0  # Odds of a million, which leaves over 10,000 to 1 after those.
 _ROUNDING = 1e-9  # Times the largest target. Smaller differences are only rounding.
 
 

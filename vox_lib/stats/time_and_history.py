@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, joint_labels, renumber
+from vox_lib.data.arrays import Array, joint_labels
 from vox_lib.settings.schema import MAX_HISTORY
 from vox_lib.stats.held_out import HeldOut, varies
 
@@ -18,9 +18,6 @@ from vox_lib.stats.held_out import HeldOut, varies
 DECISIVE_SHARE = 0.5
 _MOST_STEPS = 30_000  # The newest that are predicted. Every kind of past is tried on them.
 LONGEST_WINDOW = 3  # Whole earlier steps, taken together. Longer runs of them seldom repeat.
-_MOST_EVENTS = 32  # The commonest cells, and pairs, that are tried as something to remember.
-_RECALLED_PERCENT = 90  # Of the steps at which an event helps, those that a history must reach.
-_WORTH_MORE = 1.05  # Times the gain of an earlier past, which is the simpler, to replace it.
 _BLANK = -1  # Before the episode's start.
 
 
@@ -45,12 +42,6 @@ class LabelledSteps:
         happened = self.layers[rows] > lag
         return np.where(happened, labels[np.maximum(rows - lag, 0)], _BLANK)
 
-    def since(self, happens: Array, rows: Array) -> Array:
-        """The steps since its episode last had the event before each of `rows`, or 0 if never."""
-        latest = np.maximum.accumulate(np.where(happens, np.arange(len(happens)), _BLANK))
-        lags = rows - np.r_[_BLANK, latest[:-1]][rows]
-        return np.where(lags < self.layers[rows], lags, 0)
-
 
 class HistoryGain(NamedTuple):
     """Something in the past that predicts the targets."""
@@ -60,12 +51,6 @@ class HistoryGain(NamedTuple):
     gain: float  # The loss that it removes in an episode, over those in which there is any.
 
 
-class _Past(NamedTuple):
-    labels: Array
-    lags: Array | int  # How far back each label looks.
-    is_action: bool = False
-
-
 @dataclass(frozen=True, eq=False)
 class TimeAndHistory:
     """For one target per step. A policy sees `history` earlier steps already."""
@@ -73,7 +58,7 @@ class TimeAndHistory:
     steps: LabelledSteps
     targets: Array
     history: int = 0
-    longest: int | None = None  # The steps to look back over. None also tries far events.
+    longest: int = MAX_HISTORY  # The steps to look back over.
 
     @cached_property
     def share_of_time(self) -> float:
@@ -96,37 +81,31 @@ class TimeAndHistory:
         cells = self.steps.before[self._rows]
         pooled = cells, held_out.predict(cells, self._plain)
         baseline = min((held_out.least_losses(*b) * judged for b in (*bases, pooled)), key=np.sum)
-        best_gains, best_lags = 0 * baseline, 0 * self._rows
-        for past in self._pasts():
+        best_gains, steps = 0 * baseline, 0
+        for labels, lag, is_action in self._pasts():
             finer = bases[: 1 + (self.share_of_time > 0)]
-            if past.is_action:  # It may act in the present one's place, as under a delay.
+            if is_action:  # It may act in the present one's place, as under a delay.
                 finer.append((cells, self._plain))
             for contexts, prior in finer:
-                predictions = held_out.predict(joint_labels(contexts, past.labels), prior)
+                predictions = held_out.predict(joint_labels(contexts, labels), prior)
                 gains = baseline - held_out.losses(predictions) * judged
-                if gains.sum() > _WORTH_MORE * best_gains.sum():
-                    best_gains, best_lags = gains, np.broadcast_to(past.lags, gains.shape)
+                if gains.sum() > best_gains.sum():
+                    best_gains, steps = gains, lag
         if not held_out.wins(best_gains):
             return None
-        lags = np.r_[best_lags[(best_gains > 0) & (best_lags > 0)], self.history + 1]
-        steps = max(int(np.percentile(lags, _RECALLED_PERCENT, method="higher")), self.history + 1)
         total, episodes = best_gains.sum(), len(np.unique(held_out.episodes[judged]))
         return HistoryGain(steps, float(total / baseline.sum()), float(total / episodes))
 
-    def _pasts(self) -> Iterator[_Past]:
-        """The last few steps; one earlier cell or action; whether some event has happened."""
+    def _pasts(self) -> Iterator[tuple[Array, int, bool]]:
+        """One earlier cell or action, or the last few steps: (labels, lag, is an action)."""
         steps, rows, first = self.steps, self._rows, self.history + 1
         window = np.zeros(len(rows), dtype=int)
-        for lag in range(first, min((self.longest or MAX_HISTORY) + 1, steps.layers[rows].max())):
-            yield _Past(steps.earlier(steps.before, lag, rows), lag)
-            yield _Past(steps.earlier(steps.actions, lag, rows), lag, is_action=not self.history)
+        for lag in range(first, min(self.longest + 1, steps.layers[rows].max())):
+            yield steps.earlier(steps.before, lag, rows), lag, False
+            yield steps.earlier(steps.actions, lag, rows), lag, not self.history
             if lag < first + LONGEST_WINDOW:
                 window = joint_labels(window, steps.earlier(steps.pairs, lag, rows))
-                yield _Past(window, lag)
-        for labels in () if self.longest else (renumber(steps.before), steps.pairs):
-            for event in np.argsort(-np.bincount(labels), kind="stable")[:_MOST_EVENTS]:
-                lags = steps.since(labels == event, rows)
-                yield _Past(lags > 0, lags)
+                yield window, lag, False
 
     @cached_property
     def _every_view(self) -> Array:

@@ -1,5 +1,6 @@
 """A plan's three returns, predicted, measured and random, and all the steps that bear on them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -24,9 +25,6 @@ from vox_lib.workspace.workspace import Workspace
 MATTERS = 0.1  # Of the range of returns. A fault that could cost less gets no warning.
 ROUNDING = 1e-5  # Of a return's size. Models keep their chances in single precision.
 STANDARD_ERRORS = 2.5  # Between two returns. Chance passes it in one comparison of 160.
-# A mismatch is judged against no wider a range than this times the spread of the three returns.
-# Else one episode's jackpot would hide any mismatch.
-_WIDEST_RANGE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +35,9 @@ class Assessment:
     seen: RewardedSteps  # The plan's own steps, then `measured.kept`, and then any others.
     planned_on: int  # How many the plan had.
     given: int = 0  # How many of the first have the rewards of collect.datasets.
-    before_dry_run: Self | None = None  # All that was known then, if there was a dry run.
     rival: Rival | None = None  # Planned with more steps, or else a table's that beats it.
-    halved: Rival | None = None  # Planned with half of the data.
+    # Plans with half of the data. That is slow, so it waits until no other cause has been found.
+    on_half: Callable[[], Rival | None] | None = None
 
     @classmethod
     def of(
@@ -81,23 +79,20 @@ class Assessment:
             workspace, reward, exploration, planning, found.planned_on, found.has_room
         )
         if dry_run:
-            found = replace(found, before_dry_run=found, seen=seen_with(dry_run.plan.played))
+            found = replace(found, seen=seen_with(dry_run.plan.played))
         if not found.has_room:
             return found
 
         if dry_run:
             rival = rivals.of_dry_run(workspace, reward, dry_run, measured)
             found = replace(found, rival=rival, seen=seen_with(rival.played.kept))
-        # Whether the best episodes earn as much again tells a hidden state from luck.
-        repeats = returns.repeated(workspace, found.seen.best_scripts())
-        found = replace(found, seen=seen_with(*repeats))
         if not found.is_beaten and exploration.summary.generalises and len(found.seen.rows):
             lookup = rivals.from_a_table(workspace, reward, found.seen, measured)
             if (with_lookup := replace(found, rival=lookup)).is_beaten:
                 return with_lookup
         if found.is_beaten or exploration.cut:  # Half of a run that was cut tells nothing new.
             return found
-        return replace(found, halved=rivals.on_half(workspace, reward, planning, measured))
+        return replace(found, on_half=lambda: rivals.on_half(workspace, reward, planning, measured))
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -171,12 +166,9 @@ class Assessment:
 
     def falls_short(self, predicted: Prediction, played: Played) -> bool:
         """Earning more than predicted costs nothing, so only a shortfall counts."""
-        assert self.random
         shortfall = predicted.mean - played.mean
-        spread = np.ptp([predicted.mean, played.mean, self.random.mean])
-        is_large = self.matters(shortfall) or shortfall > MATTERS * _WIDEST_RANGE * spread
         is_clear = shortfall > STANDARD_ERRORS * np.hypot(predicted.error, played.error)
-        return bool(is_large and is_clear)
+        return bool(is_clear and self.matters(shortfall))
 
     @property
     def _rounding(self) -> float:

@@ -1,5 +1,6 @@
 """The verdict's own table of all steps, in which it asks what the policy's choices cost."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,11 +44,12 @@ class EmpiricalMDP:
         """Each pair's reward."""
         return np.asarray(np.bincount(self.pairs, self.rewards) / np.bincount(self.pairs))
 
-    def best_return(self, means: Array) -> float:
-        *_, (_, values, _) = self._backward(means)
+    def best_return(self, bonus: Array | float = 0.0) -> float:
+        """If each pair paid its `bonus` more."""
+        [(_, values, _)] = deque(self._backward(bonus), maxlen=1)
         return float(values[self.before[self.seen.steps.layers == 1]].mean())
 
-    def regret(self, own: Array, means: Array) -> float:
+    def regret(self, own: Array) -> float:
         """How much more the best policy earns than the one that took the steps marked `own`.
 
         That is the sum of V(x) - Q(x, a) over an episode, by the performance difference lemma. It
@@ -55,7 +57,7 @@ class EmpiricalMDP:
         """
         layers = self.seen.steps.layers[own]
         states, pairs, total = self.before[own], self.pairs[own], 0.0
-        for layer, values, action_values in self._backward(means):
+        for layer, values, action_values in self._backward():
             here = layers == layer
             total += np.sum(values[states[here]] - action_values[pairs[here]])
         return float(total / max(np.sum(layers == 1), 1))
@@ -63,13 +65,13 @@ class EmpiricalMDP:
     def best_actions(self, count: int) -> Array:
         """For `count` states, where no two layers share one. It is -1 where none was tried."""
         steps, actions = self.seen.steps, np.full(count, -1)
-        for layer, values, action_values in self._backward(self.means):
+        for layer, values, action_values in self._backward():
             here = np.flatnonzero(steps.layers == layer)
             best = here[action_values[self.pairs[here]] == values[self.before[here]]]
             actions[self.before[best]] = steps.actions[best]
         return actions
 
-    def _backward(self, means: Array) -> Iterator[tuple[int, Array, Array]]:
+    def _backward(self, bonus: Array | float = 0.0) -> Iterator[tuple[int, Array, Array]]:
         """Value iteration: each layer with its V and Q, from the last to the first.
 
         A state with no tried action earns the least at each step.
@@ -82,7 +84,7 @@ class EmpiricalMDP:
         chances = counts * goes_on[kinds] / np.bincount(pairs)[pairs[kinds]]
         state_of_pair = self.before[np.unique(pairs, return_index=True)[1]]
         values = np.zeros(max(self.before.max(), after.max()) + 1)
-        least = min(self.rewards.min(), means.min(), 0)
+        means, least = self.means + bonus, min(self.rewards.min(), 0)
         for layer in range(horizon, 0, -1):
             action_values = means + np.bincount(pairs[kinds], chances * values[after[kinds]])
             values = np.full(len(values), (horizon - layer + 1) * least)

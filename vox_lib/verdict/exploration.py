@@ -71,7 +71,7 @@ class Exploration:
     def is_endless(self) -> bool:
         """Whether it played what the cap allowed, in a task that no cap would finish."""
         plays_to_the_cap = self._episodes == "auto"
-        return self._a_share_ran_out or (self.summary.spends_the_cap and plays_to_the_cap)
+        return self._a_share_ran_out or (self.summary.generalises and plays_to_the_cap)
 
     @property
     def untried(self) -> int:

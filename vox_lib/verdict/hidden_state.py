@@ -12,9 +12,6 @@ from vox_lib.verdict.empirical_mdp import EmpiricalMDP
 from vox_lib.verdict.hidden_velocity import hidden_velocity
 from vox_lib.verdict.wording import PlanWarning, needs_history
 
-# Of the policy's steps. Unless every action has been tried after the history of so many, a table
-# of histories cannot show that remembering is of no use.
-_WELL_TRIED = 0.95
 # Of the error in the reward. If the longest run of steps that is tested removes less, the task may
 # keep a count or a switch that goes further back, so the remedy asks for twice as many.
 _EXPLAINED = 0.9
@@ -51,7 +48,4 @@ def _does_as_well_without(found: Assessment, steps: int) -> bool:
     if not own.any():
         return False
     table = EmpiricalMDP.of(seen, seen.histories(steps), seen.experience.visit_layers)
-    tried = np.bincount(table.before[np.unique(table.pairs, return_index=True)[1]])
-    possible = np.bincount(seen.steps.before[np.unique(seen.steps.pairs, return_index=True)[1]])
-    is_well_tried = np.mean(tried[table.before[own]] == possible[seen.steps.before[own]])
-    return is_well_tried >= _WELL_TRIED and not found.is_notable(table.regret(own, table.means))
+    return not found.is_notable(table.regret(own))

@@ -18,7 +18,6 @@ _BINS = 4  # Of a number, within each cell. More would tell finer cues, and need
 _MOST_COLUMNS = 32  # Those that vary the most within cells. Each costs a sort of all visits.
 _SAMPLE = 2000  # Visits, on which those columns are chosen.
 _LONGEST = 8  # Steps back. Each costs a pass over the steps for every column.
-_WORTH_MORE = 1.5  # Times a later cue's gain. A number that lingers predicts from every lag.
 
 
 class Cue(NamedTuple):
@@ -42,12 +41,11 @@ def overlooked_cue(seen: RewardedSteps) -> Cue | None:
     layers, columns = seen.experience.visit_layers, list(_binned_columns(seen))
     best, best_gain = None, 0.0
     for lag in range(min(_LONGEST + 1, seen.horizon)):
-        bar = _WORTH_MORE * best_gain
         for column, bins in columns:
             # Before the episode's start it has the first bin, so that it does not tell the time.
             labels = np.where(layers > lag, np.roll(bins, lag), 0)
             gain = _explained(residuals, contexts, labels[visits])
-            if gain > max(bar, best_gain):
+            if gain > best_gain:
                 best, best_gain = Cue(column, lag, labels, 0.0), gain
     if not best:
         return None
@@ -99,10 +97,7 @@ def overlooked_column(found: Assessment, layout: Layout) -> PlanWarning | None:
     if not (cue := overlooked_cue(found.seen)):
         return None
     finer = EmpiricalMDP.of(found.seen, cue.labels)
-    if found.measured:
-        cost = finer.regret(found.own_steps, finer.means)
-    else:
-        cost = finer.best_return(finer.means) - found.earned
+    cost = finer.regret(found.own_steps) if found.measured else finer.best_return() - found.earned
     if not found.is_notable(cost):
         return None
     if cue.lag:

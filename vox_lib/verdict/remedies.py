@@ -11,9 +11,6 @@ from vox_lib.verdict.wording import PlanWarning
 from vox_lib.workspace.given_episodes import PAYS_OTHERWISE
 
 _FEWEST_STEPS = 3000  # About 100 tries for each of ten actions behind a short safe.
-# Times the evaluation's steps that were examined. They met what the plan missed, so extra steps
-# should meet it too.
-_OF_THE_EVALUATION = 2
 _TRIES = 64  # Of each pair that chance blurs. They give a chance of success to within 0.06.
 _EXTRA_STEPS = "Let planning play steps of its own for this reward. No layer reruns."
 
@@ -49,14 +46,12 @@ def _more_data(
 
     against_noise = min(_TRIES * first.pairs, MAX_STEPS)
     outgrows_exploring = exploration.pools_layers and against_noise > GROWTH * exploration.steps
-    is_only_noise = first.pairs > 0 and (exploration.finished or outgrows_exploring)
-    if not is_only_noise and _lacks_exploration(exploration, planning):
+    if not outgrows_exploring and _lacks_exploration(exploration, planning):
         return exploration.remedy
     if planning.method == "psdp":
         episodes = max(GROWTH * planning.episodes, PlanSettings().episodes)
         return Remedy("Give PSDP more episodes.", {"plan.episodes": episodes})
-    examined = len(found.measured.kept.experience) if found.measured else 0
-    steps = max(_FEWEST_STEPS, _OF_THE_EVALUATION * examined, exploration.steps, against_noise)
+    steps = max(_FEWEST_STEPS, exploration.steps, against_noise)
     steps = max(steps, GROWTH * max(planning.steps, in_dry_run))
     return Remedy(_EXTRA_STEPS, {"plan.steps": int(round(steps, -3))})
 

@@ -1,4 +1,4 @@
-"""New episodes by which a plan is judged: its own, random play's, and repeats of stored ones."""
+"""New episodes by which a plan is judged: its own, its rivals' and random play's."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,6 @@ from vox_lib.data.experience import Recording
 from vox_lib.models.rewards import NUMBERS_AT_ONCE, Reward, objective
 from vox_lib.policies.per_layer import uniform_play
 from vox_lib.policies.protocol import PolicySet
-from vox_lib.policies.scripts import Scripts
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
@@ -20,7 +19,6 @@ _KEPT_STEPS = 20_000  # Of each policy, for the diagnosis, whose time grows with
 # episodes first, and goes on to so many steps only if its error is over this share of the gap to
 # the policy's return.
 _FEWEST_RANDOM, _RANDOM_STEPS, _PRECISION = 100, 30_000, 0.02
-_REPEATS = 32  # Enough episodes for a held-out test to tell a rule from luck.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,20 +58,6 @@ def of_random_play(workspace: Workspace, reward: Reward | None, planned: Played)
         return first
     rest = _play(workspace, uniform, reward, more, Stream.MORE_RANDOM_RETURN)
     return Played(np.r_[first.returns, rest.returns], Recording.join([first.kept, rest.kept]))
-
-
-def repeated(workspace: Workspace, scripts: list[Array]) -> list[Recording]:
-    """Episodes that take each script's actions again, from new starts."""
-    collector = workspace.collector(workspace.rng(Stream.REPEATS))
-    count = min(_REPEATS, workspace.settings.evaluate.episodes, _episodes_kept(workspace))
-    horizon, recordings = workspace.store.description.horizon, []
-    for actions in scripts:
-        config = RolloutConfig(len(actions), keep_episodes=True, horizon=horizon)
-        script = Scripts.of([actions], collector.action_count)
-        whole = collector.play(script, np.zeros(count, dtype=int), config).whole
-        assert whole
-        recordings.append(whole)
-    return recordings
 
 
 def _play(

@@ -45,19 +45,6 @@ class RewardedSteps:
         is_whole = (experience.lengths >= self.horizon) | (experience.endings != Ending.STOPPED)
         return np.where(is_whole, totals, np.nan)
 
-    def best_scripts(self) -> list[Array]:
-        """The actions of the best episode, and those that led to the largest single reward."""
-        experience = self.experience
-        if not len(experience):
-            return []
-        last_steps = {int(self.rewards.argmax())}
-        if not np.isnan(self.returns).all():
-            best = np.nanargmax(self.returns)
-            length = min(experience.lengths[best], self.horizon)
-            last_steps.add(int(experience.first_steps[best] + length - 1))
-        firsts = {step: experience.first_steps[experience.episodes[step]] for step in last_steps}
-        return [experience.actions[first : last + 1] for last, first in sorted(firsts.items())]
-
     @cached_property
     def rows(self) -> Array:
         """The steps whose cells are known. Layers that are learned alone end with their rules."""

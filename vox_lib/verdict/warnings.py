@@ -4,7 +4,6 @@ import numpy as np
 
 from vox_lib.envs.observations import Layout
 from vox_lib.verdict.assessment import ROUNDING, STANDARD_ERRORS, Assessment, better_plan
-from vox_lib.verdict.collapse import one_state
 from vox_lib.verdict.hidden_state import hidden_state
 from vox_lib.verdict.noisy_rewards import noisy_rewards
 from vox_lib.verdict.overlooked_column import overlooked_column
@@ -17,7 +16,7 @@ _LEAST_LEAD = 0.02
 
 def warnings_about(found: Assessment, layout: Layout) -> list[PlanWarning]:
     """Causes come before their symptoms."""
-    unpaid, mismatch, no_lead = _no_reward_seen(found.before_dry_run or found), None, None
+    unpaid, mismatch, no_lead = _no_reward_seen(found), None, None
     if found.has_room and not unpaid:
         mismatch, no_lead = _plan_mismatch(found), _no_better_than_random(found)
     # A model can be wrong about the return, and yet right about the policy.
@@ -85,7 +84,6 @@ def cause_of(found: Assessment, layout: Layout, has_symptoms: bool) -> PlanWarni
     """Each cause also looks like those after it, so only the first is named."""
     return (
         overlooked_column(found, layout)
-        or one_state(found)
         or hidden_state(found, layout, has_symptoms)
         or noisy_rewards(found)
     )

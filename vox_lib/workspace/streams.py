@@ -23,7 +23,6 @@ class Stream(Enum):
     SAMPLED_REACH = (4, 1)
     TABLE_CHECK = (4, 2)
     RANDOM_RETURN = (4, 3)
-    REPEATS = (4, 4)
     MORE_RANDOM_RETURN = (4, 5)
     STATES_REACHED = (4, 6)
     HALF_DATA = (4, 7)

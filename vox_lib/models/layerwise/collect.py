@@ -9,8 +9,6 @@ from vox_lib.cells.scaling import Scaler
 from vox_lib.data.arrays import Array, Observations, Transitions, mean_by
 from vox_lib.models.collection import Collection
 from vox_lib.models.layerwise.pair_counts import (
-    DOUBTFUL_TRIES,
-    RARE_CHANCE,
     TRIES_PER_IMPURITY,
     EarlierLayers,
     PairCounts,
@@ -32,10 +30,10 @@ _SCORE_TEST_DEVIATIONS = 4.0
 # The largest batch, as a share of the episodes so far. Larger ones overshoot what is needed, and
 # smaller ones mean clustering more often.
 _MAX_BATCH_SHARE = 0.5
-# Some episodes arrive in cells that lack nothing, so a batch has this many Poisson deviations more.
-_SPARE_DEVIATIONS = 2
 # The first batch guesses at a lock: this many cells where the action matters, and one dead end.
 _GUESSED_LIVE_CELLS = 2
+# Tries before a pair's usual outcome is believed. Eight miss an outcome of chance 1/2 once in 256.
+_DOUBTFUL_TRIES = 8
 
 
 def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvidence) -> bool:
@@ -61,12 +59,11 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
         if config.episodes or not running.any():
             continue
         pair_counts, clean = _pair_counts(rows[running], collection, earlier_layers)
-        nearly_deterministic = pair_counts.chance <= RARE_CHANCE
-        within_budget = played < network_budget
-        counting_pays = last_episodes < network_budget and (nearly_deterministic or within_budget)
+        counting_pays = max(last_episodes, played) < network_budget
         largest_batch = max(int(_MAX_BATCH_SHARE * played), action_count)
         if clean and counting_pays:
-            lacking = _episodes_lacking(collection, pair_counts, running, schedule, batch)
+            lacking, useful = _episodes_lacking(pair_counts, running, schedule, batch)
+            collection.useful = useful[len(lent) :]
             batch = min(lacking, largest_batch)
         else:
             batch = max(min(largest_batch, network_budget - played), 0)
@@ -81,35 +78,28 @@ def _episodes_for_a_network(collection: Collection) -> int:
 
 
 def _episodes_lacking(
-    collection: Collection,
-    pair_counts: PairCounts,
-    running: Array,
-    schedule: TrySchedule,
-    last_batch: int,
-) -> int:
-    """How many more episodes the layer needs, raising the schedule's level as each is met.
+    pair_counts: PairCounts, running: Array, schedule: TrySchedule, last_batch: int
+) -> tuple[int, Array]:
+    """How many more episodes the layer needs, and which rows are in a cell that lacks tries.
 
-    It also marks in `collection.useful` the episodes that arrived in a cell that lacks tries.
+    The schedule's level is raised as each is met.
     """
-    noted = False
-    while True:
-        lack = pair_counts.lack(schedule.level, wary=True)
-        useful = np.zeros(len(running), dtype=bool)
-        useful[running] = lack[pair_counts.cells].any(axis=1)
-        lent_rows = len(useful) - len(collection.roll_in)
-        collection.useful = useful[lent_rows:]
-        if not noted:
-            schedule.note(last_batch, int(collection.useful[-last_batch:].sum()))
-            noted = True
-        if lack.any() and not schedule.is_futile():
-            return int(lack.sum() + _SPARE_DEVIATIONS * np.sqrt(lack.sum()))
-        # Impurity is at most 1, so no pair needs more tries than this.
-        top_level = TRIES_PER_IMPURITY
-        if schedule.level > top_level:
-            return 0
-        if np.array_equal(lack, pair_counts.lack(top_level, wary=True)):
-            return 0  # A higher level would ask for nothing more.
+
+    def in_lacking_cells(lack: Array) -> Array:
+        rows = np.zeros(len(running), dtype=bool)
+        rows[running] = lack[pair_counts.cells].any(axis=1)
+        return rows
+
+    lack = pair_counts.lack(schedule.level)
+    schedule.note(last_batch, int(in_lacking_cells(lack)[-last_batch:].sum()))
+    # Impurity is at most 1, so no higher level asks for more than this.
+    most = pair_counts.lack(TRIES_PER_IMPURITY)
+    while not lack.any() or schedule.is_futile():
+        if np.array_equal(lack, most):
+            return 0, in_lacking_cells(lack)
         schedule.raise_level()
+        lack = pair_counts.lack(schedule.level)
+    return int(lack.sum()), in_lacking_cells(lack)
 
 
 def _pair_counts(
@@ -139,7 +129,7 @@ def _position_predicts_outcome(side: PointCloud, pairs: Array, nexts: Array) -> 
     for pair in np.unique(pairs):
         rows = np.flatnonzero(pairs == pair)
         usual = nexts[rows] == np.bincount(nexts[rows]).argmax()
-        if len(rows) >= DOUBTFUL_TRIES and not usual.all():
+        if len(rows) >= _DOUBTFUL_TRIES and not usual.all():
             points = _whitened_residuals(side.inputs, pairs) if points is None else points
             scores = (usual - usual.mean()) @ points[rows]
             null_variance = usual.var() * len(rows) * max(points[rows].var(), 1e-12)

@@ -8,26 +8,24 @@ import numpy as np
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, any_by
-from vox_lib.models.tries import CONFIRMED, ESSENTIAL, Untried, impurity
+from vox_lib.models.tries import CONFIRMED, Untried, impurity
 
 # A pair's impurity is the chance that two of its tries end in different cells (Gini impurity).
 # Up to this mean impurity a layer counts as deterministic, as a lock does. Set higher, stochastic
 # layers get too few tries; set lower, a few misclustered rows make every pair pay for many.
-RARE_CHANCE = 0.1
-# Above RARE_CHANCE, a pair's tries per unit of mean impurity. Impurity is the variance of the
+_RARE_CHANCE = 0.1
+# Above _RARE_CHANCE, a pair's tries per unit of mean impurity. Impurity is the variance of the
 # one-hot outcome, so this estimates the next cell's distribution to about 0.1 in Euclidean norm.
 TRIES_PER_IMPURITY = 100
-# Tries before a pair's usual outcome is believed. Eight miss an outcome of chance 1/2 once in 256.
-DOUBTFUL_TRIES = 8
 # Second tries are dropped once this many agreed for each that did not: a risk of about 1% a pair.
 _AGREEMENTS_PER_SURPRISE = 100
+_ESSENTIAL = 4  # Tries beyond these only refine chances, and no verdict waits for them.
 
 
 @dataclass(frozen=True)
 class EarlierLayers:
     """What earlier layers showed."""
 
-    live: int | None = None  # How many of the last layer's cells had an action that mattered.
     # Of the retried pairs that had led to their cell's most common next cell:
     upheld: int = 0  # those that did so every time,
     overturned: int = 0  # and those that also led elsewhere.
@@ -91,24 +89,18 @@ class PairCounts:
         usual_pairs[self.cells[usual_steps], self.actions[usual_steps]] = True
         retried = impurities[usual_pairs & (tries > 1) & self.live[:, None]]
         upheld, overturned = int(np.sum(retried == 0)), int(np.sum(retried > 0))
-        live = int(self.live.sum())
-        return EarlierLayers(live, earlier.upheld + upheld, earlier.overturned + overturned)
+        return EarlierLayers(earlier.upheld + upheld, earlier.overturned + overturned)
 
-    def lack(self, level: int, wary: bool = False) -> Array:
+    def lack(self, level: int) -> Array:
         """(cells, A) The tries that each pair still lacks, asking for at most `level` of any.
 
-        Where every action has led to the same cell, one try of each is enough. But if fewer cells
-        are live than in the last layer, such a cell may hide a way forward that has not shown
-        yet. With `wary`, its pairs then get more tries.
+        Where every action has led to the same cell, one try of each is enough.
         """
         tries, chance, earlier = self.tries, self.chance, self.earlier_layers
-        live_quota = earlier.tries if chance <= RARE_CHANCE else int(TRIES_PER_IMPURITY * chance)
-        may_hide_live_cell = earlier.live is None or self.live.sum() < earlier.live
-        idle_quota = max(DOUBTFUL_TRIES, live_quota) if wary and may_hide_live_cell else 1
-        quotas = np.minimum(np.where(self.live, live_quota, idle_quota), level)
+        live_quota = earlier.tries if chance <= _RARE_CHANCE else int(TRIES_PER_IMPURITY * chance)
+        quotas = np.minimum(np.where(self.live, live_quota, 1), level)
         missing = np.maximum(quotas[:, None] - tries, 0)
-        revisited = tries.sum(axis=1) > 1  # One row alone may be a stray from another cell.
-        return np.asarray(missing * revisited[:, None] * self.open)
+        return np.asarray(missing * self.open)
 
 
 def earlier_layers_of(store: Store, layer: int) -> EarlierLayers:
@@ -119,7 +111,7 @@ def earlier_layers_of(store: Store, layer: int) -> EarlierLayers:
 
 def untried_in(pair_counts: PairCounts) -> Untried:
     """What the layer has left to try, for the verdict."""
-    unconfirmed = pair_counts.lack(ESSENTIAL) > 0
+    unconfirmed = pair_counts.lack(_ESSENTIAL) > 0
     visited = pair_counts.tries.any(axis=1, keepdims=True)
     untried = (pair_counts.tries == 0) & visited & pair_counts.open
     cell_lacks_tries = (unconfirmed | untried).any(axis=1)

@@ -29,9 +29,7 @@ def summarise(learned: list[Attrs], stride: int) -> ModelSummary:
         notes.append(f"Its policies see the last {history} step{'s' * (history > 1)} too.")
     where = "at the observations seen"
     counted = "distinct observation"
-    return ModelSummary(
-        [last], where, notes, spends_the_cap=True, generalises=True, counted=counted
-    )
+    return ModelSummary([last], where, notes, generalises=True, counted=counted)
 
 
 def first_lost(rows: list[Row]) -> Row | None:

@@ -22,9 +22,6 @@ _BINS = 6  # Quantile bins for a quantity. More resolve finer effects, with fewe
 # If a column changes by chance at rate p, two tries of a pair differ in it at about 2p. Under p /
 # 4, well clear of that, the pair is taken to determine the column.
 _DETERMINISTIC_DIVISOR = 4
-# The least spread of an effect's chance over a column's bins. A column that decides a movement
-# shifts that chance by up to 0.5, while errors that last along an episode shift it a little.
-_MIN_EFFECT_SIZE = 0.12
 # Only every 7th step can be a neighbour, so it tends to be another episode's.
 _NEIGHBOUR_STRIDE = 7
 _ACTION_DISTANCE = 1e3  # Far beyond any scaled state, so that a neighbour has the same action.
@@ -91,6 +88,7 @@ class _Steps:
         rarely_differed = differed < expected / _DETERMINISTIC_DIVISOR
         enough_retries = expected >= _FEWEST_CHANGES / _DETERMINISTIC_DIVISOR
         deterministic = rarely_differed & enough_retries
+        # A column that seldom changes has too few retries of its own, so the others speak for it.
         deterministic |= not differed.any() and again.sum() >= _FEWEST_CHANGES
         may_be_clock = rates == 1
         often = often[~deterministic | may_be_clock]
@@ -101,7 +99,6 @@ class _Steps:
         free = [
             not depends(self._change_labels(c), self.actions, given=self._value_labels(c))
             and not depends(self._change_labels(c), self.actions, given=0 * self.actions)
-            and not depends(self._change_labels(c), self.actions, given=self._observation_labels)
             for c in often
         ]
         return np.asarray(often[free])
@@ -111,16 +108,17 @@ class _Steps:
         pairs = joint_labels(self._cells(self.before, state), self.actions)
         quantities = state[self.is_quantity[state]]
         outcomes = joint_labels(self._cells(self.after, np.setdiff1d(state, quantities)), self.ends)
-        effects = self._residual_signs(state, quantities) if len(quantities) else [outcomes]
+        effects = self._residual_signs(state, quantities) if len(quantities) else []
         others = suspects if len(suspects) <= _MOST_PAIRED else suspects[:0]
         found = []
         for column in suspects:
             move, value = self._change_labels(column), self._value_labels(column)
             odds = [log_odds(move, pairs, given=value)]
-            odds += [
-                self._influence_odds(value, effect, pairs, len(quantities) > 0)
-                for effect in effects
-            ]
+            if len(quantities):  # Their effects are already relative to the nearest like step.
+                binned = value * _BINS // (value.max() + 1)
+                odds += [log_odds(effect, binned, given=0 * value) for effect in effects]
+            else:
+                odds.append(log_odds(outcomes, value, given=pairs))
             odds += [
                 log_odds(move, self.actions, joint_labels(value, self._value_labels(c)))
                 for c in others
@@ -146,20 +144,6 @@ class _Steps:
             log_odds(changes, 1 * sign, given) for sign in signs for given in (value, 0 * value)
         )
 
-    def _influence_odds(self, value: Array, effect: Array, pairs: Array, rough: bool) -> float:
-        """The log odds that `effect` depends on a column's `value`.
-
-        A `rough` effect is an estimate whose errors are correlated along an episode. That inflates
-        the odds, so they count only if the effect is large too.
-        """
-        if not rough:
-            return log_odds(effect, value, given=pairs)
-        value = value * _BINS // (value.max() + 1)
-        sizes = np.bincount(value)
-        means = np.bincount(value, effect) / np.maximum(sizes, 1)
-        spread = np.sqrt(sizes @ (means - effect.mean()) ** 2 / len(effect))
-        return log_odds(effect, value, given=0 * value) if spread > _MIN_EFFECT_SIZE else 0.0
-
     def _residual_signs(self, state: Array, quantities: Array) -> list[Array]:
         """Per quantity: 1 where it moved more than in the nearest step with the same action.
 
@@ -184,10 +168,6 @@ class _Steps:
     def _changes(self) -> Array:
         return np.asarray(self.before != self.after)
 
-    @cached_property
-    def _observation_labels(self) -> Array:
-        return renumber(digests(self.before))
-
     def _value_labels(self, column: int) -> Array:
         return self._discretised(self.before, column)
 
@@ -196,8 +176,6 @@ class _Steps:
         change = self.after[:, column].astype(float) - self.before[:, column]
         if not self.is_quantity[column]:
             return renumber(change)
-        if np.ptp(np.sign(change)) == 0 and np.ptp(self.before[:, column]) > 0:
-            return np.zeros(len(change), dtype=int)  # A clock's ticks need not be even.
         return np.asarray(np.digitize(change, np.quantile(change, [1 / 3, 2 / 3]), right=True))
 
     def _discretised(self, values: Array, column: int) -> Array:

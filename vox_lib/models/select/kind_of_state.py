@@ -23,7 +23,6 @@ _FEWEST_RETRIED = 10  # Pairs or steps. A share or an error taken over fewer is 
 # The share of retried pairs that must have repeated an outcome, for observations to count as exact.
 # It is a third on a slippery lake, and near 0 under noise.
 _MIN_SAME_OUTCOME = 0.1
-_MIN_SAME_OUTCOME_NUMERIC = 0.25  # Stricter where the observation holds quantities, and so noise.
 # The share of observations that two different pairs lead to: most on a grid, but in a continuous
 # state only a few, at a wall.
 _MAX_MERGING_SHARE = 0.25
@@ -154,8 +153,7 @@ class Diagnosis:
         layout = self.spaces.observations
         if layout.size == 1 and layout.categorical.all():
             return True
-        least = _MIN_SAME_OUTCOME if layout.categorical.all() else _MIN_SAME_OUTCOME_NUMERIC
-        if retried.sum() >= _FEWEST_RETRIED and same_outcome[retried].mean() < least:
+        if retried.sum() >= _FEWEST_RETRIED and same_outcome[retried].mean() < _MIN_SAME_OUTCOME:
             return False
         repeated = np.mean(np.bincount(self.experience.visits) > 1)
         return bool(layout.categorical.all() or repeated >= _MIN_REPEATED_SHARE)

@@ -15,9 +15,8 @@ from vox_lib.models.tabular import NAME
 from vox_lib.models.tabular.counting import coarse_partition, first_change
 from vox_lib.models.tabular.frontier import FrontierPolicy, TransitionGraph, node_names
 from vox_lib.models.tabular.goal_policies import GoalPolicies
-from vox_lib.models.tabular.shared_cells import Boxes
 from vox_lib.models.tabular.visit_counts import VisitCounts
-from vox_lib.models.tries import LEAST_YIELD, TrySchedule
+from vox_lib.models.tries import TrySchedule
 from vox_lib.rollouts.collector import LANES
 from vox_lib.workspace.workspace import Workspace
 
@@ -34,13 +33,6 @@ _RECENT_EPISODES = 32  # To estimate an episode's length. Few, because lengths c
 # would notice a smaller difference, at that cost in every layer.
 _SPOT_CHECKS = 32
 _FEWEST_STARTS = 100  # A start with a chance of 0.05 is then missed once in 170 runs.
-# Layer 1 plays on while the Good-Turing chance of an unseen start is above this. It is the chance
-# from which the verdict calls a run unfinished.
-_NEW_STARTS = 0.05
-_STARTS_GROWTH_DIVISOR = 4  # Each such round adds a quarter: few rounds, and little overshoot.
-# The share of useful steps at which a layer stops, if the state is continuous. It is higher than
-# LEAST_YIELD because there are always more boxes at the rim of what can be reached.
-_BOXES_YIELD = 0.05
 
 
 def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvidence) -> bool:
@@ -101,8 +93,6 @@ class _CollectionLoop:
         """The graph to steer by, and each episode's policy; none when the layer is done."""
         config, schedule, size = self.collection.config, self._schedule, self._batch_size()
         policies, nodes = self._targets(visit_counts)
-        past_time_limit = 0 < visit_counts.cell_steps.limit < config.first
-        least_yield = _BOXES_YIELD if isinstance(visit_counts.partition, Boxes) else LEAST_YIELD
         deepest = config.last + max(FIRST_LOOKAHEAD, config.last)
         while True:
             graph = visit_counts.graph(schedule.level, deepest)
@@ -112,7 +102,7 @@ class _CollectionLoop:
             wanted = policies[lacking[nodes]]
             lacking_at_layer = lacking[visit_counts.own].sum()
             has_work = len(wanted) or lacking_at_layer
-            if has_work and not schedule.is_futile(least_yield) and not past_time_limit:
+            if has_work and not schedule.is_futile():
                 played_at_level = schedule.steps // config.stride
                 demand = max(len(wanted), lacking_at_layer, played_at_level)
                 count = _in_lanes(min(demand, size))
@@ -120,11 +110,9 @@ class _CollectionLoop:
             if schedule.level >= visit_counts.needed.max():
                 break
             schedule.raise_level()
-        return graph, self._spot_checks(visit_counts, policies, nodes, size)
+        return graph, self._spot_checks(visit_counts, policies, nodes)
 
-    def _spot_checks(
-        self, visit_counts: VisitCounts, policies: Array, nodes: Array, size: int
-    ) -> Array:
+    def _spot_checks(self, visit_counts: VisitCounts, policies: Array, nodes: Array) -> Array:
         """Each further episode's policy, once no pair lacks tries.
 
         These episodes look for unseen starts, and try at this layer what only others have tried.
@@ -133,13 +121,8 @@ class _CollectionLoop:
         played, untested = len(collection.roll_in), visit_counts.untested
         if config.episodes:
             return collection.allot(config.episodes - played)
-        if config.first == 1:
-            starts = visit_counts.cell_steps.starts
-            share_seen_once = np.mean(np.bincount(starts)[starts] == 1)
-            if share_seen_once > _NEW_STARTS:
-                return collection.allot(max(played // _STARTS_GROWTH_DIVISOR, size))
-            if played < _FEWEST_STARTS // config.stride:
-                return collection.allot(_FEWEST_STARTS // config.stride - played)
+        if config.first == 1 and played < _FEWEST_STARTS // config.stride:
+            return collection.allot(_FEWEST_STARTS // config.stride - played)
         per_target = np.r_[untested, visit_counts.cell_steps.action_count][nodes]
         untested_pairs = max(per_target.sum(), untested[visit_counts.own].sum())
         checks_left = _SPOT_CHECKS // config.stride - played

@@ -19,8 +19,8 @@ BUILT_IN = "environments"
 REVISIONS = {
     BUILT_IN: 1,
     "describe": 8,
-    "collect": 9,
-    "learn": 8,
+    "collect": 10,
+    "learn": 9,
     "spanner": 7,
     "cover": 6,
     "plan": 9,

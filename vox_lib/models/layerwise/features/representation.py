@@ -31,6 +31,17 @@ def features_of(
     asked = learner.settings
     dim = None if asked.dim == "auto" else asked.dim
     start = warm_start(data, cells, learner.spaces.actions.count, dim, asked.output, rng)
+    return start, learn_features(learner, settings, data, cells, start, rng)
+
+
+def learn_features(
+    learner: Learner,
+    settings: RepLearnSettings,
+    data: Transitions,
+    cells: Cells,
+    start: WarmStart,
+    rng: Rng,
+) -> Learned[FeatureMap]:
     warm = settings.warm_start and not learner.is_listed
     # The indicators of the warm start's groups of next cells. A cold start has none.
     in_group = start.next_groups[:, None] == np.unique(start.next_groups)
@@ -50,7 +61,7 @@ def features_of(
         networks = _Networks(learner, start.features, warm)
         search, fit = networks.search(settings, data, cells, anchors, rng), networks.fit
         first = start.features if warm else networks.arbitrary(data.observations, rng)
-    return start, rep_learn(data, search, fit, first, anchors, settings.tolerance, iterations, rng)
+    return rep_learn(data, search, fit, first, anchors, settings.tolerance, iterations, rng)
 
 
 @dataclass(frozen=True)
