@@ -9,6 +9,7 @@ from vox_lib.cells.scaling import Scaler
 from vox_lib.data.arrays import Array, Observations, Transitions, mean_by
 from vox_lib.models.collection import Collection
 from vox_lib.models.layerwise.pair_counts import (
+    DOUBTFUL_TRIES,
     TRIES_PER_IMPURITY,
     EarlierLayers,
     PairCounts,
@@ -32,8 +33,6 @@ _SCORE_TEST_DEVIATIONS = 4.0
 _MAX_BATCH_SHARE = 0.5
 # The first batch guesses at a lock: this many cells where the action matters, and one dead end.
 _GUESSED_LIVE_CELLS = 2
-# Tries before a pair's usual outcome is believed. Eight miss an outcome of chance 1/2 once in 256.
-_DOUBTFUL_TRIES = 8
 
 
 def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvidence) -> bool:
@@ -90,15 +89,15 @@ def _episodes_lacking(
         rows[running] = lack[pair_counts.cells].any(axis=1)
         return rows
 
-    lack = pair_counts.lack(schedule.level)
+    lack = pair_counts.lack(schedule.level, wary=True)
     schedule.note(last_batch, int(in_lacking_cells(lack)[-last_batch:].sum()))
     # Impurity is at most 1, so no higher level asks for more than this.
-    most = pair_counts.lack(TRIES_PER_IMPURITY)
+    most = pair_counts.lack(TRIES_PER_IMPURITY, wary=True)
     while not lack.any() or schedule.is_futile():
         if np.array_equal(lack, most):
             return 0, in_lacking_cells(lack)
         schedule.raise_level()
-        lack = pair_counts.lack(schedule.level)
+        lack = pair_counts.lack(schedule.level, wary=True)
     return int(lack.sum()), in_lacking_cells(lack)
 
 
@@ -129,7 +128,7 @@ def _position_predicts_outcome(side: PointCloud, pairs: Array, nexts: Array) -> 
     for pair in np.unique(pairs):
         rows = np.flatnonzero(pairs == pair)
         usual = nexts[rows] == np.bincount(nexts[rows]).argmax()
-        if len(rows) >= _DOUBTFUL_TRIES and not usual.all():
+        if len(rows) >= DOUBTFUL_TRIES and not usual.all():
             points = _whitened_residuals(side.inputs, pairs) if points is None else points
             scores = (usual - usual.mean()) @ points[rows]
             null_variance = usual.var() * len(rows) * max(points[rows].var(), 1e-12)

@@ -110,7 +110,6 @@ def _learn(
         data.observations[running].allowed,
     )
     attrs = {"converged": found.converged, "information": start.information}
-    attrs["live"] = int(pair_counts.live.sum())
     attrs |= asdict(pair_counts.followed()) | asdict(untried_in(pair_counts))
     next_cells = _next_cells(stored, cells.next_labels, start.idle, data.next_observations.ended)
     extra = data[np.arange(len(own), len(data))]

@@ -17,6 +17,8 @@ _RARE_CHANCE = 0.1
 # Above _RARE_CHANCE, a pair's tries per unit of mean impurity. Impurity is the variance of the
 # one-hot outcome, so this estimates the next cell's distribution to about 0.1 in Euclidean norm.
 TRIES_PER_IMPURITY = 100
+# Tries before a pair's usual outcome is believed. Eight miss an outcome of chance 1/2 once in 256.
+DOUBTFUL_TRIES = 8
 # Second tries are dropped once this many agreed for each that did not: a risk of about 1% a pair.
 _AGREEMENTS_PER_SURPRISE = 100
 _ESSENTIAL = 4  # Tries beyond these only refine chances, and no verdict waits for them.
@@ -26,6 +28,7 @@ _ESSENTIAL = 4  # Tries beyond these only refine chances, and no verdict waits f
 class EarlierLayers:
     """What earlier layers showed."""
 
+    live: int | None = None  # How many of the last layer's cells had an action that mattered.
     # Of the retried pairs that had led to their cell's most common next cell:
     upheld: int = 0  # those that did so every time,
     overturned: int = 0  # and those that also led elsewhere.
@@ -89,16 +92,21 @@ class PairCounts:
         usual_pairs[self.cells[usual_steps], self.actions[usual_steps]] = True
         retried = impurities[usual_pairs & (tries > 1) & self.live[:, None]]
         upheld, overturned = int(np.sum(retried == 0)), int(np.sum(retried > 0))
-        return EarlierLayers(earlier.upheld + upheld, earlier.overturned + overturned)
+        live = int(self.live.sum())
+        return EarlierLayers(live, earlier.upheld + upheld, earlier.overturned + overturned)
 
-    def lack(self, level: int) -> Array:
+    def lack(self, level: int, wary: bool = False) -> Array:
         """(cells, A) The tries that each pair still lacks, asking for at most `level` of any.
 
-        Where every action has led to the same cell, one try of each is enough.
+        Where every action has led to the same cell, one try of each is enough. But if fewer cells
+        are live than in the last layer, such a cell may hide a way forward that has not shown
+        yet. With `wary`, its pairs then get more tries.
         """
         tries, chance, earlier = self.tries, self.chance, self.earlier_layers
         live_quota = earlier.tries if chance <= _RARE_CHANCE else int(TRIES_PER_IMPURITY * chance)
-        quotas = np.minimum(np.where(self.live, live_quota, 1), level)
+        may_hide_live_cell = earlier.live is None or self.live.sum() < earlier.live
+        idle_quota = max(DOUBTFUL_TRIES, live_quota) if wary and may_hide_live_cell else 1
+        quotas = np.minimum(np.where(self.live, live_quota, idle_quota), level)
         missing = np.maximum(quotas[:, None] - tries, 0)
         return np.asarray(missing * self.open)
 
