@@ -88,7 +88,7 @@ class _Steps:
         rarely_differed = differed < expected / _DETERMINISTIC_DIVISOR
         enough_retries = expected >= _FEWEST_CHANGES / _DETERMINISTIC_DIVISOR
         deterministic = rarely_differed & enough_retries
-        # A column that seldom changes shows too little by itself, but no column ever differed.
+        # If no column ever differed, that settles it for those that seldom change too.
         deterministic |= not differed.any() and again.sum() >= _FEWEST_CHANGES
         may_be_clock = rates == 1
         often = often[~deterministic | may_be_clock]
