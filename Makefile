@@ -4,8 +4,8 @@ export DVC_NO_ANALYTICS := 1
 LOWEST ?= .venv-lowest
 INSTALL = .venv/bin/python -m pip install --quiet --constraint constraints.txt --editable
 PYTEST = OMP_NUM_THREADS=1 .venv/bin/pytest --numprocesses 2 --dist worksteal
-QUICK = algorithms api artifacts explorers settings envs/test_builtin.py project/test_used_code.py \
-	models/test_every_model.py models/test_auto.py models/test_cap.py models/tabular
+QUICK = algorithms artifacts explorers settings stats envs/test_builtin.py project/test_used_code.py \
+	models/select models/test_every_model.py
 
 .PHONY: run lint style types pytest quick test lowest revisions release benchmarks
 
