@@ -34,11 +34,8 @@ def run(workspace: Workspace, layer: int) -> str:
 
 
 def _collected(workspace: Workspace, layer: int) -> tuple[Content, str]:
-    store, name, rng = (
-        workspace.store,
-        Name("transitions", layer),
-        workspace.rng(Stream.COLLECT, layer),
-    )
+    store, name = workspace.store, Name("transitions", layer)
+    rng = workspace.rng(Stream.COLLECT, layer)
     context = workspace.context(name)
     collector = workspace.collector(rng, context.allowance)
     cover, spaces = read_cover(store, layer), store.description.environment.spaces

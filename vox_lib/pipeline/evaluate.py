@@ -90,9 +90,8 @@ def _trusted_dynamics(workspace: Workspace) -> tuple[Dynamics | None, str]:
     dynamics = known_dynamics(about.environment, about.horizon)
     if dynamics is None or not dynamics.is_claimed:
         return dynamics, ""
-    steps = table_check.Steps.stored(
-        dynamics, store.experience(about.horizon)
-    ) or table_check.Steps.played(
+    stored = table_check.Steps.stored(dynamics, store.experience(about.horizon))
+    steps = stored or table_check.Steps.played(
         workspace.collector(workspace.rng(Stream.TABLE_CHECK)),
         read_cover(store, about.horizon + 1),
         about.horizon,

@@ -34,9 +34,8 @@ class Evidence:
     diagnosis: Diagnosis | None  # None where earlier layers have already settled the kind.
     kind: Kind | None  # Of the states that layers share, or None if they share none.
     stride: int
-    context: Mapping[
-        str, Any
-    ]  # `Settings.across_stages`. The stage's file notes those that are read.
+    # `Settings.across_stages`. The stage's file notes those that are read.
+    context: Mapping[str, Any]
     settled: str = ""  # The model that the run has turned to for good, if it has.
 
     @cached_property
