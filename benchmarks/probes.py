@@ -108,6 +108,13 @@ def peer(name: str, workspace: Workspace, steps: int) -> dict[str, Any]:
     return run_peer(name, problem, [steps // 5, steps])
 
 
+def sac(workspace: Workspace, steps: int) -> dict[str, float]:
+    from benchmarks.peers.sac import run_sac
+
+    settings, make_one = workspace.settings, partial(_environment, workspace)
+    return run_sac(settings.env.id, make_one, settings.horizon, steps, settings.seed)
+
+
 def goals(workspace: Workspace, steps: int) -> dict[str, float]:
     """One exploration, and the return of a policy that is planned from it for each goal."""
     runner.run_all(workspace)
@@ -151,7 +158,7 @@ def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
     """One dataset's episodes on workers that have already started, and how long they took to."""
     describe_stage.run(workspace)
     collector, settings = workspace.collector(workspace.rng(Stream.COLLECT, 0)), workspace.settings
-    uniform, times = uniform_play(collector.action_count).policies, [time.perf_counter()]
+    uniform, times = uniform_play(collector.actions).policies, [time.perf_counter()]
     for count, length in ((512, 1), (1000, settings.horizon)):
         collector.steps = 0
         config = RolloutConfig(length, (length, length + 1), keep_episodes=True)
@@ -165,6 +172,7 @@ PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
         probe.__name__: probe
         for probe in (saved, exact, sepsis, precise, uniform, reach, goals, handing, collecting)
     },
+    "SAC": sac,
     **{name: partial(peer, name) for name in PEERS},
     **{f"{name} from starts": partial(learning, name, False) for name in ("PPO", "DQN")},
     **{f"{name} from covers": partial(learning, name, True) for name in ("PPO", "DQN")},

@@ -4,6 +4,9 @@ from collections.abc import Callable, Sequence
 from itertools import compress
 from typing import Any
 
+import numpy as np
+
+from vox_lib.data.arrays import Array
 from vox_lib.envs.making import GymEnv
 
 Act = Callable[[list[Any], int], Sequence[Any]]  # Observations and their layer, to actions.
@@ -35,3 +38,9 @@ def score(envs: list[GymEnv], horizon: int, act: Act, seeds: range) -> dict[str,
             if not playing:
                 break
     return {"return": earned / len(seeds), "success": successes / len(seeds)}
+
+
+def returns_of(env: GymEnv, horizon: int, act: Callable[[Any], Any], seeds: range) -> Array:
+    """Each episode's, for a policy that is the same at every layer."""
+    policy = one_by_one(lambda observation, layer: act(observation))
+    return np.array([score([env], horizon, policy, range(s, s + 1))["return"] for s in seeds])

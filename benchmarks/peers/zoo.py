@@ -1,4 +1,4 @@
-"""RL Baselines3 Zoo's tuned settings, from hyperparams/ppo.yml and dqn.yml of rl_zoo3 2.9.2."""
+"""RL Baselines3 Zoo's tuned settings, from the files in hyperparams/ of rl_zoo3 2.9.2."""
 
 from typing import Any, NamedTuple
 
@@ -86,3 +86,34 @@ DQN = {
 def ppo(env_id: str) -> Entry:
     """A task with no entry gets MiniGrid's, which is the Zoo's for sparse rewards on a grid."""
     return _PPO.get(env_id, _MINIGRID)
+
+
+_MUJOCO = Entry(1_000_000, {"learning_starts": 10_000})
+_HER = {"learning_rate": 1e-3, "learning_starts": 1000}
+_SAC = {
+    "MountainCarContinuous-v0": Entry(
+        50_000,
+        {
+            "buffer_size": 50_000,
+            "batch_size": 512,
+            "ent_coef": 0.1,
+            "train_freq": 32,
+            "gradient_steps": 32,
+            "gamma": 0.9999,
+            "tau": 0.01,
+            "learning_starts": 0,
+            "use_sde": True,
+            "policy_kwargs": {"log_std_init": -3.67, "net_arch": [64, 64], "use_expln": True},
+        },
+    ),
+    "gymnasium_robotics:FetchReach-v4": Entry(
+        20_000, _HER | {"gamma": 0.95, "policy_kwargs": {"net_arch": [64, 64]}}, normalize=True
+    ),
+    # The Zoo has no maze. This is FetchReach's, with SAC's own longer discount and wider network.
+    "gymnasium_robotics:PointMaze_Large-v3": Entry(100_000, _HER, normalize=True),
+}
+
+
+def sac(env_id: str) -> Entry:
+    """None has a schedule, so `steps` does not bound its training."""
+    return _SAC.get(env_id, _MUJOCO)

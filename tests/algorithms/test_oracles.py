@@ -8,6 +8,7 @@ from vox_lib.algorithms.estvec import est_vec
 from vox_lib.algorithms.feature_rewards import LinearReward, quadratic_reward
 from vox_lib.algorithms.psdp import Objective, psdp
 from vox_lib.data.arrays import Observations
+from vox_lib.envs.actions import Actions
 from vox_lib.envs.inspection import inspect_environment
 from vox_lib.models.layerwise.features.classes import TabularClass
 from vox_lib.models.layerwise.features.maps import FeatureMap, Lookup, with_unknown_cell
@@ -22,7 +23,7 @@ from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.rollouts.collector import Inline, RolloutCollector
 from vox_lib.settings.schema import Env
 
-UNIFORM = uniform_play(3)
+UNIFORM = uniform_play(Actions([3]))
 H, KERNEL = 3, sample_envs.Random().kernel
 STATES = Observations(np.arange(5)[:, None], np.zeros(5, bool))
 TRUE = FeatureMap(Lookup(STATES), with_unknown_cell(KERNEL))

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from traps import PositionsOnly
 
-from vox_lib.data.arrays import first_seen
-from vox_lib.data.experience import Block, Experience, digests
+from vox_lib.data.arrays import digests, first_seen
+from vox_lib.data.experience import Block, Experience
 from vox_lib.models.select.distractors import distractors
 from vox_lib.stats.time_and_history import LabelledSteps, TimeAndHistory
 from vox_lib.verdict.hidden_velocity import hidden_velocity

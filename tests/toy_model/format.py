@@ -7,7 +7,7 @@ from vox_lib.policies.per_layer import uniform_play
 
 
 def read_cover(store, layer):
-    uniform = uniform_play(store.description.environment.spaces.actions.count)
+    uniform = uniform_play(store.description.environment.spaces.actions)
     return StoredCover(uniform.policies, uniform.weights, np.zeros((1, 2), int), serves_next=False)
 
 

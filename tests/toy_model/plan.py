@@ -11,14 +11,15 @@ from vox_lib.policies.per_layer import uniform_play
 STATES, UNTRIED = 16, -1e9
 
 
-def by_fqi(store, reward, notify):
+def by_fqi(workspace, reward):
+    store = workspace.store
     return greedy(store, store.recording(store.description.horizon), reward)
 
 
 def by_playing(workspace, reward, collector, steps, rng):
     """Its covers play at random, and so do its extra episodes."""
     store, horizon = workspace.store, workspace.store.description.horizon
-    cover, parts = uniform_play(collector.action_count), [store.recording(horizon)]
+    cover, parts = uniform_play(collector.actions), [store.recording(horizon)]
     while collector.steps < steps:
         owners = collector.allot(cover, max((steps - collector.steps) // horizon, 1))
         parts.append(whole_episodes(collector, cover.policies, owners, horizon).whole)

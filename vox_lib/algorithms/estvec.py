@@ -37,7 +37,7 @@ def est_vec(
     layer: int,
     count: int,
 ) -> FeatureSample:
-    policies = RuleList([policy], collector.action_count)
+    policies = RuleList([policy], collector.actions.count)
     config = RolloutConfig(layer, record=(layer,))
     episodes = collector.play(policies, np.zeros(count, dtype=int), config)
     vectors = phi(episodes.observations[layer], episodes.actions[layer])

@@ -38,7 +38,7 @@ def psdp(
     """
     horizon, later = len(covers), known
     for t in range(horizon - len(known), 0, -1):
-        roll_out = RuleList([(None,) * t + later], collector.action_count)
+        roll_out = RuleList([(None,) * t + later], collector.actions.count)
         episodes = regression_episodes(collector, covers, objective, t, roll_out, count)
         returns = objective.returns(episodes, t)
         later = (regress(t, episodes.observations[t], episodes.actions[t], returns), *later)

@@ -3,6 +3,8 @@
 import json
 import operator
 import os
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,6 +19,7 @@ from vox_lib.errors import VoxError
 from vox_lib.models import stored
 from vox_lib.models.rewards import Reward
 from vox_lib.pipeline.plan import planned
+from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
 from vox_lib.user_code.importing import add_to_import_path
 from vox_lib.verdict.overview import verdict_of
@@ -76,16 +79,26 @@ class Run:
 
         With no reward, for the environment's own. "fqi" plans from the stored steps, and from up
         to `steps` new ones. "psdp" plays `episodes` per layer (by default, plan.episodes in
-        params.yaml). The environment is made only to play.
+        params.yaml). The environment is made only to play, or to ask its `compute_reward`.
         """
         root, about = self._store.root, self._store.description
         plays = method.lower() == "psdp" or operator.index(steps) > 0
         adopted.update(self._adopted)  # A later `explore` may have given the name to another.
-        opened = Workspace.open(root) if plays else Workspace(root, Settings())
+        opened = Workspace.open(root) if plays else Workspace(root, self._planning(), _warn)
         with opened as workspace:
             workspace.store = self._store
             policy = planned(workspace, reward, method, episodes, steps)[0].policy
         return Policy(policy, about.policy_spec)
+
+    def _planning(self) -> Settings:
+        """The `plan` settings of params.yaml. A run needs no such file."""
+        with suppress(VoxError):
+            return Settings(plan=read_settings(self._store.root).plan)
+        return Settings()
+
+
+def _warn(notice: str) -> None:
+    warnings.warn(notice.removeprefix("Notice: "), stacklevel=2)
 
 
 def load(project_dir: str | os.PathLike[str], *, allow_import: bool = False) -> Run:

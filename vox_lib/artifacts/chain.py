@@ -19,6 +19,7 @@ Kept = TypeVar("Kept")
 _RECENT_FILES = 6  # A layer's stages read its files and the last layer's again and again.
 # Bytes up to which a dataset stays in memory. That spares a read, and costs memory.
 SMALL = 1_000_000
+_LARGE = 32_000_000  # Bytes past which not even a recent file's dataset does.
 
 
 class Chain:
@@ -75,7 +76,10 @@ class Chain:
                 known |= hdf5.read_arrays(self.root / str(name), str(name), attrs, wanted)
         for array in known.values():
             array.flags.writeable = False
-        return Content({key: known[key] for key in sorted(known) if key.startswith(only)}, attrs)
+        arrays = {key: known[key] for key in sorted(known) if key.startswith(only)}
+        for key in [key for key, array in known.items() if array.nbytes > _LARGE]:
+            del known[key]
+        return Content(arrays, attrs)
 
     def write(
         self, provenance: Provenance, content: Content, companions: dict[str, bytes] | None = None

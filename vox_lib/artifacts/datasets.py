@@ -11,8 +11,8 @@ import numpy as np
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import ENVIRONMENT, Name, groups
 from vox_lib.artifacts.store import Store
-from vox_lib.data.arrays import Array, first_seen
-from vox_lib.data.experience import Block, Ending, Experience, Recording, digests
+from vox_lib.data.arrays import Array, digests, first_seen
+from vox_lib.data.experience import Block, Ending, Experience, Recording
 from vox_lib.envs.actions import Actions
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.observations import Layout, Tree, fitting_layout
@@ -85,7 +85,14 @@ class Dataset:
         experience = stored.experience.mapped(lambda rows: _repacked(rows, layout))
         # Its horizon may be shorter, and an error past that says nothing of the task.
         endings = np.where(experience.endings == Ending.FAILED, Ending.STOPPED, experience.endings)
-        return replace(stored, experience=replace(experience, endings=endings))
+        experience = replace(experience, endings=endings)
+        if not (theirs.actions.are_listed and spaces.actions.are_listed):
+            actions = self._as_ours(theirs.actions.rows(experience.actions), spaces.actions)
+            fits = theirs.actions.are_listed == spaces.actions.are_listed
+            experience = replace(
+                experience, actions=actions, allowed=experience.allowed if fits else None
+            )
+        return replace(stored, experience=experience)
 
     def _of_minari(self, spaces: Spaces) -> Recording:
         try:
@@ -94,9 +101,8 @@ class Dataset:
             raise self._refusal("it needs Minari. Install VoX with its `minari` extra") from None
         try:
             dataset = MinariDataset(self.folder / "data")
-            bins = max(spaces.actions.sizes) if spaces.actions.is_binned else 2
             layout = fitting_layout(dataset.observation_space, [])
-            self._check(layout, Actions.of(dataset.action_space, bins), spaces)
+            self._check(layout, Actions.of(dataset.action_space, None), spaces)
             seeds = [
                 about.get("seed")
                 for about in dataset.storage.get_episode_metadata(dataset.episode_indices)
@@ -115,13 +121,13 @@ class Dataset:
         first, visits = first_seen(keys := digests(values))
         block = Block(keys[first], values[first])
         masks = (episode.infos or {}).get("action_mask", ()) if spaces.masks else ()
-        fits = np.shape(masks) == (length + 1, spaces.actions.count)
+        fits = np.shape(masks) == (length + 1, spaces.actions.mask_size)
         experience = Experience(
             block.keys,
             (block,),
             np.array([length]),
             visits,
-            self._numbers(episode.actions, length, spaces.actions),
+            self._as_ours(_columns(spaces.actions, episode.actions, length), spaces.actions),
             np.array([Ending.TERMINATED if episode.terminations[-1] else Ending.STOPPED]),
             np.asarray(masks, dtype=bool) if fits else None,
         )
@@ -129,9 +135,13 @@ class Dataset:
         rewards = np.asarray(episode.rewards, dtype=float)
         return Recording(experience, rewards, np.array([seed if is_known else -1], dtype=int))
 
-    def _numbers(self, batch: Any, count: int, actions: Actions) -> Array:
-        """Each action's number, found entry by entry."""
-        table, given, entries = _table(actions), _columns(actions, batch, count), []
+    def _as_ours(self, given: Array, actions: Actions) -> Array:
+        """From rows of values. A listed action's number is found entry by entry."""
+        if not actions.are_listed:
+            if not np.isfinite(given).all():
+                raise self._refusal("one of its actions is NaN or infinite")
+            return actions.playable(given)
+        table, entries = _table(actions), []
         for own, theirs in zip(table.T, given.T, strict=True):
             matches = np.isclose(theirs[:, None], np.unique(own), atol=1e-6)
             if not matches.any(axis=1).all():
@@ -147,7 +157,10 @@ class Dataset:
         is_bounded_alike = not (layout.bounds and ours.bounds) or layout.bounds == ours.bounds
         if _fields(layout) != _fields(ours) or not is_bounded_alike:
             raise self._refusal("its observation space is not the environment's")
-        if not np.array_equal(_table(actions), _table(spaces.actions)):
+        is_alike = all(map(np.array_equal, actions.entries, spaces.actions.entries))
+        if actions.are_listed and spaces.actions.are_listed:
+            is_alike = np.array_equal(_table(actions), _table(spaces.actions))
+        if not is_alike:
             raise self._refusal("its action space is not the environment's")
 
     def _refusal(self, reason: str) -> VoxError:
@@ -159,7 +172,7 @@ def _fields(layout: Layout) -> list[tuple[str, list[int]]]:
 
 
 def _table(actions: Actions) -> Array:
-    return _columns(actions, actions.batch(np.arange(actions.count)), actions.count)
+    return actions.rows(np.arange(actions.count))
 
 
 def _repacked(rows: Array, layout: Layout) -> Array:
@@ -169,7 +182,7 @@ def _repacked(rows: Array, layout: Layout) -> Array:
 def _columns(actions: Actions, batch: Any, count: int) -> Array:
     """A batch of actions, with their entries side by side."""
     if not actions.parts:
-        return np.reshape(batch, (count, -1)).astype(float)
+        return np.reshape(batch, (count, len(actions.entries.low))).astype(float)
     pairs = zip(actions.keys or range(len(actions.parts)), actions.parts, strict=True)
     return np.column_stack([_columns(part, _part(batch, key), count) for key, part in pairs])
 

@@ -31,6 +31,11 @@ class Description:
     notices: list[str]
     sources: dict[str, str]  # The digest of each thing that the trial loaded.
     repeats: bool  # Whether a seed and actions gave the same episode twice.
+    bytes_per_observation: int  # In memory. 0 before format 4.
+    is_layered: bool  # The trial's steps, and no setting, made the stride 1.
+
+    def has_stride_of(self, settings: Settings) -> bool:
+        return self.stride == settings.stride or (self.is_layered and settings.stride_is_open)
 
     @property
     def policy_spec(self) -> PolicySpec:
@@ -41,6 +46,7 @@ def write(
     root: Path,
     found: Inspection,
     settings: Settings,
+    stride: int,
     code: dict[str, str],
     sources: dict[str, str],
     recipe: str,
@@ -51,10 +57,12 @@ def write(
         "spaces": environment.spaces.to_dict(),
     }
     about |= {"instances": environment.instances, "vector": environment.vector}
-    extent = {"horizon": settings.horizon, "stride": settings.collect.stride}
+    extent = {"horizon": settings.horizon, "stride": stride}
+    extent |= {"layered": True} if stride != settings.stride else {}
     _write(root, ENVIRONMENT, {"seed": settings.seed, **about, "code": code})
-    tried = {"recipe": recipe, "environment": _read(root, ENVIRONMENT)[1], "notices": found.notices}
-    _write(root, EXTENT, extent | tried | {"sources": sources, "repeats": found.repeats})
+    tried: dict[str, Any] = {"recipe": recipe, "environment": _read(root, ENVIRONMENT)[1], "notices": found.notices}
+    tried |= {"sources": sources, "repeats": found.repeats}
+    _write(root, EXTENT, extent | tried | {"bytes_per_observation": found.bytes_per_observation})
 
 
 def read(root: Path) -> Description:
@@ -71,6 +79,8 @@ def read(root: Path) -> Description:
         extent.get("notices", []),
         extent.get("sources", {}),
         extent.get("repeats", False),
+        extent.get("bytes_per_observation", 0),
+        extent.get("layered", False),
     )
 
 

@@ -3,7 +3,7 @@
 DESCRIPTIONS = {
     "observations": "x_h, one packed row per episode; the attribute `spaces` gives the layout",
     "ended": "the episode was over before x_h, which repeats its final observation",
-    "actions": "a_h, numbered from 0",
+    "actions": "a_h: its number from 0, or a row of its values if the actions are not listed",
     "rewards": "the environment's reward for this step; read by planning alone",
     "next_observations": "x_(h+1)",
     "next_ended": "the episode is over at x_(h+1)",

@@ -9,6 +9,7 @@ import numpy as np
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.data.arrays import Array, Observations, Transitions, narrowed
 from vox_lib.data.experience import Block, Experience, Recording
+from vox_lib.data.frames import Frames
 
 ROWS = ("observations", "ended", "actions", "next_observations", "next_ended", "allowed")
 STEPS = ("episodes/",)
@@ -41,12 +42,12 @@ def encode_transitions(
 
 def encode_recording(recording: Recording, known: Array) -> dict[str, Array]:
     """Observations whose digests are `known` are in earlier files, and are not stored again."""
-    experience = recording.experience
+    experience, actions = recording.experience, recording.experience.actions
     stored = ~np.isin(experience.keys, known)
     arrays = {
-        "episodes/lengths": narrowed(experience.lengths),
+        "episodes/lengths": experience.lengths.astype(np.int64),
         "episodes/visits": narrowed(experience.visits),
-        "episodes/actions": narrowed(experience.actions),
+        "episodes/actions": narrowed(actions) if actions.ndim == 1 else actions,
         "episodes/endings": narrowed(experience.endings),
         "episodes/rewards": recording.rewards,
         "episodes/seeds": recording.seeds,
@@ -74,10 +75,11 @@ def decode_transitions(content: Content) -> Transitions:
     )
 
 
-def decode_recording(stored: dict[str, Array], states: Callable[[], Array]) -> Recording:
+def decode_recording(stored: dict[str, Array], states: Callable[[], Array | Frames]) -> Recording:
     """`states` reads the observations, which many uses never need."""
     arrays = {name.removeprefix("episodes/"): array for name, array in stored.items()}
-    steps = (arrays[name].astype(int) for name in ("lengths", "visits", "actions", "endings"))
+    stored_steps = (arrays[name] for name in ("lengths", "visits", "actions", "endings"))
+    steps = (array.astype(int) if array.ndim == 1 else array for array in stored_steps)
     block = Block(arrays["keys"][arrays["stored"]], states)
     experience = Experience(arrays["keys"], (block,), *steps)
     return Recording(

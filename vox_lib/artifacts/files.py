@@ -9,7 +9,7 @@ from pathlib import Path
 
 from vox_lib.errors import NewerFormatError, VoxError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from vox_lib.artifacts.hdf5 import below
 from vox_lib.artifacts.names import Name, groups
 from vox_lib.data.arrays import Array, Transitions
 from vox_lib.data.experience import Experience, Recording
+from vox_lib.data.frames import Frames, compact
 
 
 class Store(Chain):
@@ -55,8 +56,7 @@ class Store(Chain):
         name, prefix = Name("transitions", 1), episode_format.GIVEN
         if prefix + episode_format.STATES in self.attrs(name).get("datasets", ()):
             return self._episodes_in(name, prefix)
-        layout = self.description.environment.spaces.observations
-        return Recording.empty(layout.size, layout.dtype)
+        return self.description.environment.spaces.no_episodes()
 
     @contextmanager
     def being_given(self, episodes: Recording) -> Iterator[None]:
@@ -96,12 +96,13 @@ class Store(Chain):
         def read(*only: str) -> dict[str, Array]:
             return below(self.read(name, tuple(prefix + key for key in only)).arrays, prefix)
 
-        def states() -> Array:
-            """Every later stage reads them, so they stay in memory unless they are large."""
-            if kept := self.keep(name, f"{prefix}states", list[Array]):
+        def states() -> Array | Frames:
+            """Every later stage reads them, so small ones stay in memory. Frames are slow to find."""
+            if kept := self.keep(name, f"{prefix}states", list[Array | Frames]):
                 return kept[0]
-            values = read(episode_format.STATES)[episode_format.STATES]
-            kept += [values] if values.nbytes < SMALL else []
+            images = self.description.environment.spaces.observations.images
+            values = compact(read(episode_format.STATES)[episode_format.STATES], images)
+            kept += [values] if images or values.nbytes < SMALL else []
             return values
 
         steps = self.keep(name, f"{prefix}steps", lambda: read(*episode_format.STEPS))

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from vox_lib.cells.scaling import Scaler
-from vox_lib.data.arrays import Array
-from vox_lib.data.experience import Experience, digests
+from vox_lib.data.arrays import Array, digests
+from vox_lib.data.experience import Experience
 
 _ENDED = np.uint64(0x9E3779B97F4A7C15)  # Flips bits of an ended cell's name. Any bits will do.
 _WIDEST_TREE = 12  # In more dimensions a k-d tree is slower than trying every centre.

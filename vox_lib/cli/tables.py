@@ -60,7 +60,8 @@ def file(found: Found) -> None:
 def checked(found: Found) -> None:
     say(f"Environment   {found['environment']}")
     say(f"Observations  {found['observation_space']}: {found['observation_size']:,} numbers")
-    say(f"Actions       {found['action_space']}: {found['actions']:,} in all")
+    count = "played as they are" if found["actions"] is None else f"{found['actions']:,} in all"
+    say(f"Actions       {found['action_space']}: {count}")
     say(f"Speed         {found['steps_per_second']:,} steps a second in one process")
     episodes = "as many" if found["episodes"] is None else f"{found['episodes']:,}"
     episodes += " episodes" + " as it takes" * (found["episodes"] is None)

@@ -1,5 +1,6 @@
 """The arrays that every part shares."""
 
+import hashlib
 import math
 from dataclasses import dataclass
 from typing import Any, Self
@@ -72,6 +73,12 @@ class Transitions:
             np.concatenate([part.actions for part in parts]),
             Observations.join([part.next_observations for part in parts]),
         )
+
+
+def digests(values: Array) -> Array:
+    """64 bits per row. Among a million rows, two collide with a chance of 3e-8."""
+    rows = np.ascontiguousarray(values + 0.0 if values.dtype.kind == "f" else values)  # -0.0 is 0.0
+    return np.frombuffer(b"".join([hashlib.sha256(row.data).digest()[:8] for row in rows]), "<u8")
 
 
 def joined_masks(parts: list[tuple[Array | None, int]]) -> Array | None:

@@ -1,6 +1,5 @@
 """Whole episodes, in which each distinct observation is kept once and named by its digest."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -13,10 +12,15 @@ from vox_lib.data.arrays import (
     Array,
     Observations,
     Transitions,
+    digests,
     first_seen,
     joined_masks,
     places_in,
+    renumber,
 )
+from vox_lib.data.frames import Frames, Image, compact
+
+_NUMBERS_AT_ONCE = 10_000_000
 
 
 class Ending(IntEnum):
@@ -26,21 +30,15 @@ class Ending(IntEnum):
     FAILED = 3  # The environment raised. Files have this only for a step past the horizon.
 
 
-def digests(values: Array) -> Array:
-    """64 bits per row. Among a million rows, two collide with a chance of 3e-8."""
-    rows = np.ascontiguousarray(values + 0.0 if values.dtype.kind == "f" else values)  # -0.0 is 0.0
-    return np.frombuffer(b"".join([hashlib.sha256(row.data).digest()[:8] for row in rows]), "<u8")
-
-
 @dataclass(frozen=True, eq=False)
 class Block:
     """Packed observations with their digests. Those in a file are read when first needed."""
 
     keys: Array
-    source: Array | Callable[[], Array]
+    source: Array | Frames | Callable[[], Array | Frames]
 
     @cached_property
-    def values(self) -> Array:
+    def values(self) -> Array | Frames:
         return self.source() if callable(self.source) else self.source
 
 
@@ -52,7 +50,7 @@ class Experience:
     blocks: tuple[Block, ...]
     lengths: Array  # (E,)
     visits: Array  # (N + E,) Each episode's observations in turn, as places in `keys`.
-    actions: Array  # (N,)
+    actions: Array  # (N,) Or (N, entries), where the actions are not listed.
     endings: Array  # (E,)
     allowed: Array | None = None  # (N + E, A) The mask at each visit, if there are any.
 
@@ -76,8 +74,16 @@ class Experience:
 
     def beside(self, known: Array) -> Self:
         """The same episodes, holding only the observations whose digests are not `known`."""
+        if isinstance(self.blocks[0].values, Frames):  # A few frames twice cost less than stacks.
+            return self
         keys = self.keys[~np.isin(self.keys, known)]
         return replace(self, blocks=(Block(keys, self._take(keys)),))
+
+    def compacted(self, images: Sequence[Image]) -> Self:
+        """The same episodes, with each frame of these images kept once."""
+        if not images:
+            return self
+        return replace(self, blocks=(Block(self.keys, compact(self.values(), images)),))
 
     def mapped(self, change: Callable[[Array], Array]) -> Self:
         """The same episodes, seen through a function of packed observations."""
@@ -85,6 +91,11 @@ class Experience:
         first, places = first_seen(keys := digests(values))
         block = Block(keys[first], values[first])
         return replace(self, keys=block.keys, blocks=(block,), visits=places[self.visits])
+
+    @cached_property
+    def action_labels(self) -> Array:
+        """(N,) The same number for the same action, listed or not."""
+        return self.actions if self.actions.ndim == 1 else renumber(digests(self.actions))
 
     @cached_property
     def episodes(self) -> Array:
@@ -143,6 +154,14 @@ class Experience:
 
     def values(self, places: Array | slice = slice(None)) -> Array:
         return self._take(self.keys[places])
+
+    def columns(self, columns: slice | Array) -> Array:
+        """Those of every distinct observation, whose whole rows may not fit in memory."""
+        at_once = max(_NUMBERS_AT_ONCE // self.blocks[0].values.shape[1], 1)
+        starts = range(0, max(len(self.keys), 1), at_once)
+        return np.concatenate(
+            [self.values(slice(i, i + at_once))[:, columns].copy() for i in starts]
+        )
 
     def rows(self, steps: Array) -> Transitions:
         visits = self.departures[steps]
@@ -209,7 +228,8 @@ class Recording:
         return type(self)(experience, self.rewards[steps], self.seeds[kept])
 
     @classmethod
-    def empty(cls, size: int, dtype: str) -> Self:
+    def empty(cls, size: int, dtype: str, actions: Array) -> Self:
+        """`actions` is a batch of none."""
         keys, none = np.zeros(0, "<u8"), np.zeros(0, dtype=int)
         block = Block(keys, np.zeros((0, size), dtype))
-        return cls(Experience(keys, (block,), none, none, none, none), np.zeros(0), none)
+        return cls(Experience(keys, (block,), none, none, actions, none), np.zeros(0), none)

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+from vox_lib.data.experience import Recording
 from vox_lib.envs.actions import Actions
 from vox_lib.envs.observations import Layout
 from vox_lib.settings.schema import Env
@@ -17,6 +18,10 @@ class Spaces:
     masks: bool = False  # Whether a mask is obeyed where the environment gives one.
     # How a mask is read whose length fits both ways: per value of each part, or per action.
     masks_by_part: bool = False
+
+    def no_episodes(self) -> Recording:
+        layout = self.observations
+        return Recording.empty(layout.size, layout.dtype, self.actions.none())
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -10,18 +10,20 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from vox_lib.data.experience import digests
+from vox_lib.data.arrays import digests
+from vox_lib.data.experience import Experience
+from vox_lib.data.frames import compact
 from vox_lib.envs import arguments, clock_columns, instances, isolation, masks
-from vox_lib.envs.actions import Actions
+from vox_lib.envs.actions import UNBOUNDED_REACH, Actions, is_unbounded
 from vox_lib.envs.description import MOST_INSTANCES, Environment, Spaces
 from vox_lib.envs.instances import Instance
 from vox_lib.envs.loaded_files import LoadedFiles, noting
 from vox_lib.envs.making import OLD_API, GymEnv, find_spec, has_native_vector, layers_of, makers_of
 from vox_lib.envs.observations import Layout, check_space, fitting_layout
 from vox_lib.envs.seeding import globals_seeded
-from vox_lib.envs.trial import Trace, Trial, look_alike, naming_layer, pay_alike
+from vox_lib.envs.trial import Trace, Trial, experience_of, look_alike, naming_layer, pay_alike
 from vox_lib.errors import VoxError
-from vox_lib.settings.schema import MAX_OBSERVATION_SIZE, Env
+from vox_lib.settings.schema import DEFAULT_BINS, MAX_OBSERVATION_SIZE, Env
 from vox_lib.user_code.importing import import_object
 
 # The episodes of one play of the trial, and their steps. There are nine plays at most, so these
@@ -43,21 +45,32 @@ class Inspection:
     repeats: bool  # The same seed and actions gave the same episodes.
     makers: list[tuple[str, str]]  # The module and name of each class or function that makes it.
     loads: LoadedFiles
+    steps: Experience  # Of one play.
+
+    @property
+    def bytes_per_observation(self) -> int:
+        """That a new one takes in memory. Of a stack, only the newest frame is new."""
+        layout, rows = self.environment.spaces.observations, self.steps.values()
+        if not (layout.images and len(rows)):
+            return layout.row_bytes
+        return compact(rows, layout.images).nbytes // len(rows)
 
 
-def inspect_environment(asked: Env, horizon: int) -> Inspection:
+def inspect_environment(asked: Env, horizon: int, must_list: bool = False) -> Inspection:
+    """With `must_list`, the settings rule out the one model that needs no list of the actions."""
+    bins = asked.action_bins if asked.action_bins != "auto" else DEFAULT_BINS if must_list else None
     with noting(loads := LoadedFiles()):
-        return _inspected(asked, horizon, loads)
+        return _inspected(asked, horizon, bins, loads)
 
 
-def _inspected(asked: Env, horizon: int, loads: LoadedFiles) -> Inspection:
+def _inspected(asked: Env, horizon: int, bins: int | None, loads: LoadedFiles) -> Inspection:
     recipe = resolved(asked, horizon)
     notices = [*_argument_notices(recipe)]
     instances.close_all()
     [instance] = instances.lend(recipe)
     _check_wrappers(instance.env, horizon)
     makers = makers_of(recipe, instance.env)
-    spaces = _spaces(instance, asked.action_bins, notices)
+    spaces = _spaces(instance, bins, notices)
     length = min(horizon, _LENGTH)
     count = int(np.clip(_MOST_NUMBERS // (spaces.observations.size * length), 1, _EPISODES))
     trial, start = Trial(spaces, count, length), time.perf_counter()
@@ -68,7 +81,8 @@ def _inspected(asked: Env, horizon: int, loads: LoadedFiles) -> Inspection:
     first, second = (
         [e and replace(e, rows=layout.steadied(e.rows.copy())) for e in play] for play in plays
     )
-    notices += _play_notices(trial, instance, first, horizon)
+    longer = [trial.episode(instance, 0, min(horizon, _LONGEST))] if horizon > _LENGTH else []
+    notices += _play_notices(trial, first, longer, horizon)
     masked = any(episode.masked for episode in first if episode)
     environment = Environment(recipe, spaces, vector=not masked and _allows_vector(asked))
     alike = look_alike(first, second), pay_alike(first, second)
@@ -83,7 +97,10 @@ def _inspected(asked: Env, horizon: int, loads: LoadedFiles) -> Inspection:
     rows = _rows(first, layout)
     noisy = len(np.unique(digests(rows))) > len(rows) - count
     fault = next(iter(trial.faults), None)
-    return Inspection(environment, notices, fault, seconds, noisy, held, all(alike), makers, loads)
+    steps = experience_of([*(first[1:] if longer else first), *longer], spaces)
+    return Inspection(
+        environment, notices, fault, seconds, noisy, held, all(alike), makers, loads, steps
+    )
 
 
 def _allows_vector(asked: Env) -> bool:
@@ -135,11 +152,14 @@ def _check_wrappers(env: GymEnv, horizon: int) -> None:
             )
 
 
-def _spaces(instance: Instance, bins: int, notices: list[str]) -> Spaces:
+def _spaces(instance: Instance, bins: int | None, notices: list[str]) -> Spaces:
     env = instance.env
     for name in ("observation_space", "action_space"):
         check_space(getattr(env, name, None), name)
-    actions, layout = Actions.of(env.action_space, bins), fitting_layout(env.observation_space, [])
+    layout = fitting_layout(env.observation_space, [])
+    with globals_seeded(0, 0), naming_layer(1):
+        bins = DEFAULT_BINS if bins is None and _has_masks_for_bins(instance) else bins
+    actions = Actions.of(env.action_space, bins)
     if layout.size > MAX_OBSERVATION_SIZE:
         raise VoxError(
             f"The observation size is {layout.size:,} numbers, and the limit is "
@@ -151,11 +171,31 @@ def _spaces(instance: Instance, bins: int, notices: list[str]) -> Spaces:
             f"Each number of a Box action is binned into up to {bins} values, its bounds among "
             f"them, which makes {actions.count:,} actions. env.action_bins sets that."
         )
+    elif is_unbounded(env.action_space):
+        notices.append(
+            f"A number of the action has no bound, and is played up to {UNBOUNDED_REACH:g} from 0 "
+            "or from its other bound. Give the action space bounds to change that."
+        )
     with globals_seeded(0, 0), naming_layer(1):
         obeyed = _masks_fit(instance, actions, notices)
         spaces = Spaces(layout, actions, obeyed, masks.come_by_method(env))
         samples = _first_observations(instance, spaces)
         return replace(spaces, observations=fitting_layout(env.observation_space, samples))
+
+
+def _has_masks_for_bins(instance: Instance) -> bool:
+    """A mask over a Box's bins means nothing without them."""
+    env = instance.env
+    try:
+        unbinned, binned = (Actions.of(env.action_space, bins) for bins in (None, DEFAULT_BINS))
+    except VoxError:
+        return False
+    if unbinned.are_listed:
+        return False
+    _check_reset(instance)
+    mask = masks.offered(masks.method_of(env), *instance.restart(0))
+    size = 0 if mask is None or isinstance(mask, tuple | dict) else np.size(mask)
+    return size != unbinned.mask_size and size in (binned.count, sum(binned.sizes))
 
 
 def _masks_fit(instance: Instance, actions: Actions, notices: list[str]) -> bool:
@@ -166,19 +206,23 @@ def _masks_fit(instance: Instance, actions: Actions, notices: list[str]) -> bool
     mask = masks.offered(masks.method_of(env), *instance.restart(0))
     if mask is None or isinstance(mask, tuple | dict):
         return True
-    if fits := np.size(mask) in (actions.count, sum(actions.sizes)):
+    if fits := np.size(mask) in (actions.mask_size, sum(actions.sizes)):
         return fits
     notices.append("The action mask is for the actions inside the wrappers, and is not obeyed.")
     return False
 
 
-def _first_observations(instance: Instance, spaces: Spaces) -> list[Any]:
+def _check_reset(instance: Instance) -> None:
     parameters = inspect.signature(instance.env.unwrapped.reset).parameters.values()
     if not any(item.name == "seed" or item.kind is item.VAR_KEYWORD for item in parameters):
         raise VoxError(f"reset takes no seed. {OLD_API}")
+
+
+def _first_observations(instance: Instance, spaces: Spaces) -> list[Any]:
+    _check_reset(instance)
     try:
         first = copy.deepcopy(instance.reset(spaces, 0))
-        action = 0 if instance.allowed is None else int(instance.allowed.argmax())
+        action = Trial(spaces, 1, 1).action(instance, 0, 1)
         return [first, instance.step(spaces, action)[0]]
     except (ValueError, TypeError) as error:
         if "expected 5, got 4" in str(error):
@@ -207,7 +251,7 @@ def _steadied(layout: Layout, plays: tuple[Trace, Trace], notices: list[str]) ->
     return replace(layout, blank=clocks, rounded=[r for r in rounded if r[0] not in clocks])
 
 
-def _play_notices(trial: Trial, instance: Instance, first: Trace, horizon: int) -> Iterator[str]:
+def _play_notices(trial: Trial, first: Trace, longer: Trace, horizon: int) -> Iterator[str]:
     rows = _rows(first, trial.spaces.observations)
     if len(rows) > _LENGTH and (rows == rows[0]).all():
         yield "The observation never changed in a few episodes of uniform play."
@@ -217,7 +261,6 @@ def _play_notices(trial: Trial, instance: Instance, first: Trace, horizon: int) 
             f"{rows.dtype}, which rounds away changes of 1. Subtract that offset in the "
             "environment, or return float64."
         )
-    longer = [trial.episode(instance, 0, min(horizon, _LONGEST))] if horizon > _LENGTH else []
     episodes = [episode for episode in (*first, *longer) if episode]
     only_truncated = (False, True)
     cuts = [len(episode.rewards) for episode in episodes if episode.endings == only_truncated]

@@ -65,7 +65,7 @@ class Instance:
         self._observation = result[0]
         return result
 
-    def step(self, spaces: Spaces, action: int) -> tuple[Any, float, bool, bool]:
+    def step(self, spaces: Spaces, action: Any) -> tuple[Any, float, bool, bool]:
         """Where the mask allows no further action, the episode has terminated."""
         observation, reward, done, cut, info = self.env.step(spaces.actions.single(action))
         if observation is None and (done or cut):  # Nothing is left to see.

@@ -156,7 +156,8 @@ def _repeats(instance: Instance, trial: Trial) -> bool:
     env = instance.env
     try:
         layout = fitting_layout(env.observation_space, [])
-        spaces = Spaces(layout, Actions.of(env.action_space, 2), trial.spaces.masks)
+        bins = 2 if trial.spaces.actions.are_listed else None
+        spaces = Spaces(layout, Actions.of(env.action_space, bins), trial.spaces.masks)
         inner = Trial(spaces, 1, trial.length)
         traces = inner.play(instance), inner.play(instance)
     except VoxError:

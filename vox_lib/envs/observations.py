@@ -10,10 +10,12 @@ import numpy as np
 from gymnasium import spaces
 
 from vox_lib.data.arrays import Array
+from vox_lib.data.frames import Image
 from vox_lib.envs.bounds import bounds_of
 from vox_lib.errors import VoxError
 
 Tree = dict[str, Any]
+_SMALLEST_IMAGE = 16  # Pixels a side. A smaller grid is more likely one of codes than a picture.
 
 
 def check_space(space: Any, name: str) -> None:
@@ -84,6 +86,10 @@ class Layout:
         return int(self.fields[-1][1].stop) if self.fields else 0
 
     @property
+    def row_bytes(self) -> int:
+        return self.size * np.dtype(self.dtype).itemsize
+
+    @property
     def text_fields(self) -> list[str]:
         return [leaf["name"] for leaf in _leaves(self.tree) if leaf["type"] == "text"]
 
@@ -94,6 +100,20 @@ class Layout:
         for leaf, columns in self.fields:
             mask[columns] = leaf["type"] == "category"
         return mask
+
+    @cached_property
+    def grids(self) -> list[Image]:
+        """The fields of numbers with two or more axes. The largest two side by side are its plane."""
+        found = []
+        for leaf, columns in self.fields:
+            if leaf["type"] == "number" and len(shape := tuple(leaf["shape"])) > 1 and all(shape):
+                axis = int(np.argmax(np.multiply(shape[:-1], shape[1:])))
+                found.append(Image(columns.start, shape, axis, leaf["dtype"]))
+        return found
+
+    @cached_property
+    def images(self) -> list[Image]:
+        return [grid for grid in self.grids if min(grid.sides) >= _SMALLEST_IMAGE]
 
     @property
     def image(self) -> tuple[int, list[int]] | None:

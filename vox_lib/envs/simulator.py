@@ -82,7 +82,7 @@ class Simulator:
         """Any action will do for an episode that has ended, since none is played."""
         allowed = None
         if given := [i for i, mask in enumerate(self._masks) if mask is not None]:
-            allowed = np.ones((len(ended), self.environment.spaces.actions.count), dtype=bool)
+            allowed = np.ones((len(ended), self.environment.spaces.actions.mask_size), dtype=bool)
             allowed[given] = [self._masks[i] for i in given]
             allowed[ended] = True
         self._now = Observations(values, ended, allowed)

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from vox_lib.data.arrays import Array
+from vox_lib.data.arrays import Array, digests, first_seen
+from vox_lib.data.experience import Block, Ending, Experience
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.instances import Instance, check_finite
 from vox_lib.envs.seeding import globals_seeded, seed_globals
@@ -17,6 +19,7 @@ from vox_lib.user_code.calling import UsersCodeError, users_code
 @dataclass(frozen=True)
 class Episode:
     rows: Array  # Packed observations.
+    actions: list[Any]
     rewards: tuple[float, ...]
     endings: tuple[bool, bool]  # Terminated, truncated.
     masked: bool
@@ -61,9 +64,7 @@ class Trial:
     def _episode(
         self, instance: Instance, number: int, length: int, beside: Instance | None
     ) -> Episode:
-        spaces, rewards, endings = self.spaces, [], (False, False)
-        merits = np.random.default_rng(number).random((length, 2, spaces.actions.count))
-        merits[:1, :, number % spaces.actions.count] = 1  # The first steps take each in turn.
+        spaces, actions, rewards, endings = self.spaces, [], [], (False, False)
         with naming_layer(1):
             rows = [spaces.observations.pack(instance.reset(spaces, number))]
             masked = instance.allowed is not None
@@ -72,21 +73,43 @@ class Trial:
         while len(rows) <= length and not any(endings):
             layer = len(rows)
             with naming_layer(layer):
-                if beside and any(self._step(beside, merits[layer - 1, number % 2])[2:]):
-                    beside = None
+                if beside:
+                    other = self.action(beside, number, layer, is_other=number % 2 == 1)
+                    beside = None if any(self._step(beside, other)[2:]) else beside
                 seed = number * length + layer + self.count
                 seed_globals(seed, seed)
-                observation, reward, *flags = self._step(instance, merits[layer - 1, 0])
+                actions.append(self.action(instance, number, layer))
+                observation, reward, *flags = self._step(instance, actions[-1])
                 rows.append(spaces.observations.pack(observation))
                 check_finite(reward)
             rewards.append(reward)
             endings, masked = (flags[0], flags[1]), masked or instance.allowed is not None
-        return Episode(np.concatenate(rows), tuple(rewards), endings, masked)
+        return Episode(np.concatenate(rows), actions, tuple(rewards), endings, masked)
 
-    def _step(self, instance: Instance, merits: Array) -> tuple[object, float, bool, bool]:
+    def action(self, instance: Instance, number: int, layer: int, is_other: bool = False) -> Any:
+        """An allowed one, which is the same whenever episode `number` is at that layer."""
+        actions, allowed = self.spaces.actions, instance.allowed
+        rng = np.random.default_rng([number, layer, is_other])
+        if not actions.are_listed:
+            return actions.drawn(1, None if allowed is None else allowed[None], rng)[0]
+        merits = 1 + rng.random(actions.count)
+        merits[number % actions.count] += layer == 1  # The first steps take each in turn.
+        return int((merits if allowed is None else merits * allowed).argmax())
+
+    def _step(self, instance: Instance, action: Any) -> tuple[object, float, bool, bool]:
         self.steps += 1
-        scores = merits if instance.allowed is None else merits * instance.allowed
-        return instance.step(self.spaces, int(scores.argmax()))
+        return instance.step(self.spaces, action)
+
+
+def experience_of(trace: Trace, spaces: Spaces) -> Experience:
+    parts = [spaces.no_episodes().experience]
+    for episode in filter(None, trace):
+        first, visits = first_seen(keys := digests(episode.rows))
+        block, actions = Block(keys[first], episode.rows[first]), np.array(episode.actions)
+        ending = Ending.TERMINATED if episode.endings[0] else Ending.STOPPED
+        lengths, endings = np.array([len(actions)]), np.array([ending])
+        parts.append(Experience(block.keys, (block,), lengths, visits, actions, endings))
+    return Experience.join(parts)
 
 
 def pairs(first: Trace, second: Trace) -> list[tuple[Episode, Episode]]:

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, places_in
-from vox_lib.data.experience import Experience, digests
+from vox_lib.data.arrays import Array, digests, places_in
+from vox_lib.data.experience import Experience
 from vox_lib.evaluation.truth import Dynamics, latent_state
 from vox_lib.policies.protocol import Mixture
 from vox_lib.rollouts.chunks import RolloutConfig

@@ -45,6 +45,8 @@ class Collection:
     batches: list[Episodes] = field(default_factory=list)
     roll_in: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     useful: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))  # Per episode.
+    room: float = np.inf  # The observations that memory has left for its episodes.
+    lacked_room: bool = False  # Some batch was smaller for that.
 
     @property
     def is_open(self) -> bool:
@@ -59,7 +61,7 @@ class Collection:
         `onward` plays from the stage's first layer on, and by default at random.
         """
         config = self.config
-        count = self._allowed(len(owners), config.last)
+        count = self._allowed(self._fitting(len(owners), config.last + lookahead), config.last)
         if not count:
             return None
         evenly_spaced = np.linspace(0, len(owners) - 1, count).round().astype(int)
@@ -80,7 +82,7 @@ class Collection:
 
     def play_whole(self, policies: PolicySet, owners: Array, longest: int) -> None:
         """Episodes of up to `longest` steps, which the cap may stop before the stage's layers."""
-        owners = owners[: self._allowed(len(owners), 1)]
+        owners = owners[: self._allowed(self._fitting(len(owners), longest), 1)]
         if len(owners):
             played = whole_episodes(self.collector, policies, owners, longest)
             if played.kept.any():
@@ -91,8 +93,20 @@ class Collection:
         left = (self.config.episodes or np.inf) - len(self.roll_in)
         return self.collector.affordable(int(min(count, left)), length)
 
+    def _fitting(self, count: int, length: int) -> int:
+        """As many of `count` episodes as memory surely holds. If that is none, the stage ends."""
+        if count * (length + 1) <= self.room:
+            return count
+        self.lacked_room = True
+        self.collector.cut |= self.room <= length
+        return int(self.room) // (length + 1)
+
     def _keep(self, batch: Episodes, owners: Array) -> None:
-        owners = owners[batch.kept]
+        owners, whole = owners[batch.kept], batch.whole
+        assert whole
+        experience = whole.experience.compacted(self.spaces.observations.images)
+        batch = replace(batch, whole=replace(whole, experience=experience))
+        self.room -= len(experience.keys)
         self.batches.append(batch)
         self.roll_in = np.r_[self.roll_in, owners]
         self.useful = np.r_[self.useful, np.ones(len(owners), dtype=bool)]
@@ -102,10 +116,10 @@ class Collection:
 
     def random_policy(self, tried: tuple[Observations, Array] | None = None) -> BatchPolicy:
         """Uniform actions, balanced against the (x, a) `tried` if `collect.balance` is on."""
-        count = self.spaces.actions.count
-        if not self.config.balance:
-            return UniformPolicy(count)
-        return BalancedPolicy(self.config.first, count, self.spaces.observations.categorical, tried)
+        actions, categorical = self.spaces.actions, self.spaces.observations.categorical
+        if not (self.config.balance and actions.are_listed):
+            return UniformPolicy(actions)
+        return BalancedPolicy(self.config.first, actions.count, categorical, tried)
 
     def allot(self, count: int, steered: bool = False) -> Array:
         """By the cover's weights; if `steered`, times each policy's share of useful episodes."""
@@ -126,13 +140,12 @@ class Collection:
             for part in self.batches
         ]
         rewards = [part.rewards[:, first - 1] for part in self.batches]
-        data = Transitions.join([Transitions(none, np.zeros(0, dtype=int), none), *parts])
+        data = Transitions.join([Transitions(none, self.spaces.actions.none(), none), *parts])
         return data, np.concatenate([np.zeros(0), *rewards])
 
     def recording(self) -> Recording:
-        layout = self.spaces.observations
         parts = [part.whole for part in self.batches if part.whole]
-        return Recording.join(parts or [Recording.empty(layout.size, layout.dtype)])
+        return Recording.join(parts or [self.spaces.no_episodes()])
 
 
 def whole_episodes(
@@ -152,8 +165,8 @@ def _with_rows_at(layer: int, played: Episodes) -> Episodes:
     rows = experience.rows(steps)
     after = replace(rows.next_observations, ended=rows.next_observations.ended | ~reached)
     values = np.where(reached[:, None], rows.observations.values, after.values)
-    rewards = np.zeros((len(steps), layer))
-    rewards[:, -1] = played.whole.rewards[steps] * reached
+    at_layer = played.whole.rewards[steps] * reached
+    rewards = np.broadcast_to(at_layer[:, None], (len(steps), layer))  # Only the last is read.
     return replace(
         played,
         observations={

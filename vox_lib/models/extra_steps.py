@@ -107,7 +107,7 @@ def seek(
         due = steps * round_number // _ROUNDS
         if collector.steps >= due:
             continue
-        seeker = _seeker(planner, horizon, collector.action_count)
+        seeker = _seeker(planner, horizon, collector.actions.count)
         batches = []
         while collector.steps < due:
             batches.append(_batch(seeker, store, collector, steps, rng))

@@ -6,7 +6,7 @@ imports. An edit to a planner then replays no episode.
 
 import importlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol, overload
 
 from vox_lib.algorithms.psdp import Objective
@@ -15,6 +15,7 @@ from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, Rng
 from vox_lib.data.experience import Recording
+from vox_lib.envs.description import Spaces
 from vox_lib.models.collection import Collection
 from vox_lib.models.rewards import Reward
 from vox_lib.models.select import choice
@@ -46,6 +47,7 @@ class Plan:
     policy: PolicySet  # It holds just one.
     predict: Callable[[], Prediction]  # It may take work, which not every caller needs.
     played: Recording | None = None  # Any extra steps, if the verdict is to count their tries.
+    took: Attrs = field(default_factory=dict)  # The values of any `plan` settings that it read.
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class CoverPart(Protocol):
 
 
 class PlanPart(Protocol):
-    def by_fqi(self, store: Store, reward: Reward | None, notify: Callable[[str], None]) -> Plan:
+    def by_fqi(self, workspace: Workspace, reward: Reward | None) -> Plan:
         """One policy, from the stored steps. With no `reward`, for the environment's own."""
 
     def by_playing(
@@ -123,7 +125,7 @@ class FormatPart(Protocol):
     def encode_policy(self, policy: PolicySet) -> Content | None:
         """One policy, so that it stands alone. None if it is not of this model."""
 
-    def decode_policy(self, content: Content, action_count: int, allow_import: bool) -> PolicySet:
+    def decode_policy(self, content: Content, spaces: Spaces, allow_import: bool) -> PolicySet:
         """The reverse of `encode_policy`."""
 
 

@@ -43,7 +43,7 @@ def read_cover(store: Store, layer: int) -> StoredCover:
     """The cover for `layer`, which the layer before it emits."""
     if layer > 1:
         return part(model_at(store, layer - 1), "format").read_cover(store, layer)
-    uniform = uniform_play(store.description.environment.spaces.actions.count)
+    uniform = uniform_play(store.description.environment.spaces.actions)
     return StoredCover(
         uniform.policies, uniform.weights, np.zeros((1, 2), dtype=int), serves_next=True
     )
@@ -77,4 +77,4 @@ def load_policy(path: Path, allow_import: bool) -> tuple[PolicySet, PolicySpec]:
 def _decode_policy(content: Content, allow_import: bool) -> tuple[PolicySet, PolicySpec]:
     spec = PolicySpec.from_attrs(content.attrs)
     decode = part(model_of(content.attrs), "format").decode_policy
-    return decode(content, spec.spaces.actions.count, allow_import), spec
+    return decode(content, spec.spaces, allow_import), spec

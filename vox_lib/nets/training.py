@@ -1,11 +1,13 @@
 """Training a network the same way on every run."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.optim.adamw import adamw
@@ -36,6 +38,32 @@ def training(spec: dict[str, Any] | None, device: str, rng: Rng) -> Iterator[str
         yield device
 
 
+@contextmanager
+def repeatable(device: str, rng: Rng) -> Iterator[None]:
+    """On a GPU: its own generator is seeded, and only kernels that always round alike are used."""
+    if device == "cpu":
+        yield
+        return
+    os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")  # See torch's notes on randomness.
+    was_on = torch.are_deterministic_algorithms_enabled()
+    only_warned = torch.is_deterministic_algorithms_warn_only_enabled()
+    convolutions = torch.backends.cudnn.flags(enabled=True, benchmark=False, deterministic=True)
+    with torch.random.fork_rng(devices=[torch.cuda.current_device()]), convolutions:
+        torch.cuda.manual_seed(int(rng.integers(2**63)))
+        torch.use_deterministic_algorithms(True, warn_only=True)  # A user's module may lack one.
+        try:
+            yield
+        finally:
+            torch.use_deterministic_algorithms(was_on, warn_only=only_warned)
+
+
+def copy_overlap(target: Tensor, source: Tensor) -> None:
+    """The entries that both have. A layer may have gained inputs, or lost outputs."""
+    overlap = tuple(slice(min(sizes)) for sizes in zip(target.shape, source.shape, strict=True))
+    with torch.no_grad():
+        target[overlap] = source[overlap].to(target)
+
+
 class AdamW:
     """It calls torch's functional form, since building a torch.optim.AdamW imports the compiler.
 
@@ -47,11 +75,39 @@ class AdamW:
         self._means = [torch.zeros_like(item) for item in self._params]
         self._squares = [torch.zeros_like(item) for item in self._params]
         self._counts = [torch.zeros((), device=item.device) for item in self._params]
+        self.steps = 0
+
+    def state(self, named: Mapping[str, Tensor]) -> dict[str, Array]:
+        """That of the `named` parameters. Moments need few digits, so they are kept as bfloat16."""
+        arrays = {
+            name: moment.bfloat16().cpu().contiguous().view(torch.int16).numpy()
+            for name, moment in self._moments(named).items()
+        }
+        return arrays | {"steps": np.array(self.steps)}
+
+    def load(self, state: Mapping[str, Array], named: Mapping[str, Tensor]) -> None:
+        if not state:
+            return
+        self.steps = int(state["steps"])
+        for name, moment in self._moments(named).items():
+            copy_overlap(moment, torch.tensor(state[name]).view(torch.bfloat16))
+        for count in self._counts:
+            count.fill_(self.steps)
+
+    def _moments(self, named: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        names = {id(item): name for name, item in named.items()}
+        return {
+            f"{kind}/{names[id(item)]}": moment
+            for kind, moments in (("means", self._means), ("squares", self._squares))
+            for item, moment in zip(self._params, moments, strict=True)
+            if id(item) in names
+        }
 
     def step(self, loss: Tensor, rate: float, decay: float) -> None:
+        self.steps += 1
         found = torch.autograd.grad(loss, self._params, materialize_grads=True)
         grads = [  # The fused kernel needs each laid out as its parameter is.
-            torch.empty_like(item).copy_(grad)
+            grad if grad.stride() == item.stride() else torch.empty_like(item).copy_(grad)
             for item, grad in zip(self._params, found, strict=True)
         ]
         with torch.no_grad():

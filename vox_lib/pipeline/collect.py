@@ -11,11 +11,13 @@ from vox_lib.models.interface import part
 from vox_lib.models.select.choice import select_model
 from vox_lib.models.select.evidence import GrowingEvidence, states_are_endless, states_recur
 from vox_lib.models.stored import read_cover
+from vox_lib.project import ram
 from vox_lib.workspace.given_episodes import given_episodes
 from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 _FIRST_EPISODES = 8  # Played before anything is known, to see what kind of task it is.
+_FIRST_STEPS = 2000  # About the most that those take, since a long stride makes each long.
 _START_LOOKAHEAD = 4  # Steps of an episode that is played to see its start, and what is near that.
 
 
@@ -39,31 +41,38 @@ def _collected(workspace: Workspace, layer: int) -> tuple[Content, str]:
     context = workspace.context(name)
     collector = workspace.collector(rng, context.allowance)
     cover, spaces = read_cover(store, layer), store.description.environment.spaces
-    collection = Collection(collector, cover, _config(workspace, layer), spaces, context, rng)
+    known = np.zeros(0, dtype="<u8")
+    if states_recur(store, layer):  # An observation that an earlier file has is not stored again.
+        known = store.experience(layer - 1).keys
+    room = ram.room(spaces, store.description.bytes_per_observation, len(known))
+    config = _config(workspace, layer)
+    collection = Collection(collector, cover, config, spaces, context, rng, room=room)
     model = _play(workspace, collection)
     _notice_truncation(workspace, collection)
 
     recording, (data, rewards) = collection.recording(), collection.rows()
-    known = np.zeros(0, dtype="<u8")
-    if states_recur(store, layer):  # An observation that an earlier file has is not stored again.
-        known = store.experience(layer - 1).keys
     attrs = {"spaces": spaces.to_dict(), **context.record(collector)}
     attrs |= workspace.loaded_late(name, collector.loads) | ({"model": model} if model else {})
+    attrs |= {"memory": ram.available()} if collection.lacked_room else {}
     content = encode_transitions(data, rewards, collection.roll_in, recording, known, attrs)
     summary = f"{collector.episodes:,} episodes, {collector.steps:,} steps"
     if collector.faults:
         summary += f", {len(collector.faults):,} dropped"
         if not any(earlier.get("dropped") for earlier in store.before(name)):
             workspace.say(f"Notice: an episode was dropped. {collector.faults[0]}")
+    if collection.lacked_room and collector.cut:
+        if not any(ram.ran_out(earlier) for earlier in store.before(name)):
+            workspace.say(f"Notice: {ram.stop_notice(attrs['memory'], layer)}")
+        return content, f"{summary}, cut for lack of memory"
     return content, f"{summary}, cut by the cap" if collector.cut else summary
 
 
 def _config(workspace: Workspace, layer: int) -> CollectionConfig:
-    settings = workspace.settings.collect
+    settings, about = workspace.settings.collect, workspace.store.description
     episodes = None if settings.episodes == "auto" else settings.episodes
     auto_lookahead = 0 if episodes else None
     lookahead = auto_lookahead if settings.lookahead == "auto" else settings.lookahead
-    last, horizon = layer + settings.stride - 1, workspace.store.description.horizon
+    last, horizon = layer + about.stride - 1, about.horizon
     return CollectionConfig(layer, last, horizon, episodes, lookahead, settings.balance)
 
 
@@ -82,8 +91,9 @@ def _play(workspace: Workspace, collection: Collection) -> str:
     evidence, done = GrowingEvidence(workspace.store, collection), False
     if config.first == 1 and not evidence.settled:
         ahead = FIRST_LOOKAHEAD if config.lookahead is None else config.lookahead
-        collection.play(collection.allot(_FIRST_EPISODES), min(ahead, FIRST_LOOKAHEAD))
-        if count := evidence.starts_wanted():
+        count = int(np.clip(_FIRST_STEPS // config.last, 1, _FIRST_EPISODES))
+        collection.play(collection.allot(count), min(ahead, FIRST_LOOKAHEAD))
+        if count := min(evidence.starts_wanted(), _FIRST_STEPS // config.last):
             collection.play(collection.allot(count), min(ahead, _START_LOOKAHEAD))
     while collection.is_open and not done:
         model = select_model(evidence.current())

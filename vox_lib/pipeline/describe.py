@@ -5,16 +5,18 @@ from typing import Any
 
 from vox_lib.artifacts import description_format
 from vox_lib.artifacts.chain import headers
+from vox_lib.artifacts.description_format import Description
 from vox_lib.artifacts.files import write_if_changed
 from vox_lib.artifacts.names import ENVIRONMENT, EXTENT, STAGE_OF, groups
 from vox_lib.artifacts.old_formats.backup import set_older_format_aside
-from vox_lib.envs.inspection import inspect_environment
+from vox_lib.envs.inspection import Inspection, inspect_environment
+from vox_lib.errors import VoxError
 from vox_lib.project import earlier_results, ram
 from vox_lib.project.code.sources import as_one
 from vox_lib.project.stages import STAGES, manifest_name
 from vox_lib.rollouts.workers import apart
 from vox_lib.settings.combinations import cautions, check_together, fitting
-from vox_lib.settings.schema import Settings
+from vox_lib.settings.schema import MAX_GROUPS, Settings
 from vox_lib.workspace.workspace import LOADED, Workspace
 
 _SEEN_OTHERWISE = ("max_steps", "horizon")  # By the stage's own params, and `_outdating_lines`.
@@ -38,12 +40,13 @@ def run(workspace: Workspace, force: bool = False) -> None:
     about = workspace.store.description
     if not cache.has(recipe, conditions := {"sources": about.sources}, about.digest):
         cache.keep(recipe, conditions, about.digest, [ENVIRONMENT, EXTENT])
-    for notice in (*about.notices, *cautions(settings, about.environment.spaces.actions.count)):
+    actions = about.environment.spaces.actions
+    for notice in (*about.notices, *cautions(settings, actions.mask_size)):
         workspace.say(f"Notice: {notice}")
-    earlier_results.shelve(root / "data", groups(settings.horizon, settings.collect.stride))
+    earlier_results.shelve(root / "data", groups(about.horizon, about.stride))
     stored = [*headers(root)]
     for stage in STAGES:
-        manifest = workspace.manifest(stage) + _settings_of_others(settings, stage)
+        manifest = workspace.manifest(stage) + _settings_of_others(settings, about, stage)
         if stage in ("collect", "plan"):
             manifest += _outdating_lines(workspace, stage, stored)
         write_if_changed(root / manifest_name(stage), manifest.encode())
@@ -60,16 +63,33 @@ def _is_described(workspace: Workspace) -> bool:
 
 def _try_environment(workspace: Workspace) -> None:
     settings = workspace.settings
-    trying = partial(inspect_environment, settings.env, settings.horizon)
+    trying = partial(
+        inspect_environment, settings.env, settings.horizon, settings.must_list_actions
+    )
     found = trying() if settings.rollouts.backend == "inline" else apart(trying)
     if found.fault:  # It may be passing, and the layers before it are worth having.
         workspace.say(f"Notice: in a trial before the run: {found.fault}")
-    ram.check(settings, found.environment.spaces)
+    ram.check(settings, found.environment.spaces, found.bytes_per_observation)
     sources = workspace.sources.of_makers(found.makers)
     sources |= workspace.loaded(found.loads, known=sources)
     code = workspace.environment_code | ({LOADED: as_one(sources)} if sources else {})
-    recipe = workspace.description_recipe
-    description_format.write(workspace.root, found, settings, code, sources, recipe)
+    recipe, stride = workspace.description_recipe, stride_for(settings, found)
+    description_format.write(workspace.root, found, settings, stride, code, sources, recipe)
+
+
+def stride_for(settings: Settings, found: Inspection) -> int:
+    if not settings.stride_is_open:
+        return settings.stride
+    from vox_lib.models.select.stride import needs_each_layer
+
+    if not needs_each_layer(found.steps, found.environment.spaces, bool(settings.dense_because)):
+        return settings.stride
+    if settings.horizon > MAX_GROUPS:
+        raise VoxError(
+            f"horizon is {settings.horizon:,}, but this task's layers must be learned one by one, "
+            f"and then the limit is {MAX_GROUPS}. Lower horizon, or set features.model=network."
+        )
+    return 1
 
 
 def _outdating_lines(workspace: Workspace, stage: str, stored: list[dict[str, Any]]) -> str:
@@ -91,15 +111,17 @@ def _outdating_lines(workspace: Workspace, stage: str, stored: list[dict[str, An
     return "".join(sorted(lines.values()))
 
 
-def _settings_of_others(settings: Settings, stage: str) -> str:
+def _settings_of_others(settings: Settings, about: Description, stage: str) -> str:
     """Comment lines, by which DVC sees what the stage takes from other stages' settings."""
     collect, spanner = settings.collect, settings.spanner
     read: dict[str, object] = {}
     online = spanner.lin_opt == "psdp" or spanner.lin_est == "estvec"
-    fixed = collect.episodes != "auto" and collect.lookahead in ("auto", 0) and collect.stride == 1
+    fixed = collect.episodes != "auto" and collect.lookahead in ("auto", 0) and about.stride == 1
     if stage == "learn":
         read = {"sparse": settings.across_stages["sparse"]}
-        read |= {"horizon": settings.horizon} if settings.forced_model == "network" else {}
+        are_listed = about.environment.spaces.actions.are_listed
+        is_network = settings.forced_model == "network" or not are_listed
+        read |= {"horizon": settings.horizon} if is_network else {}
     elif stage == "collect" and not fixed:
         read = {
             key: value

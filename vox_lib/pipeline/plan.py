@@ -50,7 +50,7 @@ def _content(store: Store, plan: Plan) -> Content:
     extra = {}
     if plan.played:
         extra = encode_recording(plan.played, store.experience(about.horizon).keys)
-    return Content(content.arrays | extra, content.attrs | attrs)
+    return Content(content.arrays | extra, content.attrs | attrs | plan.took)
 
 
 def planned(
@@ -83,7 +83,7 @@ def _by_fqi(
     planner = part(last_model(store), "plan")
     if steps:
         return planner.by_playing(workspace, reward, collector, steps, rng)
-    return planner.by_fqi(store, reward, workspace.say)
+    return planner.by_fqi(workspace, reward)
 
 
 def _by_psdp(

@@ -22,17 +22,10 @@ RECALLED = "taken from DVC's cache"
 
 def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
     """`number` is the layer; for `describe`, how many layers DVC has read from dvc.yaml."""
-    root, settings = workspace.root, workspace.settings
+    root = workspace.root
     with only_writer(root, against_dvc=False):
         if stage == "describe":
-            if dvc_file.sync(root, settings) or number not in (0, settings.horizon):
-                raise VoxError(
-                    f"dvc.yaml now matches params.yaml (horizon {settings.horizon}): "
-                    "run `dvc repro` again."
-                )
-            dvc_process.forget_replayed(root)
-            describe.run(workspace, dvc_process.forces_describe(root))
-            return workspace.store.description.environment.recipe.id
+            return _describe_for_dvc(workspace, number)
         _check_description(workspace, stage)
         if stage == "plan" and workspace.has_outdated_shares():
             raise VoxError(
@@ -51,6 +44,21 @@ def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
         return summary
 
 
+def _describe_for_dvc(workspace: Workspace, layers_read: int) -> str:
+    root, settings = workspace.root, workspace.settings
+    again = f"dvc.yaml now matches params.yaml (horizon {settings.horizon})"
+    # An open stride is known only afterwards. A clone's dvc.yaml may have it right already.
+    is_mended = not settings.stride_is_open and dvc_file.sync(root, settings)
+    if not is_mended and (layers_read in (0, settings.horizon) or settings.stride_is_open):
+        dvc_process.forget_replayed(root)
+        describe.run(workspace, dvc_process.forces_describe(root))
+        is_mended, about = dvc_file.sync(root, settings), workspace.store.description
+        again += ", with the stride of 1 that this task needs" * about.is_layered
+    if is_mended or layers_read not in (0, settings.horizon):
+        raise VoxError(f"{again}: run `dvc repro` again.")
+    return workspace.store.description.environment.recipe.id
+
+
 def run_all(
     workspace: Workspace,
     starting: Callable[[str, float], None] = lambda stage, progress: None,
@@ -61,6 +69,8 @@ def run_all(
     with only_writer(workspace.root, against_dvc=True):
         dvc_file.sync(workspace.root, workspace.settings)
         describe.run(workspace, force)
+        if workspace.settings.stride_is_open:
+            dvc_file.sync(workspace.root, workspace.settings)
         chain, ran, is_due = workspace.store.chain, 0, True
         for place, name in enumerate(chain):
             if not is_current(workspace, name) or force:
@@ -122,8 +132,8 @@ def _make(
 def _check_description(workspace: Workspace, stage: str) -> None:
     """A stage that is run by itself must not play another environment than params.yaml names."""
     about, settings = workspace.store.description, workspace.settings
-    asked = settings.horizon, settings.collect.stride, settings.seed
-    changed = (about.horizon, about.stride, about.seed) != asked
+    changed = (about.horizon, about.seed) != (settings.horizon, settings.seed)
+    changed |= not about.has_stride_of(settings)
     if changed or (STAGES[stage].plays and about.recipe != workspace.description_recipe):
         raise VoxError(
             "The environment, its code, horizon, stride or seed has changed since `describe` ran. "
@@ -133,6 +143,7 @@ def _check_description(workspace: Workspace, stage: str) -> None:
 
 def _run(workspace: Workspace, stage: str, layer: int) -> str:
     """Stages are imported as needed, so that each process loads only what it uses."""
-    ram.check(workspace.settings, workspace.store.description.environment.spaces)
+    about = workspace.store.description
+    ram.check(workspace.settings, about.environment.spaces, about.bytes_per_observation)
     summary: str = importlib.import_module(f"vox_lib.pipeline.{stage}").run(workspace, layer)
     return summary

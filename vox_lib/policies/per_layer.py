@@ -8,7 +8,8 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
-from vox_lib.policies.protocol import BatchPolicy, Memory, Mixture
+from vox_lib.envs.actions import Actions
+from vox_lib.policies.protocol import BatchPolicy, Memory, Mixture, UniformPolicy
 
 
 class Rule(Protocol):
@@ -76,9 +77,10 @@ class RuleList(RulePolicies):
         return [self.members[place] for place in places]
 
 
-def uniform_play(action_count: int) -> Mixture:
+def uniform_play(actions: Actions) -> Mixture:
     """One policy with no rule: the cover for layer 1."""
-    return Mixture(RuleList([()], action_count), np.ones(1))
+    policies = RuleList([()], actions.count) if actions.are_listed else UniformPolicy(actions)
+    return Mixture(policies, np.ones(1))
 
 
 def rule_at(policy: tuple[SomeRule, ...], layer: int) -> SomeRule | None:

@@ -1,19 +1,24 @@
 """The one protocol by which every policy is played."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
+from vox_lib.data.arrays import Array, Observations, Rng
+from vox_lib.envs.actions import Actions
 
 # What a policy carries from step to step. For a policy that can be saved it is a tuple of arrays
 # of shape (episodes, earlier steps, ...), the newest step first. The tuple is empty if the policy
 # looks at the present observation alone.
 Memory = Any
 # In place of an action: the policy has nothing left to try. A look-ahead then stops, and an
-# episode that must go on takes a uniform action.
+# episode that must go on takes a uniform action. Where an action is a row, NaNs stand for it.
 STOP = -1
+
+
+def stops(actions: Array) -> Array:
+    return np.asarray(actions == STOP if actions.ndim == 1 else np.isnan(actions[:, 0]))
 
 
 class BatchPolicy(Protocol):
@@ -55,7 +60,18 @@ class Mixture:
 
 @dataclass(frozen=True)
 class UniformPolicy:
-    action_count: int
+    """It is its own set of one."""
+
+    actions: Actions
+
+    def __len__(self) -> int:
+        return 1
+
+    def subset(self, places: Array, length: int | None = None) -> Self:
+        return self
+
+    def assign(self, members: Array) -> BatchPolicy:
+        return self
 
     def reset(self, count: int, memory: Memory = None) -> Memory:
         return ()
@@ -63,4 +79,4 @@ class UniformPolicy:
     def act(
         self, observations: Observations, layers: Array, memory: Memory, rng: Rng
     ) -> tuple[Array, Memory]:
-        return uniform_actions(observations, self.action_count, rng), memory
+        return self.actions.uniform(observations, rng), memory

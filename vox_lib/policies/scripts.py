@@ -5,23 +5,25 @@ from typing import Self
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
-from vox_lib.policies.protocol import STOP, BatchPolicy, Memory
+from vox_lib.data.arrays import Array, Observations, Rng
+from vox_lib.envs.actions import Actions
+from vox_lib.policies.protocol import STOP, BatchPolicy, Memory, stops
 
 
 @dataclass(frozen=True, eq=False)
 class Scripts:
     """Each stops after its last action. Where one is masked, it takes a uniform one."""
 
-    actions: Array  # (policies, layers)
-    action_count: int
+    actions: Array  # (policies, layers, ...)
+    space: Actions
 
     @classmethod
-    def of(cls, scripts: list[Array], action_count: int) -> Self:
-        actions = np.full((len(scripts), max(map(len, scripts))), STOP)
+    def of(cls, scripts: list[Array], space: Actions) -> Self:
+        shape = len(scripts), max(map(len, scripts)), *scripts[0].shape[1:]
+        actions = np.full(shape, STOP if space.are_listed else np.nan, space.none().dtype)
         for row, script in zip(actions, scripts, strict=True):
             row[: len(script)] = script
-        return cls(actions, action_count)
+        return cls(actions, space)
 
     def __len__(self) -> int:
         return len(self.actions)
@@ -39,10 +41,9 @@ class Scripts:
     def act(
         self, observations: Observations, layers: Array, memory: Memory, rng: Rng
     ) -> tuple[Array, Memory]:
-        episodes = np.arange(len(layers))
-        actions = self.actions[episodes, layers - 1]
+        actions = self.actions[np.arange(len(layers)), layers - 1]
         if observations.allowed is not None:
-            is_allowed = observations.allowed[episodes, actions] | (actions == STOP)
-            uniform = uniform_actions(observations, self.action_count, rng)
-            actions = np.where(is_allowed, actions, uniform)
+            acting = np.flatnonzero(~stops(actions))
+            masked = acting[~self.space.allows(actions[acting], observations.allowed[acting])]
+            actions[masked] = self.space.uniform(observations, rng)[masked]
         return actions, memory

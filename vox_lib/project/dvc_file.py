@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from vox_lib.artifacts import description_format
 from vox_lib.artifacts.files import write_whole
 from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, EXTENT, METRICS, groups, layer_folder
 from vox_lib.errors import VoxError
 from vox_lib.project.stages import STAGES, manifest_name
+from vox_lib.settings.combinations import check_groups
 from vox_lib.settings.editing import dump_yaml, inline
 from vox_lib.settings.parsing import parse_yaml
 from vox_lib.settings.schema import Settings
@@ -50,8 +52,9 @@ def added_by_hand(root: Path) -> dict[str, Added]:
 
 def sync(root: Path, settings: Settings) -> bool:
     """Mend dvc.yaml. True if its layers changed, so that a running `dvc repro` cannot go on."""
+    check_groups(settings.horizon, stride := _stride(root, settings))
     text, old = _read(root)
-    ours, known = _variables(settings), old.get("vars", [])
+    ours, known = _variables(settings, stride), old.get("vars", [])
     stages = {k: _merged(k, old["stages"].get(k, {}), v) for k, v in _stages(ours).items()}
     others = [item for item in known if not {"vox", "layer_count"} & {*item}]
     theirs = str({name: stage for name, stage in old["stages"].items() if name not in stages})
@@ -73,6 +76,14 @@ def sync(root: Path, settings: Settings) -> bool:
     write_whole(root / "dvc.yaml", dump_yaml(document).encode())
     before = [item.get("vox", item).get("layers") for item in known if isinstance(item, dict)]
     return ours["layers"] not in before
+
+
+def _stride(root: Path, settings: Settings) -> int:
+    """Where that is for the data to say, the stored description's, if it is of the same task."""
+    about = description_format.stored(root) if settings.stride_is_open else None
+    if about and about.is_layered and about.environment.recipe.id == settings.env.id:
+        return about.stride if about.horizon == settings.horizon else settings.stride
+    return settings.stride
 
 
 def _read(root: Path) -> tuple[str, dict[str, Any]]:
@@ -102,9 +113,9 @@ def _merged(name: str, old: dict[str, Any], wanted: dict[str, Any]) -> dict[str,
     return wanted | {"do": body} if "do" in wanted else body
 
 
-def _variables(settings: Settings) -> dict[str, Any]:
+def _variables(settings: Settings, stride: int) -> dict[str, Any]:
     """DVC's `foreach` has no ranges or arithmetic, so each layer is spelt out."""
-    firsts = groups(settings.horizon, settings.collect.stride)
+    firsts = groups(settings.horizon, stride)
     previous = [ENVIRONMENT, *(f"{layer_folder(h)}/cover.h5" for h in firsts)]
     layers = {
         str(h): inline({"folder": layer_folder(h), "previous": before})

@@ -9,7 +9,7 @@ from vox_lib.artifacts.chain import headers
 from vox_lib.artifacts.names import Name
 from vox_lib.project.dvc_cache import Cache
 
-_CONDITIONS = ("assumed", "cut", "allowance", "shared", "sources")
+_CONDITIONS = ("assumed", "cut", "allowance", "shared", "sources", "memory")
 _SHELF = ".beyond_horizon"
 
 
@@ -31,14 +31,20 @@ def keep_all(root: Path, cache: Cache) -> None:
 def shelve(data: Path, layers: range) -> None:
     """Move layers that are not in the run out of the results, and back when they are again."""
     shelf = data / _SHELF
-    for folder in data.glob("layer_[0-9][0-9][0-9]"):
-        if int(folder.name[-3:]) not in layers:
+    for folder in data.glob("layer_[0-9][0-9][0-9]*"):
+        if _layer_of(folder) not in (*layers, None):
             shelf.mkdir(exist_ok=True)
             shutil.rmtree(shelf / folder.name, ignore_errors=True)
             folder.rename(shelf / folder.name)
-    for folder in shelf.glob("layer_[0-9][0-9][0-9]"):
-        if int(folder.name[-3:]) in layers and not (data / folder.name).exists():
+    for folder in shelf.glob("layer_[0-9][0-9][0-9]*"):
+        if _layer_of(folder) in layers and not (data / folder.name).exists():
             folder.rename(data / folder.name)
+
+
+def _layer_of(folder: Path) -> int | None:
+    """None for a folder of the user's, such as a copy of a layer."""
+    number = folder.name.removeprefix("layer_")
+    return int(number) if number.isdigit() else None
 
 
 def forget_results(root: Path, cache: Cache) -> None:

@@ -11,6 +11,7 @@ from vox_lib.errors import VoxError
 from vox_lib.project import dvc_file
 from vox_lib.project.stages import STAGES
 from vox_lib.project.writer_lock import only_writer
+from vox_lib.settings.combinations import check_groups
 from vox_lib.settings.editing import default_text, edited
 from vox_lib.settings.parsing import PARAMS, parse_settings, read_text
 from vox_lib.settings.presets import PRESETS
@@ -41,6 +42,7 @@ def create(root: Path, preset: str, changes: Changes) -> None:
     if preset.lower() not in PRESETS:
         raise VoxError(f"There is no preset {preset!r}. The presets are {', '.join(PRESETS)}.")
     text = edited(default_text(), [*PRESETS[preset.lower()].items(), *changes])
+    check_groups((settings := parse_settings(text)).horizon, settings.stride)
     scripts = stage_scripts()
     # A run would write over files of these names. Beside a description, they are a run's own.
     results = () if (root / ENVIRONMENT).exists() else (METRICS, COVERAGE, REPORT)
@@ -60,7 +62,7 @@ def create(root: Path, preset: str, changes: Changes) -> None:
     written = [name for name in files if not (root / name).exists()]
     for name in written:
         write_whole(root / name, files[name].encode())
-    dvc_file.sync(root, parse_settings(text))
+    dvc_file.sync(root, settings)
     if has_git and _needs_repository(root):
         _start_repository(root, [*written, "dvc.yaml"])
 

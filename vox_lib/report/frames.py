@@ -9,8 +9,7 @@ from vox_lib.data.arrays import Array
 from vox_lib.envs.observations import Layout
 
 _LONGEST_SIDE = 400  # Pixels. Larger pictures are shrunk, to keep the files and the report small.
-# Pixels a side. A smaller array is more likely a grid of codes than a picture.
-_SMALLEST_IMAGE = 16
+_MOST_PLANES = 4  # So many may be a stack of grey frames. More are likely a grid's layers.
 
 
 def as_rendered(frame: Any) -> Array:
@@ -22,14 +21,9 @@ def as_rendered(frame: Any) -> Array:
 
 def as_observed(layout: Layout, values: Array) -> list[Array | None]:
     """The first field of these observations that looks like an image. Empty if none does."""
-    for leaf, columns in layout.fields:
-        if len(leaf["shape"]) not in (2, 3):
-            continue
-        images = values[:, columns].astype(float).reshape(len(values), *[*leaf["shape"], 1][:3])
-        if images.shape[1] < _SMALLEST_IMAGE:  # The channels come first.
-            images = np.moveaxis(images, 1, 3)
-        # Four channels may be a stack of grey frames. More are likely a grid's planes.
-        if len(images) and min(images.shape[1:3]) >= _SMALLEST_IMAGE and images.shape[3] <= 4:
+    for image in layout.images if len(values) else ():
+        images = np.moveaxis(image.planes(values), 1, 3).astype(float)
+        if images.shape[3] <= _MOST_PLANES:
             images = 255 * (images - images.min()) / max(np.ptp(images), 1e-12)
             return [_frame(image) for image in images]
     return []

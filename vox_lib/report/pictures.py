@@ -9,14 +9,14 @@ from unittest import mock
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Rng, uniform_actions
-from vox_lib.data.experience import Recording, digests
+from vox_lib.data.arrays import Array, Rng, digests
+from vox_lib.data.experience import Recording
 from vox_lib.envs import instances
 from vox_lib.envs.description import MOST_INSTANCES, Environment
 from vox_lib.envs.seeding import globals_seeded
 from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
-from vox_lib.policies.protocol import STOP, BatchPolicy
+from vox_lib.policies.protocol import BatchPolicy, stops
 from vox_lib.policies.scripts import Scripts
 from vox_lib.report.frames import as_observed, as_rendered, of_one_size
 
@@ -78,7 +78,7 @@ def pictures(
             assert simulator
             episode = experience.episodes[step]
             actions = experience.actions[experience.first_steps[episode] : step + 1]
-            script = Scripts.of([actions], environment.spaces.actions.count)
+            script = Scripts.of([actions], environment.spaces.actions)
             seed = recording.seeds[episode]
             [last] = _shots(simulator, script, seed, len(actions), rng, lambda step: False)
             if digests(last.values[None])[0] == experience.keys[experience.after[step]]:
@@ -151,8 +151,8 @@ def _shots(
         if is_last:
             break
         actions, memory = policy.act(now, np.array([step + 1]), memory, rng)
-        if actions[0] == STOP:
-            actions = uniform_actions(now, environment.spaces.actions.count, rng)
+        if stops(actions)[0]:
+            actions = environment.spaces.actions.uniform(now, rng)
         now, [reward] = simulator.step(actions)
         earned += reward
     return shots

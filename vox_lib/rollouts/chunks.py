@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Observations, uniform_actions
+from vox_lib.data.arrays import Array, Observations
 from vox_lib.data.experience import Ending, Recording
 from vox_lib.envs.loaded_files import LoadedFiles
 from vox_lib.envs.seeding import globals_seeded
 from vox_lib.envs.simulator import Simulator
-from vox_lib.policies.protocol import STOP, BatchPolicy, Memory, PolicySet
+from vox_lib.policies.protocol import BatchPolicy, Memory, PolicySet, stops
 from vox_lib.rollouts.recorder import Recorder
 
 
@@ -110,15 +110,16 @@ class _Rollout:
         recorder = Recorder(now) if config.keep_episodes else None
         policy = self.chunk.policies.assign(owners)
         self.memory = policy.reset(len(owners), self.memory)
+        recorded = set(config.record)
         for layer in range(1, config.length + 2):
-            if layer in config.record and config.watch is not None:
+            if layer in recorded and config.watch is not None:
                 watched[layer] = simulator.batch.look(config.watch)
-            if layer in config.record and config.keep_observations:
+            if layer in recorded and config.keep_observations:
                 kept[layer] = now
-            if layer > config.length:
+            if layer > config.length or (layer > 1 and now.ended.all() and not recorded):
                 break
             actions = self._filled(self._act(policy, now, layer), now)
-            if layer in config.record:
+            if layer in recorded:
                 taken[layer] = actions
             now, rewards[:, layer - 1] = self._step(now, actions, layer, recorder)
         own_steps, truncations = simulator.steps, simulator.truncations.copy()
@@ -146,10 +147,10 @@ class _Rollout:
         first = self.config.length + 1
         for layer in range(first, first + self.config.lookahead):
             actions = self._act(policy, now, layer)
-            if (now.ended | (actions == STOP)).all():
+            if (now.ended | stops(actions)).all():
                 break
             if self.simulator.width:  # A vector form steps all of its episodes or none.
-                now = self.simulator.halt(actions == STOP)
+                now = self.simulator.halt(stops(actions))
             running = int(np.sum(~now.ended))
             if running > self.spare:
                 self.spare = 0
@@ -164,10 +165,11 @@ class _Rollout:
 
     def _filled(self, actions: Array, now: Observations) -> Array:
         """Uniform actions where the policy has none to offer."""
-        if not (actions == STOP).any():
+        if not (stopped := stops(actions)).any():
             return actions
-        uniform = uniform_actions(now, self.simulator.environment.spaces.actions.count, self.rng)
-        return np.where(actions == STOP, uniform, actions)
+        filled = self.simulator.environment.spaces.actions.uniform(now, self.rng)
+        filled[~stopped] = actions[~stopped]
+        return filled
 
     def _step(
         self, now: Observations, actions: Array, layer: int, recorder: Recorder | None

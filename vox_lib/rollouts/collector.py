@@ -71,7 +71,12 @@ class RolloutCollector:
         self._drops, self.cut = drops, False
         self.faults: list[str] = []  # An error for each episode that was dropped or cut short.
         self.loads = LoadedFiles()
-        self.action_count = environment.spaces.actions.count
+        self.actions = environment.spaces.actions
+
+    @property
+    def left(self) -> float:
+        """The steps that it may still play. A stage that goes by them must read `max_steps` too."""
+        return self._allowance - self.steps
 
     def affordable(self, count: int, length: int) -> int:
         """As many of `count` episodes as the allowance surely covers."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Observations, joined_masks
-from vox_lib.data.experience import Block, Experience, Recording, digests
+from vox_lib.data.arrays import Array, Observations, digests, joined_masks
+from vox_lib.data.experience import Block, Experience, Recording
 
 
 class Recorder:
@@ -32,7 +32,7 @@ class Recorder:
             (Block(keys, np.concatenate(self._new)),),
             taken.sum(axis=1),
             visits[visits >= 0],
-            np.column_stack(self._actions)[taken],
+            np.stack(self._actions, axis=1)[taken],
             endings,
             allowed,
         )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from vox_lib.errors import VoxError
-from vox_lib.settings.schema import EXPLORERS, Settings
+from vox_lib.settings.schema import EXPLORERS, MAX_GROUPS, Settings
 
 _READS: dict[str, set[str]] = {  # Of the `spanner` settings that are for explorers alone.
     "vox": {"c", "epsilon", "restart"},
@@ -45,11 +45,24 @@ def check_together(settings: Settings) -> None:
         if settings.features.model == "auto":
             asked = f"features.history is {settings.features.history}, which needs the network"
         raise VoxError(f"{asked}, but {reason}. Set either back to its default.")
-    if model == "auto" and settings.collect.stride > 1 and (setting := settings.dense_because):
+    if model == "auto" and settings.stride > 1 and (setting := settings.layerwise_because):
+        raise VoxError(needs_a_stride_of_1(settings.stride, setting))
+
+
+def needs_a_stride_of_1(stride: int, setting: str) -> str:
+    return (
+        f"collect.stride is {stride}, which needs a model for all layers, but {setting} asks for "
+        "features of each layer. Set collect.stride=1, or that setting back to its default, or set "
+        "features.model=network."
+    )
+
+
+def check_groups(horizon: int, stride: int) -> None:
+    if horizon > MAX_GROUPS * stride:
         raise VoxError(
-            f"collect.stride is {settings.collect.stride}, which needs a model for all layers, but "
-            f"{setting} asks for features of each layer. Set either back to its default, or set "
-            "features.model=network."
+            f"horizon is {horizon:,}, but with a stride of {stride} the limit is "
+            f"{MAX_GROUPS * stride:,}, as each group of layers has four stages. Lower horizon, or set "
+            f"collect.stride to {-(-horizon // MAX_GROUPS)} or more."
         )
 
 
@@ -58,8 +71,8 @@ def _cannot_serve(model: str, settings: Settings) -> str:
     features, spanner = settings.features, settings.spanner
     if model in ("layerwise", "tabular") and features.history not in ("auto", 0):
         return f"features.history is {features.history}, and only the network sees earlier steps"
-    if model == "layerwise" and settings.collect.stride > 1:
-        return f"collect.stride is {settings.collect.stride}, and it learns one layer at a time"
+    if model == "layerwise" and settings.stride > 1:
+        return f"collect.stride is {settings.stride}, and it learns one layer at a time"
     if model == "tabular" and settings.dense_because:
         return f"{settings.dense_because} asks for learned features, and a table only counts"
     conflicts = {

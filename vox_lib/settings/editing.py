@@ -9,13 +9,16 @@ from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
 from vox_lib.errors import VoxError
 from vox_lib.settings.parsing import PARAMS, parse_settings, parse_yaml, suggest
-from vox_lib.settings.schema import CollectSettings, FeatureSettings, Section, Settings
+from vox_lib.settings.schema import CollectSettings, Env, FeatureSettings, Section, Settings
 
 _COMMENT_COLUMN = 28
 # A file that lacks `collect.episodes` plays a fixed number, as it always has. One that lacks
-# `features.history` gets policies with no memory, which programs written for it may rely on.
+# `features.history` gets policies with no memory, which programs written for it may rely on. The
+# stride and the bins are kept for such files too.
 NEW_PROJECT = Settings(
-    collect=CollectSettings(episodes="auto"), features=FeatureSettings(history="auto")
+    env=Env(action_bins="auto"),
+    collect=CollectSettings(episodes="auto", stride="auto"),
+    features=FeatureSettings(history="auto"),
 )
 
 

@@ -7,7 +7,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from vox_lib.settings import values
 
-MAX_HORIZON = 999
+MAX_HORIZON = 100_000
+MAX_GROUPS = 999  # DVC's time is quadratic in its stages.
 MAX_EPISODES = 10_000_000
 MAX_LOOKAHEAD = 100_000
 MAX_STEPS = 10**15
@@ -16,6 +17,11 @@ MAX_DIM = 2048
 MAX_HISTORY = 32
 MAX_ACTIONS = 4096
 MAX_OBSERVATION_SIZE = 1_000_000
+DEFAULT_BINS = 5
+_NETWORK_EPISODES, _NETWORK_STEPS = 2000, 200_000  # At most, under `collect.max_steps: auto`.
+# Under `collect.stride: auto`: the longest horizon that gets a group for each layer, and the groups
+# of a longer one. Each costs four stage starts and five files.
+_LONGEST_UNGROUPED, _AUTO_GROUPS = 100, 25
 
 
 Count = Annotated[int, BeforeValidator(values.as_number)]
@@ -23,10 +29,16 @@ Real = Annotated[float, BeforeValidator(values.as_number)]
 EpisodeCount = Annotated[Count, Field(ge=1, le=MAX_EPISODES)]
 Arguments = Annotated[dict[str, Any], BeforeValidator(values.arguments)]
 AutoOrCount = int | Literal["auto"]
+AutoOrReal = float | Literal["auto"]
 Choice = BeforeValidator(values.lower)
 RegressionKind = Annotated[Literal["linear", "class"], Choice]
 PlanMethod = Annotated[Literal["fqi", "psdp"], Choice]
 EXPLORERS = ("vox", "spanrl", "design", "elliptic", "uniform")
+
+
+def network_steps(max_steps: AutoOrCount, horizon: int) -> int:
+    """Those that the network plays in all. No count of tries says when it has seen enough."""
+    return min(_NETWORK_EPISODES * horizon, _NETWORK_STEPS) if max_steps == "auto" else max_steps
 
 
 class Section(BaseModel):
@@ -58,8 +70,8 @@ class Env(Section):
     instances: Annotated[AutoOrCount, values.auto_or_count(1, 10**6)] = Field(
         "auto", description="the most instances alive in one process"
     )
-    action_bins: Count = Field(
-        5, ge=2, le=MAX_ACTIONS, description="values per number of a Box action, with its bounds"
+    action_bins: Annotated[AutoOrCount, values.auto_or_count(2, MAX_ACTIONS)] = Field(
+        DEFAULT_BINS, description="values per number of a Box action; auto plays it as it is"
     )
 
     @property
@@ -79,7 +91,9 @@ class CollectSettings(Section):
     lookahead: Annotated[AutoOrCount, values.auto_or_count(0, MAX_LOOKAHEAD)] = Field(
         "auto", description="steps that an episode may go on after its layer's own"
     )
-    stride: Count = Field(1, ge=1, le=MAX_HORIZON, description="steps per group of four stages")
+    stride: Annotated[AutoOrCount, values.auto_or_count(1, MAX_HORIZON)] = Field(
+        1, description="steps per group of four stages; auto makes about 25 past H=100"
+    )
     balance: bool = Field(True, description="try each action equally often in like observations")
     datasets: Annotated[list[str], BeforeValidator(values.names)] = Field(
         [], description="earlier runs' folders, or Minari datasets by folder or id"
@@ -109,6 +123,18 @@ class FeatureSettings(Section):
         "auto", description="the features' range: auto, simplex or signed"
     )
     steps: Count = Field(1200, ge=1, le=1_000_000, description="most gradient steps per fit")
+    width: Annotated[AutoOrCount, values.auto_or_count(1, 8192)] = Field(
+        "auto", description="units in each of the network's hidden layers"
+    )
+    learning_rate: Annotated[AutoOrReal, values.auto_or_real(0, 1)] = Field(
+        "auto", description="the network's learning rate"
+    )
+    batch: Annotated[AutoOrCount, values.auto_or_count(1, 65_536)] = Field(
+        "auto", description="steps in each of the network's gradient steps"
+    )
+    updates: Annotated[AutoOrReal, values.auto_or_real(0, 1000)] = Field(
+        "auto", description="the network's gradient steps for each step played"
+    )
 
 
 class RepLearnSettings(Section):
@@ -162,6 +188,12 @@ class PlanSettings(Section):
     steps: Count = Field(
         0, ge=0, le=MAX_STEPS, description="extra steps that fqi may play for its reward"
     )
+    discount: Annotated[AutoOrReal, values.auto_or_real(0, 1)] = Field(
+        "auto", description="the network planner's discount"
+    )
+    updates: Annotated[AutoOrCount, values.auto_or_count(1, 10**9)] = Field(
+        "auto", description="the network planner's gradient steps"
+    )
 
 
 class EvaluateSettings(Section):
@@ -208,10 +240,14 @@ class Settings(Section):
     @property
     def dense_because(self) -> str:
         """The setting that needs each layer's features as a dense table, if any does."""
+        return self.layerwise_because or ("" if self.features.dim == "auto" else "features.dim")
+
+    @property
+    def layerwise_because(self) -> str:
+        """The same, if it also keeps the data from picking the network."""
         features, spanner = self.features, self.spanner
         asked = {
             "explorer": self.explorer not in ("vox", "uniform"),
-            "features.dim": features.dim != "auto",
             "features.kind": features.kind not in ("auto", "tabular"),
             "features.output": features.output == "signed",
             "replearn.warm_start": not self.replearn.warm_start,
@@ -228,15 +264,56 @@ class Settings(Section):
         return "network" if has_history and features.model == "auto" else features.model
 
     @property
+    def allows_network(self) -> bool:
+        if self.forced_model != "auto":
+            return self.forced_model == "network"
+        is_one_hot = self.features.kind == "tabular"
+        return self.replearn.borrow and not (self.layerwise_because or is_one_hot)
+
+    @property
+    def must_list_actions(self) -> bool:
+        """Under `env.action_bins: auto`. Only the network plays actions that are not listed."""
+        return self.env.action_bins == "auto" and not self.allows_network
+
+    @property
+    def stride(self) -> int:
+        """`collect.stride`, as far as the settings tell. A run's description has the last word."""
+        collect, model = self.collect, self.forced_model
+        if collect.stride != "auto":
+            return collect.stride
+        is_layered = self.layerwise_because or not self.replearn.borrow
+        if model == "layerwise" or (model == "auto" and is_layered) or collect.episodes != "auto":
+            return 1
+        return 1 if self.horizon <= _LONGEST_UNGROUPED else -(-self.horizon // _AUTO_GROUPS)
+
+    @property
+    def stride_is_open(self) -> bool:
+        """Whether the data may yet call for a stride of 1."""
+        return self.collect.stride == "auto" and self.stride > 1 and self.forced_model == "auto"
+
+    @property
+    def for_describing(self) -> dict[str, Any]:
+        """What other stages' settings mean for `describe`."""
+        is_dense = self.stride_is_open and bool(self.dense_because)
+        return {
+            "stride": self.stride,
+            "open": self.stride_is_open,
+            "dense": is_dense,
+            "must_list": self.must_list_actions,
+        }
+
+    @property
     def across_stages(self) -> dict[str, Any]:
         """What other stages' settings can mean for `collect` and `learn`."""
         return {
             "steered": self.explorer != "uniform",
             "borrow": self.replearn.borrow,
             "sparse": not self.dense_because,
-            "one_hot": self.features.kind == "tabular",
+            "network": self.allows_network,
             "model": self.forced_model,
             "history": self.features.history,
             "horizon": self.horizon,
             "max_steps": self.collect.max_steps,
+            "device": self.device,
+            **self.features.model_dump(include={"width", "learning_rate", "batch", "updates"}),
         }

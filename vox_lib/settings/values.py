@@ -87,6 +87,24 @@ def auto_or_count(least: int, most: int) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def auto_or_real(least: float, most: float) -> BeforeValidator:
+    """Above `least`, and up to `most`."""
+
+    def check(value: Any) -> Any:
+        if lower(value) == "auto":
+            return "auto"
+        rule = f"it must be auto, or a number above {least:g} and at most {most:g}"
+        try:
+            number = as_number(value)
+        except ValueError as error:
+            raise ValueError(f"{rule} ({error})" if "," in str(value) else rule) from None
+        if not isinstance(number, int | float) or not least < number <= most:
+            raise ValueError(rule)
+        return float(number)
+
+    return BeforeValidator(check)
+
+
 def name_or_path(*names: str) -> BeforeValidator:
     def check(value: Any) -> Any:
         if lower(value) in names:

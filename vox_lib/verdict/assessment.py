@@ -86,7 +86,8 @@ class Assessment:
         if dry_run:
             rival = rivals.of_dry_run(workspace, reward, dry_run, measured)
             found = replace(found, rival=rival, seen=seen_with(rival.played.kept))
-        if not found.is_beaten and exploration.summary.generalises and len(found.seen.rows):
+        has_table = about.environment.spaces.actions.are_listed and len(found.seen.rows)
+        if not found.is_beaten and exploration.summary.generalises and has_table:
             lookup = rivals.from_a_table(workspace, reward, found.seen, measured)
             if (with_lookup := replace(found, rival=lookup)).is_beaten:
                 return with_lookup

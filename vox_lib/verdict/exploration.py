@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from vox_lib.models.interface import Attrs, ModelSummary, Row, part
 from vox_lib.models.stored import model_of
+from vox_lib.project import ram
 
 # A run is unfinished if some policy meets an unconfirmed pair or a new start with this chance. It
 # is the conventional 5%: lower would call more runs unfinished over states that are seldom reached.
@@ -68,6 +69,10 @@ class Exploration:
         return next((a for a in self.learning if a.get("cut") and not a.get("shared")), None)
 
     @property
+    def out_of_memory(self) -> Attrs | None:
+        return next(filter(ram.ran_out, self.learning), None)
+
+    @property
     def is_endless(self) -> bool:
         """Whether it played what the cap allowed, in a task that no cap would finish."""
         plays_to_the_cap = self._episodes == "auto"
@@ -79,7 +84,9 @@ class Exploration:
 
     def what_is_left(self) -> list[str]:
         layers = self._open or self.summary.judged
-        lines = [f"The step cap ran out at layer {self.cut['layer']}."] if self.cut else []
+        lines = []
+        if self.cut and not self.out_of_memory:
+            lines.append(f"The step cap ran out at layer {self.cut['layer']}.")
         thin = sum(attrs["unconfirmed"] for attrs in layers)
         where = self.summary.where.format(layer=layers[0]["layer"])
         if self.untried + thin:
@@ -104,6 +111,8 @@ class Exploration:
         more_episodes: dict[str, Any] = {"collect.episodes": GROWTH * most}
         if self._episodes != "auto" and self._episodes < _FEW_EPISODES:
             more_episodes = {"collect.episodes": "auto"}
+        if full := self.out_of_memory:
+            return Remedy(ram.stop_notice(full["memory"], full["layer"]), {})
         if self.cut:
             return Remedy(f"{raise_the_cap}: the layers that it did not cut are kept.", more_steps)
         if self.of_kind("spanner")[-1]["settings"]["explorer"] == "uniform":

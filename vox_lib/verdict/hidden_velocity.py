@@ -30,13 +30,15 @@ def hidden_velocity(experience: Experience, history: int) -> Velocity | None:
     held = experience.episodes[steps] % 2 == 1
     if min(held.sum(), (~held).sum()) < _FEWEST_STEPS:
         return None
-    actions = renumber(experience.actions)
+    actions = experience.actions
+    kinds = actions.shape[1] if actions.ndim > 1 else int((actions := renumber(actions)).max()) + 1
     size = experience.values(steps[:1] * 0).shape[1]
-    if (size + actions.max() + 1) * (history + 1) > _MOST_INPUTS:
+    if (size + kinds) * (history + 1) > _MOST_INPUTS:
         return None
+    codes = actions if actions.ndim > 1 else np.eye(kinds)[actions]
     lags = range(history + 2)
     seen = [experience.values(experience.before[steps - lag]).astype(float) for lag in lags]
-    taken = [np.eye(actions.max() + 1)[actions[steps - lag]] for lag in lags]
+    taken = [codes[steps - lag] for lag in lags]
     earlier_moves = [later - earlier for later, earlier in zip(seen, seen[1:], strict=False)]
     moves = _standardised(experience.values(experience.after[steps]) - seen[0])
 

@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Observations, Rng, places_in, uniform_actions
-from vox_lib.data.experience import digests
+from vox_lib.data.arrays import Array, Observations, Rng, digests, places_in, uniform_actions
 from vox_lib.policies.protocol import BatchPolicy, Memory
 from vox_lib.verdict.empirical_mdp import EmpiricalMDP
 from vox_lib.verdict.steps import RewardedSteps

@@ -13,12 +13,15 @@ from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
-_EPISODES_AT_ONCE = 4096  # Bounds the memory of the observations that a reward function needs.
+_EPISODES_AT_ONCE = 4096  # Bounds the memory of their rewards.
 _KEPT_STEPS = 20_000  # Of each policy, for the diagnosis, whose time grows with them.
 # Random play is only a baseline, and should not double a slow evaluation. It gets the fewest
 # episodes first, and goes on to so many steps only if its error is over this share of the gap to
 # the policy's return.
 _FEWEST_RANDOM, _RANDOM_STEPS, _PRECISION = 100, 30_000, 0.02
+# From this horizon on, each episode that is asked for stands for so many steps. A few whole
+# episodes are always played, for a standard error.
+_LONG_HORIZON, _STEPS_PER_ASKED, _FEWEST_LONG = 1000, 50, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +38,27 @@ class Played:
         return float(self.returns.std() / np.sqrt(len(self.returns)))
 
 
+def episodes_for(workspace: Workspace) -> int:
+    """`evaluate.episodes`, unless the horizon is so long that they would take hours."""
+    asked, horizon = workspace.settings.evaluate.episodes, workspace.store.description.horizon
+    if horizon < _LONG_HORIZON:
+        return asked
+    return min(asked, max(asked * _STEPS_PER_ASKED // horizon, _FEWEST_LONG))
+
+
 def of_policy(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
-    return _play(
-        workspace, policy, reward, workspace.settings.evaluate.episodes, Stream.POLICY_RETURN
-    )
+    return _play(workspace, policy, reward, episodes_for(workspace), Stream.POLICY_RETURN)
 
 
 def of_rival(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
     """From the seeds of the planned policy's first episodes."""
-    count = min(workspace.settings.evaluate.episodes, _episodes_kept(workspace))
+    count = min(episodes_for(workspace), _episodes_kept(workspace))
     return _play(workspace, policy, reward, count, Stream.POLICY_RETURN)
 
 
 def of_random_play(workspace: Workspace, reward: Reward | None, planned: Played) -> Played:
-    about, episodes = workspace.store.description, workspace.settings.evaluate.episodes
-    uniform = uniform_play(about.environment.spaces.actions.count).policies
+    about, episodes = workspace.store.description, episodes_for(workspace)
+    uniform = uniform_play(about.environment.spaces.actions).policies
     first = _play(workspace, uniform, reward, min(episodes, _FEWEST_RANDOM), Stream.RANDOM_RETURN)
     more = min(episodes, _RANDOM_STEPS // about.horizon) - _FEWEST_RANDOM
     # Episodes that all earn the same do not show that a win is impossible, so one is granted.
@@ -73,8 +82,10 @@ def _play(
 
     kept_count = min(count, _episodes_kept(workspace))
     first, kept = batch(kept_count, keep=True)
-    starts = range(kept_count, count, _EPISODES_AT_ONCE)
-    rest = [batch(min(count - start, _EPISODES_AT_ONCE), keep=False)[0] for start in starts]
+    numbers = len(goal.needs) * workspace.store.description.environment.spaces.observations.size
+    at_once = int(np.clip(NUMBERS_AT_ONCE // max(numbers, 1), 1, _EPISODES_AT_ONCE))
+    starts = range(kept_count, count, at_once)
+    rest = [batch(min(count - start, at_once), keep=False)[0] for start in starts]
     assert kept
     return Played(np.concatenate([first, *rest]), kept)
 

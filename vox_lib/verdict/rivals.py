@@ -52,7 +52,7 @@ def dry_run(
     has_room: bool,
 ) -> DryRun | None:
     """None if it would be too small to tell. The plan had `planned_on` steps."""
-    evaluated = workspace.settings.evaluate.episodes * workspace.store.description.horizon
+    evaluated = returns.episodes_for(workspace) * workspace.store.description.horizon
     steps = min(_OF_THE_EVALUATION * evaluated, _MOST_STEPS) // _FEWEST_STEPS * _FEWEST_STEPS
     refits_slowly = exploration.is_endless or exploration.summary.generalises
     least = (_SOME if has_room and not refits_slowly else _MANY) * planned_on

@@ -57,7 +57,7 @@ class RewardedSteps:
         """Of `rows`, as are the next four."""
         experience, rows = self.experience, self.rows
         before = self.cells[self.departures]
-        return LabelledSteps(before, experience.actions[rows], experience.layers[rows])
+        return LabelledSteps(before, experience.action_labels[rows], experience.layers[rows])
 
     @cached_property
     def departures(self) -> Array:
@@ -87,7 +87,7 @@ class RewardedSteps:
         """For each visit, the same number after the same cells and actions in so many steps."""
         experience = self.experience
         taken = np.zeros(len(experience.visits), dtype=int)
-        taken[experience.departures] = experience.actions
+        taken[experience.departures] = experience.action_labels
         pairs, found = joint_labels(self.cells, taken) + 1, np.zeros(len(taken), dtype=int)
         for lag in range(1, steps + 1):
             found = joint_labels(found, np.roll(pairs, lag) * (experience.visit_layers > lag))

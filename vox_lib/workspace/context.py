@@ -6,18 +6,25 @@ from typing import Any
 import numpy as np
 
 from vox_lib.artifacts.names import groups
+from vox_lib.project import ram
 from vox_lib.project.code.sources import Sources
 from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.settings.schema import Settings
 
 _MOST_SHARES = 2  # Equal shares that one group may play: enough to finish the episodes it began.
+_FEWEST_EPISODES = 2  # That a share covers, so that no group is left with the stump of one.
 
 
 class StageContext(Mapping[str, Any]):
     """`Settings.across_stages`, noted as they are read, and the steps that the cap has left."""
 
     def __init__(
-        self, settings: Settings, earlier: list[dict[str, Any]], layer: int, sources: Sources
+        self,
+        settings: Settings,
+        stride: int,
+        earlier: list[dict[str, Any]],
+        layer: int,
+        sources: Sources,
     ) -> None:
         """`earlier` has the attributes of the run's earlier artifacts."""
         self._sources = sources
@@ -27,9 +34,10 @@ class StageContext(Mapping[str, Any]):
         self.allowance = np.inf if cap is None else cap - self.played
         if any(attrs.get("cut") and not attrs.get("shared") for attrs in earlier):
             self.allowance = 0
-        firsts = groups(settings.horizon, settings.collect.stride)
+        firsts = groups(settings.horizon, stride)
         groups_left = max(sum(first >= layer for first in firsts), 1)
-        self._share = min(np.floor(_MOST_SHARES * self.allowance / groups_left), self.allowance)
+        share = np.floor(_MOST_SHARES * self.allowance / groups_left)
+        self._share = min(max(share, _FEWEST_EPISODES * settings.horizon), self.allowance)
         self._is_shared = False
 
     def __getitem__(self, key: str) -> Any:
@@ -60,6 +68,7 @@ class StageContext(Mapping[str, Any]):
     def match(self, attrs: dict[str, Any]) -> bool:
         """Whether the stage that wrote these attributes would do the same now."""
         is_alike = self._fits(attrs) and attrs.get("assumed", {}).items() <= self._values.items()
+        is_alike &= "memory" not in attrs or ram.available() <= attrs["memory"]
         return is_alike and self._sources.are_as(attrs.get("sources", {}))
 
     def matches_shares(self, attrs: dict[str, Any]) -> bool:

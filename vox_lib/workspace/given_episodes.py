@@ -24,7 +24,6 @@ _OTHER_SEEDS = 3  # Each episode's actions are also played from so many, to show
 def given_episodes(workspace: Workspace) -> tuple[Recording, list[str]]:
     """Those of the datasets that the simulator bears out, and a sentence for each other one."""
     about, kept, left_out = workspace.store.description, [], []
-    layout = about.environment.spaces.observations
     for place, name in enumerate(workspace.settings.collect.datasets, 1):
         dataset = Dataset.find(name, workspace.root)
         episodes = dataset.read(about.environment.spaces)
@@ -39,7 +38,7 @@ def given_episodes(workspace: Workspace) -> tuple[Recording, list[str]]:
                 "settings. A short test found no difference, but its steps may still contradict "
                 "this simulator. Take it out if the task is another."
             )
-    joined = Recording.join(kept or [Recording.empty(layout.size, layout.dtype)])
+    joined = Recording.join(kept or [about.environment.spaces.no_episodes()])
     # Their seeds go, so that no later check takes them for this run's own episodes.
     return replace(joined, seeds=np.full(len(joined.seeds), -1)), left_out
 
@@ -51,7 +50,8 @@ def pays_otherwise(experience: Experience, rewards: Array, given_steps: int) -> 
     """
     if not given_steps:
         return False
-    moves = joint_labels(experience.layers, experience.before, experience.actions, experience.after)
+    pairs = joint_labels(experience.before, experience.action_labels)
+    moves = joint_labels(experience.layers, pairs, experience.after)
     is_given = np.arange(len(experience)) < given_steps
     return depends(renumber(rewards.round(6)), is_given.astype(int), moves)
 
@@ -69,7 +69,7 @@ def _contradiction(workspace: Workspace, given: Recording) -> str:
     both = Experience.join([given.experience, played])
     is_played = (np.arange(len(both)) >= len(given.experience)).astype(int)
     outcomes = joint_labels(both.after, both.terminated)
-    if depends(outcomes, is_played, joint_labels(both.before, both.actions)):
+    if depends(outcomes, is_played, joint_labels(both.before, both.action_labels)):
         return "the same observation and action lead elsewhere"
     if not about.repeats:
         return ""
@@ -80,7 +80,8 @@ def _contradiction(workspace: Workspace, given: Recording) -> str:
             continue
         step = theirs.first_steps[found.episode] + found.step - 1
         same_observation = both.keys[both.before] == theirs.keys[theirs.before[step]]
-        same_pair = same_observation & (both.actions == theirs.actions[step])
+        same_action = (both.actions == theirs.actions[step]).reshape(len(both), -1).all(axis=1)
+        same_pair = same_observation & same_action
         if not any(np.ptp(outcomes[same_pair & (is_played == side)]) for side in (0, 1)):
             return f"with one of its episodes' seed and actions, {found.text}"
     return ""
@@ -97,7 +98,8 @@ def _bare(episodes: Recording) -> Recording:
 def _most_varied(experience: Experience, horizon: int) -> Array:
     """Marks episodes. Each in turn adds the most that is rare, for its length."""
     steps = np.flatnonzero(experience.layers <= horizon)
-    moves = renumber(joint_labels(experience.before, experience.actions, experience.after)[steps])
+    pairs = joint_labels(experience.before, experience.action_labels)
+    moves = renumber(joint_labels(pairs, experience.after)[steps])
     episodes, count = experience.episodes[steps], len(experience.lengths)
     lengths, worth = np.minimum(experience.lengths, horizon), 1 / np.sqrt(np.bincount(moves))
     chosen = np.zeros(count, dtype=bool)

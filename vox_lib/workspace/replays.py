@@ -7,6 +7,7 @@ import numpy as np
 
 from vox_lib.data.arrays import Array, joint_labels, spread_over
 from vox_lib.data.experience import Ending, Recording
+from vox_lib.envs.actions import Actions
 from vox_lib.errors import VoxError
 from vox_lib.policies.scripts import Scripts
 from vox_lib.rollouts.chunks import Chunk, RolloutConfig
@@ -60,11 +61,11 @@ def _chosen(stored: Recording, horizon: int) -> Array:
     return np.sort(ranked[: max(np.sum(np.cumsum(lengths[ranked]) <= _STEPS), 1)])
 
 
-def chunk_of(episodes: Recording, horizon: int, action_count: int) -> Chunk:
+def chunk_of(episodes: Recording, horizon: int, actions: Actions) -> Chunk:
     experience = episodes.experience
     scripts = [part[:horizon] for part in np.split(experience.actions, experience.first_steps[1:])]
     config = RolloutConfig(1, keep_episodes=True, lookahead=max(map(len, scripts)) - 1)
-    policies = Scripts.of(scripts, action_count)
+    policies = Scripts.of(scripts, actions)
     return Chunk(config, policies, np.arange(len(scripts)), 0, drops=True, starts=episodes.seeds)
 
 
@@ -80,9 +81,9 @@ def _difference(old: Recording, new: Recording, episode: int, place: int) -> Dif
     saw, took, paid, ended = _episode(old, episode)
     sees, takes, pays, ends = _episode(new, place)
     for step in range(min(len(saw), len(sees))):
-        if took[step] != takes[step]:  # A mask forbade it.
+        if (took[step] != takes[step]).any():  # A mask forbade it.
             break
-        if not np.allclose(saw[step], sees[step], _ROUNDING, _ROUNDING):
+        if not np.allclose(saw[step].astype(float), sees[step], _ROUNDING, _ROUNDING):
             return Difference(episode, step, f"the observation at layer {step + 1} is another")
         if not np.isclose(paid[step], pays[step], _ROUNDING, _ROUNDING):
             text = f"step {step} pays {pays[step]:g}, where it paid {paid[step]:g}"
@@ -101,8 +102,8 @@ def _episode(recording: Recording, episode: int) -> tuple[Array, Array, Array, A
     values = experience.values(experience.visits[experience.visits_of(episode)])
     is_over = experience.endings[episode] in (Ending.TERMINATED, Ending.TRUNCATED)
     ended = (np.arange(length + 1) == length) & is_over
-    actions, rewards = np.r_[0, experience.actions[steps]], np.r_[0, recording.rewards[steps]]
-    return values.astype(float), actions, rewards, ended
+    actions = np.insert(experience.actions[steps], 0, 0, axis=0)
+    return values, actions, np.r_[0, recording.rewards[steps]], ended
 
 
 def _varies(stored: Recording, episode: int, step: int) -> bool:
@@ -110,6 +111,6 @@ def _varies(stored: Recording, episode: int, step: int) -> bool:
     experience = stored.experience
     if not step:
         return len(np.unique(experience.before[experience.layers == 1])) > 1
-    pairs = joint_labels(experience.before, experience.actions)
+    pairs = joint_labels(experience.before, experience.action_labels)
     alike = pairs == pairs[experience.first_steps[episode] + step - 1]
     return bool(np.ptp(experience.after[alike]) or np.ptp(stored.rewards[alike]))

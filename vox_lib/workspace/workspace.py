@@ -125,7 +125,7 @@ class Workspace:
         No collector counts them.
         """
         about = self.store.description
-        chunk = replays.chunk_of(episodes, about.horizon, about.environment.spaces.actions.count)
+        chunk = replays.chunk_of(episodes, about.horizon, about.environment.spaces.actions)
         single = replace(about.environment, vector=False)  # A vector form takes only one seed.
         backend = Inline(single) if has_native_vector(about.environment) else self._backend
         [played] = backend.play([chunk])
@@ -136,7 +136,8 @@ class Workspace:
     def description_recipe(self) -> str:
         """The digest of all that `describe` goes by."""
         asked = self.settings.model_dump(include={"seed", "horizon", "env"})
-        parts = asked, self.settings.collect.stride, self.environment_code, revision("describe")
+        others = self.settings.for_describing
+        parts = asked, others, self.environment_code, revision("describe")
         return sha256(json.dumps(parts, default=str).encode())
 
     @cached_property
@@ -155,7 +156,8 @@ class Workspace:
         return RolloutCollector(environment, self._ready_backend, rng, advance, allowance, drops)
 
     def context(self, name: Name) -> StageContext:
-        return StageContext(self.settings, self.store.before(name), name.layer, self.sources)
+        stride, before = self.store.description.stride, self.store.before(name)
+        return StageContext(self.settings, stride, before, name.layer, self.sources)
 
     def would_write(self, name: Name) -> bool:
         """Whether the stored artifact is what its stage would write now."""

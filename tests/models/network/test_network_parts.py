@@ -5,7 +5,8 @@ import pytest
 import torch
 from gymnasium import spaces
 
-from vox_lib.data.experience import Block, Ending, Experience, digests
+from vox_lib.data.arrays import digests
+from vox_lib.data.experience import Block, Ending, Experience
 from vox_lib.envs.actions import Actions
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.observations import fitting_layout

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from gymnasium import spaces
 
-from vox_lib.data.arrays import first_seen
-from vox_lib.data.experience import Block, Experience, digests
+from vox_lib.data.arrays import digests, first_seen
+from vox_lib.data.experience import Block, Experience
 from vox_lib.envs.actions import Actions
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.observations import fitting_layout

@@ -12,6 +12,7 @@ from vox_lib.envs import instances
 from vox_lib.envs.inspection import Inspection, inspect_environment
 from vox_lib.envs.making import has_native_vector
 from vox_lib.envs.simulator import Simulator
+from vox_lib.pipeline.describe import stride_for
 from vox_lib.project import ram
 from vox_lib.settings.combinations import cautions, check_together
 from vox_lib.settings.schema import EXPLORERS, Settings
@@ -34,11 +35,12 @@ def check(workspace: Workspace) -> dict[str, Any]:
     settings = workspace.settings
     check_together(settings)
     _ = workspace.environment_code  # Refuses a missing one of env.files.
-    found = inspect_environment(settings.env, settings.horizon)
+    found = inspect_environment(settings.env, settings.horizon, settings.must_list_actions)
     if found.fault and settings.rollouts.on_error == "stop":
         raise found.fault
     spaces, env = found.environment.spaces, instances.lend(found.environment.recipe)[0].env
-    ram.check(settings, spaces)
+    ram.check(settings, spaces, found.bytes_per_observation)
+    stride = stride_for(settings, found)
     for name in settings.collect.datasets:
         Dataset.find(name, workspace.root).read(spaces)
     check_stored_episodes(workspace)
@@ -46,40 +48,54 @@ def check(workspace: Workspace) -> dict[str, Any]:
         import_object(settings.explorer, "explorer")
     if module_of(settings.features.kind):
         import_object(settings.features.kind, "features.kind")
-    (episodes, steps), per_step = _cost(settings), _seconds_per_step(workspace, found)
+    (episodes, steps), per_step = _cost(settings, stride), _seconds_per_step(workspace, found)
     faults = [f"An episode would be dropped. {found.fault}"] if found.fault else []
-    held = found.bytes_per_instance * found.environment.instances
+    memory, warnings = _memory(settings, found)
+    warnings += cautions(settings, spaces.actions.mask_size)
     return {
         "environment": settings.env.id,
         "observation_space": str(env.observation_space),
         "action_space": str(env.action_space),
-        "actions": spaces.actions.count,
+        "actions": spaces.actions.count if spaces.actions.are_listed else None,
         "observation_size": spaces.observations.size,
         "steps_per_second": round(1 / per_step),
         "episodes": episodes,
         "steps": steps,
         "seconds_of_play": round(steps * per_step, 1),
-        "seconds": round(steps * per_step + _own_seconds(settings, found, steps)),
-        "memory_gb": round((ram.estimate(settings, spaces) + held) / 1e9, 1),
-        "warnings": [*faults, *found.notices, *cautions(settings, spaces.actions.count)],
+        "seconds": round(steps * per_step + _own_seconds(settings, found, steps, stride)),
+        "memory_gb": round(memory / 1e9, 1),
+        "warnings": [*faults, *found.notices, *warnings],
     }
+
+
+def _memory(settings: Settings, found: Inspection) -> tuple[int, list[str]]:
+    """Bytes, if the run plays to a cap that was set, and a warning if they do not fit."""
+    spaces, cap = found.environment.spaces, settings.collect.max_steps
+    steps = ram.sure_steps(settings, spaces) if cap == "auto" else cap
+    needed = ram.estimate(settings, spaces, found.bytes_per_observation, steps)
+    too_many = (
+        f"If each of {steps:,} steps finds a new observation, they will not fit in this machine's "
+        f"{ram.available() / 1e9:,.1f} GB. Exploring then stops early, and keeps its steps."
+    )
+    held = found.bytes_per_instance * found.environment.instances
+    return needed + held, [too_many] * (needed > ram.available())
 
 
 def _seconds_per_step(workspace: Workspace, found: Inspection) -> float:
     if not has_native_vector(found.environment):
         return found.seconds_per_step
-    rng, count = workspace.rng(Stream.TIMING), found.environment.spaces.actions.count
+    rng, actions = workspace.rng(Stream.TIMING), found.environment.spaces.actions
     with closing(Simulator(found.environment)) as simulator:
-        episodes = len(simulator.reset(np.arange(simulator.width or _VECTOR_EPISODES)))
+        first = simulator.reset(np.arange(simulator.width or _VECTOR_EPISODES))
         start = time.perf_counter()
         for _ in range(min(_VECTOR_STEPS, workspace.settings.horizon)):
-            simulator.step(rng.integers(count, size=episodes))
+            simulator.step(actions.uniform(first, rng))
         return (time.perf_counter() - start) / simulator.steps
 
 
-def _own_seconds(settings: Settings, found: Inspection, steps: int) -> float:
+def _own_seconds(settings: Settings, found: Inspection, steps: int, stride: int) -> float:
     """Where observations never repeat, each layer's features take most of the time."""
-    spaces, groups = found.environment.spaces, -(-settings.horizon // settings.collect.stride)
+    spaces, groups = found.environment.spaces, -(-settings.horizon // stride)
     size = spaces.observations.size
     speedup = _VECTOR_SPEEDUP if has_native_vector(found.environment) else 1
     per_step = _PER_STEP / speedup + _PER_NUMBER * size
@@ -90,7 +106,7 @@ def _own_seconds(settings: Settings, found: Inspection, steps: int) -> float:
     return seconds
 
 
-def _cost(settings: Settings) -> tuple[int | None, int]:
+def _cost(settings: Settings, stride: int) -> tuple[int | None, int]:
     """Episodes and the most steps for learning. Fresh oracles are taken at 4d calls a layer."""
     spanner, horizon, collect = settings.spanner, settings.horizon, settings.collect
     if collect.episodes == "auto":
@@ -99,7 +115,7 @@ def _cost(settings: Settings) -> tuple[int | None, int]:
     dim = _GUESSED_DIM if settings.features.dim == "auto" else settings.features.dim
     calls = _ORACLE_CALLS_PER_DIM * dim
     episodes = steps = 0
-    for h in range(collect.stride, horizon + collect.stride, collect.stride):
+    for h in range(stride, horizon + stride, stride):
         count = collect.episodes
         count += calls * h * spanner.psdp_episodes * (spanner.lin_opt == "psdp")
         count += calls * spanner.estvec_episodes * (spanner.lin_est == "estvec")

@@ -35,7 +35,7 @@ def of_run(workspace: Workspace) -> dict[str, Any]:
 def _is_described(workspace: Workspace) -> bool:
     """Whether the stored layers are of the environment and the seed that params.yaml names."""
     about, settings = workspace.store.description, workspace.settings
-    if (about.seed, about.stride) != (settings.seed, settings.collect.stride):
+    if about.seed != settings.seed or not about.has_stride_of(settings):
         return False
     try:
         same = about.environment.recipe == resolved(settings.env, settings.horizon)

@@ -4,8 +4,8 @@ import numpy as np
 
 from vox_lib.cells.cell_steps import cell_steps_in, eras
 from vox_lib.cells.partitions import Exact
-from vox_lib.data.arrays import Array, Observations, Transitions, rank_within
-from vox_lib.data.experience import Experience, digests
+from vox_lib.data.arrays import Array, Observations, Transitions, digests, rank_within
+from vox_lib.data.experience import Experience
 
 # Borrowed rows for each row of the layer's own. More sharpen the counts, but cost time and disk.
 _MAX_BORROWED_PER_OWN_ROW = 12

@@ -10,6 +10,7 @@ from vox_lib.artifacts.hdf5 import Content, below
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array
+from vox_lib.envs.description import Spaces
 from vox_lib.models.interface import StoredCover
 from vox_lib.models.layerwise.features.maps import FeatureMap
 from vox_lib.models.layerwise.features_format import feature_maps
@@ -75,8 +76,8 @@ def encode_policy(policy: PolicySet) -> Content | None:
     return None if rules is None else _encode(rules, [], "f8")
 
 
-def decode_policy(content: Content, action_count: int, allow_import: bool) -> PolicySet:
-    return RuleList(_decode(content, [], allow_import), action_count)
+def decode_policy(content: Content, spaces: Spaces, allow_import: bool) -> PolicySet:
+    return RuleList(_decode(content, [], allow_import), spaces.actions.count)
 
 
 def _encode(

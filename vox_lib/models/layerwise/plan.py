@@ -1,9 +1,8 @@
 """A policy for a reward, greedy in each layer's features."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from vox_lib.algorithms.psdp import Objective, psdp
-from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.models.extra_steps import seek
 from vox_lib.models.interface import Plan, Prediction
@@ -22,8 +21,8 @@ from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.workspace.workspace import Workspace
 
 
-def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> Plan:
-    about = store.description
+def by_fqi(workspace: Workspace, reward: Reward | None) -> Plan:
+    store, about = workspace.store, workspace.store.description
     # The cap may have left the last layers without a row.
     layers = [layer for layer in stored_layers(store, about.horizon) if len(layer.actions)]
     rules, value = fqi(layers, by_row(store, len(layers), reward))
@@ -37,7 +36,7 @@ def by_playing(
     planner = RowPlanner(workspace.store, reward)
     played = seek(planner, workspace.store, collector, steps, rng)
     rules, value = planner.fitted()
-    return Plan(RuleList([rules], collector.action_count), lambda: Prediction(value), played)
+    return Plan(RuleList([rules], collector.actions.count), lambda: Prediction(value), played)
 
 
 def by_psdp(
@@ -53,7 +52,7 @@ def by_psdp(
     def rule(t: int, observations: Observations, actions: Array, returns: Array) -> GreedyRule:
         return regress(t, observations, actions, tempered(returns, 1))
 
-    return RuleList([psdp(collector, covers, objective, rule, count)], collector.action_count)
+    return RuleList([psdp(collector, covers, objective, rule, count)], collector.actions.count)
 
 
 def on_half(workspace: Workspace, reward: Reward | None, rng: Rng) -> PolicySet | None:

@@ -29,7 +29,7 @@ def novelty(features: Tensor, typical: Tensor) -> Tensor:
     return paid
 
 
-def ending_rarity(replay: Replay, inputs: Inputs, action_count: int, rng: Rng) -> Array:
+def ending_rarity(replay: Replay, inputs: Inputs, rng: Rng) -> Array:
     """(N,) 1 for a step that ends its episode in the rarest way, and less for commoner ways.
 
     To a bonus an ending looks like death, so without this the explorer would shun a task's goal.
@@ -42,20 +42,26 @@ def ending_rarity(replay: Replay, inputs: Inputs, action_count: int, rng: Rng) -
     )
     if not len(endings):
         return paid
+    if np.isnan(inputs.values).all():  # With no one-hot input, all endings are alike.
+        return experience.terminated.astype(np.float32)
     sample = rng.choice(others, min(len(others), _SAMPLE), replace=False)
+    # An action that is not listed never comes twice, so it foretells nothing.
+    labels = experience.actions if experience.actions.ndim == 1 else np.zeros(len(experience), int)
+    action_count = labels.max() + 1
 
     def signs(steps: Array) -> Array:
-        shown = inputs.indicators(experience.values(experience.before[steps]))
+        pieces = replay.pieces(experience.before[steps])
+        shown = np.concatenate([inputs.indicators(experience.values(piece)) for piece in pieces])
         return np.column_stack([np.ones(len(steps), dtype=bool), shown])
 
     def by_action(steps: Array, shown: Array) -> Array:
-        actions = experience.actions[steps]
+        actions = labels[steps]
         counts = np.zeros((action_count, shown.shape[1]))
         for action in np.unique(actions):
             counts[action] = shown[actions == action].sum(axis=0)
         return counts
 
-    shown, actions = signs(endings), experience.actions[endings]
+    shown, actions = signs(endings), labels[endings]
     ended = by_action(endings, shown)
     went_on = by_action(sample, signs(sample)) * len(others) / max(len(sample), 1)
     precision = (ended / (ended + went_on + _PRIOR_STEPS)).astype(np.float32)

@@ -11,11 +11,11 @@ from torch.nn.functional import binary_cross_entropy_with_logits, log_softmax
 
 from vox_lib.data.arrays import Array
 from vox_lib.models.network.fitted_q import Loss, Replayed
-from vox_lib.models.network.net import Network
+from vox_lib.models.network.q_network import QNetwork
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.step_rewards import StepRewards
 
-ACTOR_HEADS = 2  # A stochastic policy's logits come first, and then its critic.
+WITH_CLONING = 2  # Heads. A stochastic policy's logits come first, and then the critic.
 _SHARPNESS = 3.5  # Of the cloning weights, for each interquartile range of the advantages.
 _MOST_LOG_WEIGHT = 3.0  # One lucky step must not outweigh dozens of others.
 _CLONING_WEIGHT = 0.1  # Beside the critic's loss, whose gradients are smaller.
@@ -43,18 +43,23 @@ class ValueRange(NamedTuple):
 
 
 def value_range(
-    replay: Replay, rewards: StepRewards, discount: float, headroom: float
+    replay: Replay, rewards: StepRewards, discount: float, headroom: float, others: Array | None
 ) -> ValueRange:
-    """`headroom` times the stored returns, but no more than the rewards could add up to."""
+    """`headroom` times the stored returns, but no more than the rewards could add up to.
+
+    `others` are amounts that made-up steps may be paid.
+    """
+    tried = rewards.tried if others is None else others
     experience, amounts = replay.experience, rewards.at_own_layers
     terminal, goes_on = replay.endings(np.arange(len(experience)), experience.layers)
-    returns = np.r_[_stored_returns(amounts, experience.layers, goes_on, discount), rewards.tried]
-    running, final = np.r_[amounts[~terminal], rewards.tried], amounts[terminal]
-    steps = replay.shape.timed_horizon or 1 / (1 - discount)
+    returns = np.r_[_stored_returns(amounts, experience.layers, goes_on, discount), tried]
+    running, final = np.r_[amounts[~terminal], tried], amounts[terminal]
+    steps = rewards.horizon if discount == 1 else 1 / (1 - discount)
 
     def farthest(sign: int) -> float:
         possible = steps * (sign * running).max(initial=0) + (sign * final).max(initial=0)
-        return float(min(possible, headroom * (sign * returns).max(initial=0)))
+        seen = (sign * returns).max(initial=0)
+        return float(min(possible, headroom * seen)) if seen else 0.0
 
     return ValueRange(-farthest(-1), (farthest(1) + farthest(-1)) or 1.0)
 
@@ -71,32 +76,31 @@ def _stored_returns(rewards: Array, layers: Array, goes_on: Array, discount: flo
 class CriticObjective:
     """The last head is the critic. One before it is a policy that imitates the better steps."""
 
-    network: Network
     rewards: StepRewards
     values: ValueRange
-    discount: float
-    trace: float
     outliers: Outliers
 
     def __call__(self, seen: Replayed) -> Loss:
-        network, batch, (low, span) = self.network, seen.batch, self.values
-        shares = seen.best(network.at_every_action)[:, -1:].sigmoid()
-        amounts = np.maximum(self.rewards.at(batch.steps, batch.layers), self._least_reward)
+        batch, (low, span), shares = seen.batch, self.values, seen.values[:, -1:]
+        amounts = (
+            self.rewards.at(batch.steps, batch.layers) if batch.rewards is None else batch.rewards
+        )
+        amounts = np.maximum(amounts, self._least_reward)
         rewards = seen.tensor(amounts.astype(np.float32))[:, :, None]
-        returns = seen.returns(rewards, low + span * shares, self.discount, self.trace)
+        returns = seen.returns(rewards, low + span * shares)
         returns = (returns - low) / span
         targets = seen.mean_by_pair(returns).clamp(0, 1)[:, 0]
         cloning = None
-        if network.shape.heads == ACTOR_HEADS:
+        if seen.network.shape.heads == WITH_CLONING:
             cloning = self._cloning(seen, returns, shares[seen.tensor(batch.before)])
 
-        def loss(outputs: Tensor, hidden: Tensor, pairs: Tensor) -> Tensor:
+        def loss(outputs: Tensor, states: Tensor, pairs: Tensor) -> Tensor:
             logits, weights = outputs[:, -1], None
             if self.outliers is not Outliers.COUNTED:
                 errors = (targets[pairs] - logits.detach().sigmoid()).abs().clamp(min=1e-9)
                 weights = (_HUBER_KNEE * errors.median() / errors).clamp(max=1)
             total = binary_cross_entropy_with_logits(logits, targets[pairs], weights)
-            return total + _CLONING_WEIGHT * cloning(outputs, hidden, pairs) if cloning else total
+            return total + _CLONING_WEIGHT * cloning(outputs, states, pairs) if cloning else total
 
         return loss
 
@@ -116,13 +120,14 @@ class CriticObjective:
         scores = _SHARPNESS * advantages / (upper - lower).clamp(min=1e-6)
         weights = seen.sum_by_pair(scores.clamp(max=_MOST_LOG_WEIGHT).exp())[:, 0]
         weights /= weights.mean().clamp(min=1e-30)
-        masks = None if seen.batch.allowed is None else seen.tensor(seen.batch.allowed)
+        network, masks = seen.network, seen.encoded.allowed
+        assert isinstance(network, QNetwork)
 
-        def loss(outputs: Tensor, hidden: Tensor, pairs: Tensor) -> Tensor:
-            logits = self.network.at_every_action(hidden, heads=1)[:, 0]
+        def loss(outputs: Tensor, states: Tensor, pairs: Tensor) -> Tensor:
+            logits = network.at_every_action(states, 1)[:, 0]
             if masks is not None:
                 logits = logits.masked_fill(~masks[seen.views[pairs]], _MASKED_LOGIT)
-            taken = log_softmax(logits, dim=1).gather(1, seen.actions[pairs, None])[:, 0]
+            taken = log_softmax(logits, dim=1).gather(1, seen.taken[pairs, None])[:, 0]
             return -(weights[pairs] * taken).mean()
 
         return loss

@@ -1,6 +1,6 @@
 """phi and the heads, trained on all steps so far from the last group's checkpoint."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 from torch import nn
@@ -8,19 +8,21 @@ from torch import nn
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.data.arrays import Array, Rng
+from vox_lib.envs.actions import Actions
 from vox_lib.models.network import NAME
-from vox_lib.models.network.fitted_q import Trainer, discount_for, trainable
+from vox_lib.models.network.checkpoint import Checkpoint, Shape
+from vox_lib.models.network.fitted_q import Trainer, trainable
 from vox_lib.models.network.format import earlier_network
 from vox_lib.models.network.gap import measure
 from vox_lib.models.network.growing import grown, history_for, new_network
-from vox_lib.models.network.net import Checkpoint, Shape
+from vox_lib.models.network.hyperparameters import Hyperparameters
 from vox_lib.models.network.objective import (
     MOST_STEERED_FEATURES,
-    REPLAYS,
     ExplorationObjective,
     discriminator_count,
     head_count,
 )
+from vox_lib.models.network.reading import features_at
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.select.evidence import UNLISTED, Evidence
 from vox_lib.models.tries import CONFIRMED, Untried
@@ -33,34 +35,36 @@ _AUTO_DIM = MOST_STEERED_FEATURES  # So the spanner's oracle can steer every fea
 def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, State]:
     store, settings, rng = workspace.store, workspace.settings, workspace.rng(Stream.LEARN, layer)
     experience = store.experience(layer)
-    start, known = _start(workspace, layer)
+    start, known = _start(workspace, layer, evidence.context["horizon"])
     replay = Replay(experience, start.shape, known)
     with trainable(start, settings.device, rng) as network:
         shape, readout = start.shape, None
         if settings.replearn.iterations > 1:  # The first iteration only measures the gap.
-            readout = nn.Linear(shape.dim, discriminator_count(shape.heads)).to(network.codes)
-        discount = discount_for(evidence.context["horizon"])
-        objective = ExplorationObjective(network, replay, discount, rng, readout)
+            readout = nn.Linear(shape.dim, discriminator_count(shape.heads)).to(network.device)
+        objective = ExplorationObjective(network, replay, rng, readout)
         trainer = Trainer(network, replay, rng, *([readout] if readout else []))
-        while trainer.replayed_steps < (wanted := REPLAYS * (len(experience) - known)):
+        while trainer.replayed_steps < (wanted := trainer.replays_for(len(experience) - known)):
             workspace.show(f"training: {trainer.replayed_steps / wanted:.0%}")
             trainer.sweep(objective)
-        fitted = network.checkpoint()
+        fitted = trainer.checkpoint()
     return _content(workspace, layer, fitted, replay, objective.losses, rng), fitted.state()
 
 
-def _start(workspace: Workspace, layer: int) -> tuple[Checkpoint, int]:
+def _start(workspace: Workspace, layer: int, horizon: int) -> tuple[Checkpoint, int]:
     """The network to train, and the steps that it has been trained on."""
     store, settings = workspace.store, workspace.settings.features
     experience, spaces = store.experience(layer), store.description.environment.spaces
     network = earlier_network(store, layer)
     history = history_for(settings.history, experience, network)
-    if network and network.shape.history == history:
-        earlier = store.experience(layer - 1)
-        return grown(network, experience, spaces, len(earlier.keys)), len(earlier)
-    dim = _AUTO_DIM if settings.dim == "auto" else settings.dim
+    dim, features = _AUTO_DIM if settings.dim == "auto" else settings.dim, settings.model_dump()
+    if network and len(earlier := store.experience(layer - 1)):
+        values = Hyperparameters.for_task(horizon, network.shape.images).set_by(features)
+        sizes = network.shape.history, network.shape.dim, network.hyperparameters.width
+        if sizes == (history, dim, values.width):
+            network = replace(network, hyperparameters=values)
+            return grown(network, experience, spaces, len(earlier.keys)), len(earlier)
     shape = Shape(head_count(dim), dim, history, spaces.observations.size)
-    return new_network(experience, spaces, shape, settings.kind), 0
+    return new_network(experience, spaces, shape, features, horizon), 0
 
 
 def _content(
@@ -74,11 +78,11 @@ def _content(
     experience, shape = replay.experience, network.shape
     arrays = {f"losses/{name}": np.array(trace, np.float32) for name, trace in losses.items()}
     arrays["features"] = _own_features(workspace, layer, network, replay)
-    attrs = {"model": NAME, "maps": asdict(shape), "dim": shape.dim, "history": shape.history}
+    attrs = {"model": NAME, "maps": network.state()[0], "dim": shape.dim, "history": shape.history}
     attrs |= {"kind_of_state": UNLISTED, "cells": len(experience.keys), "information": 0.0}
-    attrs |= asdict(_untried(replay, len(network.codes)))
+    attrs |= asdict(_untried(replay, network.actions))
     attrs |= {f"loss_{name}": trace[-1] for name, trace in losses.items() if np.isfinite(trace[-1])}
-    if measured := measure(network.frozen, replay, rng):
+    if measured := measure(network, replay, rng):
         attrs |= measured._asdict()
     return Content(arrays, attrs)
 
@@ -92,17 +96,19 @@ def _own_features(workspace: Workspace, layer: int, network: Checkpoint, replay:
     features = np.zeros((count, shape.dim), np.float32)
     if len(steps := experience.first_steps[episodes[reached]] + layer - 1):
         batch = replay.single_steps(steps)
-        phi = network.frozen.read(batch.views)[:, shape.heads :]
-        features[reached] = phi[batch.before[:, 0], :, experience.actions[steps]]
+        outputs = features_at(network, batch.views[batch.before[:, 0]], experience.actions[steps])
+        features[reached] = outputs[:, shape.heads :]
     return features
 
 
-def _untried(replay: Replay, action_count: int) -> Untried:
+def _untried(replay: Replay, actions: Actions) -> Untried:
     """By distinct views, which hold the history if there is one.
 
     The chance is the share of episodes that came to a view with an action that lacks tries.
     """
-    experience = replay.experience
+    experience, action_count = replay.experience, actions.count
+    if not actions.are_listed:  # No number of tries would be all.
+        return Untried(0, 0, 1.0)
     _, first, views = np.unique(
         replay.view_keys(np.arange(len(experience))), return_index=True, return_inverse=True
     )

@@ -2,40 +2,36 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from vox_lib.data.arrays import Array, Rng
-from vox_lib.models.network.net import Checkpoint, Encoded, Network
+from vox_lib.models.network.body import Encoded
+from vox_lib.models.network.checkpoint import Checkpoint
+from vox_lib.models.network.net import Network
+from vox_lib.models.network.reading import built
 from vox_lib.models.network.replay import WINDOW, Batch, Replay
-from vox_lib.nets.training import AdamW, training
+from vox_lib.nets.training import AdamW, repeatable, training
 
-_PAIRS_AT_ONCE = 500_000  # Of a view and an action. It bounds memory where actions are many.
-_BATCH = 256  # With fewer pairs, a step's time is mostly torch's own overhead.
-_RATE = 1e-3  # Adam's usual one, which LayerNorm makes safe for values too.
-_DECAY = 0.05  # Under LayerNorm, growing weights would slow a long run's learning.
 _WARM_UP = 10  # Steps. A new optimiser's first steps are as large as the rate in every weight.
-# Replayed steps whose targets are worked out at once, and so how far targets lag the network.
-_MOST_REPLAYED, _FEWEST_REPLAYED = 8192, 1024
+# Gradient steps on one set of targets, and so how far targets lag the network. A small run has
+# fewer steps to replay, but never replays fewer than four batches.
+_MOST_BATCHES, _FEWEST_BATCHES = 32, 4
 _FEWEST_STEPS = 8  # On one set of targets, even if it has only a few distinct pairs.
-_SHORTEST_DISCOUNT = 0.8  # A view of five steps, however short the horizon.
-_DISCOUNTS_IN_HORIZON = 5  # A longer view is slow to learn, and a shorter one misses far goals.
-
-
-def discount_for(horizon: int) -> float:
-    return max(_SHORTEST_DISCOUNT, 1 - _DISCOUNTS_IN_HORIZON / horizon)
+_MOST_NUMBERS = 64_000_000  # Of the observations that are replayed at once, which bounds memory.
 
 
 @contextmanager
 def trainable(start: Checkpoint, device: str, rng: Rng) -> Iterator[Network]:
     """On one thread, so that the weights do not depend on the machine's cores."""
-    with training(None, device, rng) as where:
+    with training(None, device, rng) as where, repeatable(where, rng):
         torch.set_flush_denormal(True)  # Adam's moments of rare inputs decay into them, and crawl.
         try:
-            yield Network(start).to(where)
+            yield built(start).to(where)
         finally:
             torch.set_flush_denormal(False)
 
@@ -44,16 +40,21 @@ def trainable(start: Checkpoint, device: str, rng: Rng) -> Iterator[Network]:
 class Replayed:
     """A batch, what the network makes of its views, and its distinct pairs of view and action."""
 
+    network: Network
     batch: Batch
     encoded: Encoded
-    hidden: Tensor  # Without gradients.
-    action_count: int
+    states: Tensor  # Without gradients.
     views: Tensor  # Of each pair.
-    actions: Tensor
+    taken: Tensor
     pair_of_step: Tensor  # Flat.
 
     def tensor(self, array: Array) -> Tensor:
-        return torch.as_tensor(array, device=self.hidden.device)
+        return torch.as_tensor(array, device=self.states.device)
+
+    @cached_property
+    def values(self) -> Tensor:
+        """(views, heads) Each head's, from 0 to 1."""
+        return self.network.best(self.states, self.encoded.allowed).sigmoid()
 
     def sum_by_pair(self, per_step: Tensor) -> Tensor:
         """From (windows, WINDOW, k) to (pairs, k)."""
@@ -64,37 +65,29 @@ class Replayed:
         """A pair then counts once however often it was played, which favours the rare ones."""
         return self.sum_by_pair(per_step) / torch.bincount(self.pair_of_step)[:, None]
 
-    def returns(self, rewards: Tensor, values: Tensor, discount: float, trace: float) -> Tensor:
+    def returns(self, rewards: Tensor, values: Tensor) -> Tensor:
         """(windows, WINDOW, k) From each step's rewards, and each view's values."""
-        goes_on = self.tensor(self.batch.goes_on)
-        return lambda_returns(rewards, self.after_each_step(values), goes_on, discount, trace)
+        goes_on, own = self.tensor(self.batch.goes_on), self.network.start.hyperparameters
+        next_values = self.after_each_step(values)
+        return lambda_returns(rewards, next_values, goes_on, own.discount, own.trace)
 
     def after_each_step(self, values: Tensor) -> Tensor:
         """From (views, k) to (windows, WINDOW, k), with 0 after a terminal step."""
         return values[self.tensor(self.batch.after)] * self.tensor(~self.batch.terminal)[:, :, None]
 
-    def best(self, scores: Callable[[Tensor], Tensor]) -> Tensor:
-        """(views, k) The most of any allowed action, for `scores` from hidden rows to (n, k, A)."""
-        at_once, parts = max(_PAIRS_AT_ONCE // self.action_count, 1), []
-        for start in range(0, len(self.hidden), at_once):
-            rows = slice(start, start + at_once)
-            values = scores(self.hidden[rows])
-            if self.batch.allowed is not None:
-                masked = ~self.tensor(self.batch.allowed[rows])[:, None]
-                values = values.masked_fill(masked, -torch.inf)
-            parts.append(values.amax(dim=2))
-        return torch.cat(parts)
-
 
 def replayed(network: Network, replay: Replay, batch: Batch) -> Replayed:
-    encoded, action_count = network.encode(batch.views), len(network.codes)
-    with torch.no_grad():
-        hidden = network.hidden(encoded)
-    pairs = batch.before * action_count + replay.experience.actions[batch.steps]
-    distinct, pair_of_step = np.unique(pairs.ravel(), return_inverse=True)
-    indices = (*np.divmod(distinct, action_count), pair_of_step)
-    tensors = (torch.as_tensor(index, device=hidden.device) for index in indices)
-    return Replayed(batch, encoded, hidden, action_count, *tensors)
+    encoded, steps, views = network.encode(batch.views), batch.steps.ravel(), batch.before.ravel()
+    labels = replay.experience.action_labels[steps]
+    pairs = views * (labels.max() + 1) + labels
+    _, first, pair_of_step = np.unique(pairs, return_index=True, return_inverse=True)
+    taken = network.taken(replay.experience.actions[steps[first]])
+    of_pairs, of_steps = (
+        torch.as_tensor(a, device=network.device) for a in (views[first], pair_of_step)
+    )
+    return Replayed(
+        network, batch, encoded, network.fixed_states(encoded), of_pairs, taken, of_steps
+    )
 
 
 def lambda_returns(
@@ -113,7 +106,7 @@ def lambda_returns(
     return returns
 
 
-# From the outputs at some pairs (n, outputs), the body's there, and those pairs' places.
+# From the outputs at some pairs (n, outputs), the states there, and those pairs' places.
 Loss = Callable[[Tensor, Tensor, Tensor], Tensor]
 
 
@@ -121,28 +114,50 @@ class Trainer:
     """Each `sweep` replays some steps, has their targets worked out, and descends on them."""
 
     def __init__(self, network: Network, replay: Replay, rng: Rng, *more: nn.Module) -> None:
+        """The weights of the `more` modules are trained too, but not kept."""
         self._network, self._replay, self._rng = network, replay, rng
-        self._optimiser = AdamW(item for part in (network, *more) for item in part.parameters())
+        self._values, named = network.start.hyperparameters, dict(network.named_parameters())
+        others = (item for module in more for item in module.parameters())
+        self._optimiser, self._named = AdamW([*named.values(), *others]), named
+        self._optimiser.load(network.start.optimiser, named)
         self.replayed_steps = self.gradient_steps = 0
 
-    def sweep(self, loss_for: Callable[[Replayed], Loss], pace: float = 1.0) -> None:
-        """`pace` scales the learning rate."""
-        size = np.clip(len(self._replay.experience), _FEWEST_REPLAYED, _MOST_REPLAYED)
-        batch = self._replay.sample(int(size) // WINDOW, self._rng)
-        seen = replayed(self._network, self._replay, batch)
+    def checkpoint(self) -> Checkpoint:
+        return replace(self._network.checkpoint(), optimiser=self._optimiser.state(self._named))
+
+    def replays_for(self, new_steps: int) -> float:
+        """The steps to replay. Those that repeat a pair share a row, and so a gradient step."""
+        return self._values.updates * self._values.batch * new_steps
+
+    def sweep(
+        self, loss_for: Callable[[Replayed], Loss], pace: float = 1.0, most: int | None = None
+    ) -> None:
+        """`pace` scales the learning rate. It takes at `most` so many gradient steps."""
+        network, values = self._network, self._values
+        batch = self._replay.sample(self._windows(), self._rng)
+        seen = replayed(network, self._replay, batch)
         with torch.no_grad():
             loss = loss_for(seen)
-        for pairs in self._minibatches(len(seen.views)):
+        for pairs in self._minibatches(len(seen.views))[:most]:
             places = seen.tensor(pairs)
-            views = seen.views[places]
-            hidden = self._network.hidden((seen.encoded[0][views], seen.encoded[1][views]))
-            outputs = self._network.at(hidden, seen.actions[places])
+            encoded, taken = seen.encoded.rows(seen.views[places]), seen.taken[places]
+            states = network.states(encoded)
+            total = loss(network.at(states, taken), states, places)
+            total = total + network.actor_loss(states, encoded.allowed, taken)
+            rate = values.learning_rate * pace * min((self._optimiser.steps + 1) / _WARM_UP, 1)
+            self._optimiser.step(total, rate, values.weight_decay)
             self.gradient_steps += 1
-            rate = _RATE * pace * min(self.gradient_steps / _WARM_UP, 1)
-            self._optimiser.step(loss(outputs, hidden, places), rate, _DECAY)
         self.replayed_steps += batch.steps.size
 
+    def _windows(self) -> int:
+        batch, shape = self._values.batch, self._network.shape
+        steps = np.clip(
+            len(self._replay.experience), _FEWEST_BATCHES * batch, _MOST_BATCHES * batch
+        )
+        affordable = max(_MOST_NUMBERS // (shape.size * (1 + shape.history)), batch)
+        return max(int(min(steps, affordable)) // WINDOW, 1)
+
     def _minibatches(self, pairs: int) -> list[Array]:
-        per_pass = -(-pairs // _BATCH)
+        per_pass = -(-pairs // self._values.batch)
         passes = (self._rng.permutation(pairs) for _ in range(-(-_FEWEST_STEPS // per_pass)))
         return [part for order in passes for part in np.array_split(order, per_pass)]

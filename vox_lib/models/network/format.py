@@ -4,9 +4,10 @@ from vox_lib.artifacts import checkpoint
 from vox_lib.artifacts.hdf5 import Content, below
 from vox_lib.artifacts.names import Name, checkpoint_name
 from vox_lib.artifacts.store import Store
+from vox_lib.envs.description import Spaces
 from vox_lib.models.interface import StoredCover
 from vox_lib.models.network import NAME
-from vox_lib.models.network.net import Checkpoint
+from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.policies import NOISE, NetworkPolicies
 from vox_lib.models.stored import model_at
 from vox_lib.policies.protocol import PolicySet
@@ -18,7 +19,8 @@ def read_network(store: Store, layer: int) -> Checkpoint:
 
     def read() -> Checkpoint:
         about, arrays = checkpoint.read(store.root / checkpoint_name(first), checkpoint_name(first))
-        return Checkpoint.from_state(about["maps"], arrays, store.allow_import)
+        actions = store.description.environment.spaces.actions
+        return Checkpoint.from_state(about["maps"], arrays, actions, store.allow_import)
 
     return store.keep_latest(Name("features", first), read)
 
@@ -32,23 +34,25 @@ def earlier_network(store: Store, layer: int) -> Checkpoint | None:
 def read_cover(store: Store, layer: int) -> StoredCover:
     arrays = store.read(Name("cover", store.group_of(layer - 1))).arrays
     heads = arrays["policies/heads"][:, None]
-    policies = NetworkPolicies(read_network(store, layer - 1), heads, (1, layer - 1), NOISE)
+    network = read_network(store, layer - 1).for_acting()
+    policies = NetworkPolicies(network, heads, (1, layer - 1), NOISE)
     return StoredCover(policies, arrays["weights"], arrays["origins"], serves_next=False)
 
 
 def encode_policy(policy: PolicySet) -> Content | None:
     if not isinstance(policy, NetworkPolicies):
         return None
-    spec, state = policy.network.state()
+    spec, state = policy.network.for_acting().state()
     arrays = {f"network/{name}": array for name, array in state.items()}
     if policy.weights is not None:
         arrays["policies/heads"] = policy.weights
-    attrs = {"model": NAME, "maps": spec, "policy_count": 1}
+    attrs = {"model": NAME, "maps": spec, "policy_count": 1, "head": policy.head}
     return Content(arrays, attrs | {"last": policy.layers[1], "temperature": policy.temperature})
 
 
-def decode_policy(content: Content, action_count: int, allow_import: bool) -> PolicySet:
+def decode_policy(content: Content, spaces: Spaces, allow_import: bool) -> PolicySet:
     arrays, attrs = content.arrays, content.attrs
-    network = Checkpoint.from_state(attrs["maps"], below(arrays, "network/"), allow_import)
-    heads = arrays.get("policies/heads")
-    return NetworkPolicies(network, heads, (1, attrs["last"]), attrs["temperature"])
+    own = below(arrays, "network/")
+    network = Checkpoint.from_state(attrs["maps"], own, spaces.actions, allow_import)
+    weights, layers = arrays.get("policies/heads"), (1, attrs["last"])
+    return NetworkPolicies(network, weights, layers, attrs["temperature"], attrs.get("head", 0))

@@ -3,15 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from vox_lib.algorithms.ridge import ridge_weights
 from vox_lib.data.arrays import Array, Rng
-from vox_lib.models.network.fitted_q import replayed
-from vox_lib.models.network.net import Network
+from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.objective import is_held_out
+from vox_lib.models.network.reading import features_at, features_at_options, frozen, hidden_at
 from vox_lib.models.network.replay import Replay
-from vox_lib.nets.bodies import threads
 
 _FITTED, _JUDGED = 2048, 1024  # Steps: over ten for each of the rival's weights.
 _DIRECTIONS = 64  # Among which the discriminator with the widest gap is sought.
@@ -22,7 +20,7 @@ class Measured(NamedTuple):
     information: float  # Nats that phi(x, a) holds about a discriminator, were its errors normal.
 
 
-def measure(network: Network, replay: Replay, rng: Rng) -> Measured | None:
+def measure(network: Checkpoint, replay: Replay, rng: Rng) -> Measured | None:
     """The paper's discriminators are f(x') = max_a theta . phi(x', a), for unit vectors theta.
 
     The gap is how much better than phi a rival predicts one: a new last layer on the same body.
@@ -36,17 +34,9 @@ def measure(network: Network, replay: Replay, rng: Rng) -> Measured | None:
     directions = rng.standard_normal((_DIRECTIONS, network.shape.dim), np.float32)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
 
-    def scores(hidden: torch.Tensor) -> torch.Tensor:
-        phi = network.features(network.at_every_action(hidden))[:, network.shape.heads :]
-        return torch.from_numpy(directions) @ phi
-
-    with torch.no_grad(), threads(1):
-        seen = replayed(network, replay, replay.single_steps(steps))
-        best = seen.best(scores).numpy()
-        hidden = seen.hidden[seen.views]
-        features = network.features(network.at(hidden, seen.actions))
-    values = best[seen.batch.after[:, 0]] * ~seen.batch.terminal
-    rival = np.c_[np.ones(len(hidden)), hidden, features][seen.pair_of_step.numpy()]
+    pieces = replay.pieces(steps, _DIRECTIONS * network.option_count)
+    parts = [_read(network, replay, piece, directions) for piece in pieces]
+    rival, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     own = np.c_[rival[:, :1], rival[:, -network.shape.dim :]]
     own_fit, own_held = _losses(own, values)
     rival_fit, rival_held = _losses(rival, values)
@@ -54,6 +44,19 @@ def measure(network: Network, replay: Replay, rng: Rng) -> Measured | None:
     unexplained = (own_held.sum() + 1e-12) / (values[_FITTED:].var(axis=0).sum() + 1e-12)
     gap = own_held[widest] - rival_held[widest]
     return Measured(float(gap), max(-0.5 * float(np.log(unexplained)), 0.0))
+
+
+def _read(
+    network: Checkpoint, replay: Replay, steps: Array, directions: Array
+) -> tuple[Array, Array]:
+    """The rival's features at each step, phi last, and each discriminator's value after it."""
+    batch, actions = replay.single_steps(steps), replay.experience.actions[steps]
+    before, after = (batch.views[places[:, 0]] for places in (batch.before, batch.after))
+    scores = directions @ features_at_options(network, after)[:, network.shape.heads :]
+    if (allowed := frozen(network).option_masks(after.allowed)) is not None:
+        scores = np.where(allowed[:, None], scores, -np.inf)
+    own = hidden_at(network, before, actions), features_at(network, before, actions)
+    return np.column_stack([np.ones(len(steps)), *own]), scores.max(axis=2) * ~batch.terminal
 
 
 def _losses(features: Array, values: Array) -> tuple[Array, Array]:

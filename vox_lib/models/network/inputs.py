@@ -1,23 +1,30 @@
-"""From packed observations to a network's inputs: one-hot values, scaled numbers and an image."""
+"""From packed observations to a network's inputs: one-hot values, scaled numbers and images."""
 
 import math
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from vox_lib.data.arrays import Array
+from vox_lib.data.frames import Image
 from vox_lib.envs.observations import Layout
 from vox_lib.errors import VoxError
 
 # Whole numbers with more values than this are counts or brightnesses, not kinds of thing.
 _MOST_KINDS = 16
 _MOST_INDICATORS = 8192  # The first layer's cost grows with them. Later values look alike.
-_SMALLEST_IMAGE = 16  # Pixels a side. A smaller grid is cheaper to read cell by cell.
-_LONGEST_SIDE = 42  # Pixels, after shrinking: half of the usual 84, at a quarter of the cost.
-PATCH = 4  # Pixels a side, which the convolution reads at once.
+_LARGEST_GRID = 4096  # Numbers. A grid with more is read as an image, whatever its values.
 _CLIP = 6.0  # Standard deviations. An outlier must not swamp the other inputs.
-_ROWS_AT_ONCE = 256  # Of full-size images in single precision.
+# A reading this many interquartile ranges out is wild, and sets no scale. A normal one is within 4.
+_WILD = 30.0
+_IMAGES_SAMPLED = 256  # For the mean image. More would be slow, in single precision.
+_ARRAYS = ("columns", "values", "centres", "scales")
+
+
+class ImageScale(NamedTuple):
+    mean: Array
+    scale: Array  # (1,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,42 +38,47 @@ class Inputs:
     values: Array
     centres: Array
     scales: Array
-    image: Array  # Its first column and its shape, or empty if no field is read as an image.
-    image_centre: Array  # The mean of `shrunk`.
-    image_scale: Array
+    images: tuple[ImageScale, ...] = ()
 
     @classmethod
-    def blank(cls, layout: Layout, sample: Array, kind: str) -> Self:
-        """No input yet. `kind` is `features.kind`."""
-        none, image = np.zeros(0, np.float32), _image_field(layout, sample, kind)
-        return cls(np.zeros(0, int), np.zeros(0), none, none, image, none, np.ones(1, np.float32))
+    def blank(cls) -> Self:
+        none = np.zeros(0, np.float32)
+        return cls(np.zeros(0, int), np.zeros(0), none, none)
 
     @classmethod
     def of_every_column(cls, layout: Layout) -> Self:
         """Each standardised, in order: what a user's own module reads."""
-        blank = cls.blank(layout, np.zeros((0, layout.size)), "mlp")
-        return replace(blank, columns=np.arange(layout.size), values=np.full(layout.size, np.nan))
+        columns, values = np.arange(layout.size), np.full(layout.size, np.nan)
+        return replace(cls.blank(), columns=columns, values=values)
 
     def state(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        for place, image in enumerate(self.images):
+            arrays |= {f"image_{place}/{name}": array for name, array in image._asdict().items()}
+        return arrays
+
+    @classmethod
+    def from_state(cls, arrays: dict[str, Array], image_count: int) -> Self:
+        images = tuple(
+            ImageScale(arrays[f"image_{place}/mean"], arrays[f"image_{place}/scale"])
+            for place in range(image_count)
+        )
+        return cls(**{name: arrays[name] for name in _ARRAYS}, images=images)
 
     def __len__(self) -> int:
         return len(self.columns)
 
-    def scaled_to(self, sample: Array) -> Self:
-        numbers = sample[:, self.columns].astype(float)
-        spread, precision = numbers.std(axis=0), _precision(sample)
-        found = replace(
-            self,
-            centres=numbers.mean(axis=0).astype(precision),
-            scales=np.where(spread > 0, spread, 1).astype(precision),
+    def scaled_to(self, sample: Array, images: tuple[Image, ...]) -> Self:
+        real, (centres, scales) = np.isnan(self.values), np.ones((2, len(self)), _precision(sample))
+        numbers = sample[:, self.columns[real]].astype(float)
+        is_tame = _is_tame(numbers)
+        centres[real], spreads = (
+            numbers.mean(axis=0, where=is_tame),
+            numbers.std(axis=0, where=is_tame),
         )
-        if not len(self.image):
-            return found
-        shrunk = self.shrunk(sample)
-        centre = shrunk.mean(axis=0)
-        scale = np.array([(shrunk - centre).std() or 1], np.float32)
-        return replace(found, image_centre=centre, image_scale=scale)
+        scales[real] = np.where(spreads > 0, spreads, 1)
+        of_images = tuple(_image_scale(image.planes(sample[:_IMAGES_SAMPLED])) for image in images)
+        return replace(self, centres=centres, scales=scales, images=of_images)
 
     def indicators(self, rows: Array) -> Array:
         """(n, inputs) The one-hot inputs. The others are false."""
@@ -80,43 +92,20 @@ class Inputs:
         inputs[:, real] = np.clip(standardised, -_CLIP, _CLIP)
         return inputs
 
-    def patches(self, rows: Array) -> Array:
-        """(n, patches, numbers in a patch) The image, standardised."""
-        return np.asarray((self.shrunk(rows) - self.image_centre) / self.image_scale)
-
-    def shrunk(self, rows: Array) -> Array:
-        starts = range(0, len(rows), _ROWS_AT_ONCE)
-        return np.concatenate([self._shrunk(rows[i : i + _ROWS_AT_ONCE]) for i in starts])
-
-    def _shrunk(self, rows: Array) -> Array:
-        start, *shape = self.image.tolist()
-        images = rows[:, start : start + math.prod(shape)].reshape(len(rows), *shape)
-        if shape[0] < shape[2]:  # The channels come first.
-            images = images.transpose(0, 2, 3, 1)
-        count, height, width, channels = images.shape
-        factor = -(-max(height, width) // _LONGEST_SIDE)
-        down, across = (-(-side // (factor * PATCH)) for side in (height, width))
-        sums = np.zeros((count, down * PATCH, across * PATCH, channels), np.float32)
-        for row, column in np.ndindex(factor, factor):
-            part = images[:, row::factor, column::factor]
-            sums[:, : part.shape[1], : part.shape[2]] += part
-        tiled = sums.reshape(count, down, PATCH, across, -1).swapaxes(2, 3)
-        return tiled.reshape(count, down * across, -1)
-
-    def extended(self, layout: Layout, new: Array) -> Self:
+    def extended(self, layout: Layout, images: tuple[Image, ...], new: Array) -> Self:
         """With inputs for what the `new` observations show. They still need `scaled_to`."""
         kinds: dict[int, set[float]] = {}
         for column, value in zip(self.columns.tolist(), self.values.tolist(), strict=True):
             kinds.setdefault(column, set()).update(() if math.isnan(value) else (value,))
         scaled = set(self.columns[np.isnan(self.values)].tolist())
         added: list[tuple[int, float]] = []
-        for column, in_grid in self._plain_columns(layout):
+        for column, in_grid in _plain_columns(layout, images):
             seen, known = np.unique(new[:, column]).astype(float), kinds.get(column, set())
             if layout.categorical[column]:
                 unknown, is_quantity = set(seen.tolist()) - known, False
             else:
                 # 0 needs no input of its own: it is the value at which all the others are off.
-                unknown = set(seen.tolist()) - known - {0.0}
+                unknown = set(seen[: _MOST_KINDS + 2].tolist()) - known - {0.0}
                 few = len(unknown) + len(known) <= _MOST_KINDS and not (seen % 1).any()
                 # In a grid, a few whole numbers are kinds of cell. Elsewhere their order may count.
                 unknown, is_quantity = unknown if few else set(), not (few and in_grid)
@@ -128,34 +117,52 @@ class Inputs:
         columns = np.r_[self.columns, columns.astype(int)]
         return replace(self, columns=columns, values=np.r_[self.values, values])
 
-    def _plain_columns(self, layout: Layout) -> list[tuple[int, bool]]:
-        """Those outside the image, and whether each is in a field of two or more dimensions."""
-        return [
-            (column, len(leaf["shape"]) > 1)
-            for leaf, columns in layout.fields
-            if [columns.start] != self.image[:1].tolist()
-            for column in range(columns.start, columns.stop)
-        ]
+
+def images_in(layout: Layout, sample: Array, kind: str) -> tuple[Image, ...]:
+    """The fields that a convolution reads. `kind` is `features.kind`."""
+    if kind == "conv" and not layout.grids:
+        raise VoxError("features.kind is conv, but no field of the observation is an image.")
+    if kind == "conv":
+        return tuple(layout.images) or (max(layout.grids, key=lambda g: math.prod(g.shape)),)
+
+    def is_picture(pixels: Array) -> bool:
+        has_shades = pixels.max(initial=0) > _MOST_KINDS or (pixels % 1).any()
+        return bool(has_shades or pixels.shape[1] > _LARGEST_GRID)
+
+    return tuple(i for i in layout.images if kind == "auto" and is_picture(sample[:, i.columns]))
+
+
+def _plain_columns(layout: Layout, images: tuple[Image, ...]) -> list[tuple[int, bool]]:
+    """Those outside the images, and whether each is in a field of two or more dimensions."""
+    return [
+        (column, len(leaf["shape"]) > 1)
+        for leaf, columns in layout.fields
+        if columns not in [image.columns for image in images]
+        for column in range(columns.start, columns.stop)
+    ]
+
+
+def _is_tame(numbers: Array) -> Array:
+    """By the quartiles of each column's distinct values.
+
+    So a code for "no reading" counts once, however often it comes, and so does a resting 0.
+    """
+    ordered = np.sort(numbers, axis=0)
+    ranks = np.cumsum(np.diff(ordered, axis=0, prepend=ordered[:1]) > 0, axis=0)
+    lower, upper = (
+        np.take_along_axis(ordered, np.argmax(ranks >= rank, axis=0)[None], axis=0)
+        for rank in (np.floor(ranks[-1] / 4), np.ceil(3 * ranks[-1] / 4))
+    )
+    margin = _WILD * (upper - lower)
+    return np.asarray((lower - margin <= numbers) & (numbers <= upper + margin))
+
+
+def _image_scale(planes: Array) -> ImageScale:
+    pixels = planes.astype(np.float32)
+    mean = pixels.mean(axis=0)
+    return ImageScale(mean, np.array([(pixels - mean).std() or 1], np.float32))
 
 
 def _precision(rows: Array) -> np.dtype[Any]:
     """Single, unless the observations need more, as a count beside a large offset does."""
     return np.result_type(rows.dtype, np.float32)
-
-
-def _image_field(layout: Layout, sample: Array, kind: str) -> Array:
-    grids = [
-        (columns, [*leaf["shape"], 1][:3])
-        for leaf, columns in layout.fields
-        if leaf["type"] == "number" and len(leaf["shape"]) in (2, 3)
-    ]
-    if kind == "conv" and not grids:
-        raise VoxError("features.kind is conv, but no field of the observation is an image.")
-    if kind not in ("auto", "conv") or not grids:
-        return np.zeros(0, int)
-    columns, shape = max(grids, key=lambda grid: math.prod(grid[1]))
-    pixels = sample[:, columns]
-    is_large = sorted(shape)[1] >= _SMALLEST_IMAGE
-    has_shades = pixels.max(initial=0) > _MOST_KINDS or (pixels % 1).any()
-    is_image = kind == "conv" or (is_large and has_shades)
-    return np.array([columns.start, *shape] if is_image else [], int)

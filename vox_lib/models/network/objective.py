@@ -17,8 +17,9 @@ NOVELTY, ENDINGS, STEERING_HEADS = 0, 1, 2  # The first heads, by which `collect
 # Each of phi's first so many features has two more heads: one to raise it, and one to lower it.
 # More would make the heads cost more than the body.
 MOST_STEERED_FEATURES = 8
-REPLAYS = 24  # Replayed steps for each new one. Most of a run's time goes by this number.
-_TRACE = 0.8  # Lambda. The data is from older policies, whose returns count for a few steps.
+_PROJECTED_PIXELS = (
+    2048  # Of an image, drawn anew in each sweep. All would cost more than the body.
+)
 _PROJECTIONS = 32  # Of the next observation, as discriminators. Over d, so that phi must choose.
 _REPLEARN_WEIGHT = 0.05  # Beside the steering heads' losses, whose gradients are small.
 _FEATURE_HEADS_WEIGHT = 0.25  # They are many, and must not crowd the steering heads out.
@@ -41,43 +42,40 @@ class ExplorationObjective:
 
     network: Network
     replay: Replay
-    discount: float
     rng: Rng
     readout: nn.Linear | None = None
     losses: dict[str, list[float]] = field(default_factory=dict)  # Before each sweep.
 
     def __post_init__(self) -> None:
-        network = self.network
-        self._rarity = bonuses.ending_rarity(
-            self.replay, network.inputs, len(network.codes), self.rng
-        )
+        self._rarity = bonuses.ending_rarity(self.replay, self.network.start.inputs, self.rng)
 
     def __call__(self, seen: Replayed) -> Loss:
         network, heads = self.network, self.network.shape.heads
-        at_pairs = network.at(seen.hidden[seen.views], seen.actions)
-        values = seen.best(lambda hidden: network.at_every_action(hidden, heads)).sigmoid()
-        returns = seen.returns(self._rewards(seen, at_pairs), values, self.discount, _TRACE)
+        at_pairs, values = network.at(seen.states[seen.views], seen.taken), seen.values
+        returns = seen.returns(self._rewards(seen, at_pairs), values)
         targets = seen.mean_by_pair(returns).clamp(0, 1)
         weights = targets.new_full((heads,), _FEATURE_HEADS_WEIGHT)
         weights[:STEERING_HEADS] = 1
         self._note("values", mse_loss(at_pairs[:, :heads].sigmoid(), targets))
         replearn = self._replearn(seen, at_pairs, values) if self.readout else None
 
-        def loss(outputs: Tensor, hidden: Tensor, pairs: Tensor) -> Tensor:
+        def loss(outputs: Tensor, states: Tensor, pairs: Tensor) -> Tensor:
             total = binary_cross_entropy_with_logits(
                 outputs[:, :heads], targets[pairs], weights, reduction="sum"
             ) / len(pairs)
             return (
-                total + _REPLEARN_WEIGHT * replearn(outputs, hidden, pairs) if replearn else total
+                total + _REPLEARN_WEIGHT * replearn(outputs, states, pairs) if replearn else total
             )
 
         return loss
 
     def _rewards(self, seen: Replayed, at_pairs: Tensor) -> Tensor:
         """(windows, WINDOW, heads)"""
-        batch, per_step = seen.batch, 1 - self.discount
+        batch, per_step = seen.batch, 1 - self.network.start.hyperparameters.discount
         after = seen.tensor(batch.after)
-        novelty = bonuses.novelty(seen.hidden, after[: batch.uniform].ravel())[after]
+        novelty = bonuses.novelty(self.network.hidden(seen.states), after[: batch.uniform].ravel())[
+            after
+        ]
         # Where each episode has a new layout, all is new to the run, even spinning on the spot.
         # And a policy that is paid for a feature would stand still where it is high.
         paid = per_step * seen.tensor(self.replay.first_visit[batch.steps]).float()
@@ -113,7 +111,7 @@ class ExplorationObjective:
         self._note("replearn", errors[trained.ravel()].mean())
         self._note("replearn_held_out", errors[~trained.ravel()].mean())
 
-        def loss(outputs: Tensor, hidden: Tensor, pairs: Tensor) -> Tensor:
+        def loss(outputs: Tensor, states: Tensor, pairs: Tensor) -> Tensor:
             errors: Tensor = (readout(self._phi(outputs)) - means[pairs]) * used[pairs]
             return errors.square().mean()
 
@@ -125,7 +123,12 @@ class ExplorationObjective:
         An input that no step changes is left out: no policy can steer it.
         """
         batch = seen.batch
-        inputs = torch.cat([part.flatten(1) for part in seen.encoded], dim=1)
+        parts = [seen.encoded.plain]
+        for part in (part.flatten(1) for part in seen.encoded.for_fronts):
+            drawn = self.rng.permutation(part.shape[1])[:_PROJECTED_PIXELS]
+            pixels = part[:, seen.tensor(np.sort(drawn))].float()
+            parts.append(pixels / (pixels.std(dim=0, correction=0).mean() + 1e-4))
+        inputs = torch.cat(parts, dim=1)
         before, after = (seen.tensor(views[:, 0]) for views in (batch.before, batch.after))
         changes = (inputs[before] != inputs[after]).any(dim=0)
         directions = self.rng.standard_normal((inputs.shape[1], _PROJECTIONS), np.float32)

@@ -18,7 +18,8 @@ from vox_lib.algorithms.estvec import FeatureSample
 from vox_lib.algorithms.feature_rewards import FeatureReward
 from vox_lib.algorithms.oracles import Oracles
 from vox_lib.data.arrays import Array, Rng
-from vox_lib.models.network.net import Checkpoint
+from vox_lib.models.network.checkpoint import Checkpoint
+from vox_lib.models.network.reading import features_at, features_at_options, frozen
 from vox_lib.models.network.replay import Replay
 
 _SWEEPS = 10
@@ -30,10 +31,10 @@ def oracles_for(network: Checkpoint, replay: Replay, rows: int, rng: Rng) -> Ora
     """On a sample of `rows` steps. A policy is its weights on the network's `features`."""
     steps = rng.integers(len(replay.experience), size=rows)
     batch, shape = replay.single_steps(steps), network.shape
-    outputs, after = network.frozen.read(batch.views), batch.after[:, 0]
-    features = outputs[batch.before[:, 0], :, replay.experience.actions[steps]]
-    next_features = np.ascontiguousarray(outputs[after].transpose(1, 2, 0))
-    allowed = None if batch.allowed is None else batch.allowed[after]
+    before, after = (batch.views[places[:, 0]] for places in (batch.before, batch.after))
+    features = features_at(network, before, replay.experience.actions[steps])
+    next_features = np.ascontiguousarray(features_at_options(network, after).transpose(1, 2, 0))
+    allowed = frozen(network).option_masks(after.allowed)
     model = _Sample(features, next_features, allowed, ~batch.terminal[:, 0], shape.heads)
     no_cells = np.zeros((0, shape.dim))
     return Oracles(shape.dim, no_cells, model.maximise, model.estimate, offline=True)
@@ -42,7 +43,7 @@ def oracles_for(network: Checkpoint, replay: Replay, rows: int, rng: Rng) -> Ora
 @dataclass(frozen=True, eq=False)
 class _Sample:
     features: Array  # (n, F) At each step's (x, a): the heads' values, and then phi.
-    next_features: Array  # (F, A, n)
+    next_features: Array  # (F, options, n)
     next_allowed: Array | None
     running: Array
     heads: int

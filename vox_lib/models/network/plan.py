@@ -1,12 +1,11 @@
 """A policy for a reward, by a network of its own or by PSDP on the explorer's."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from vox_lib.algorithms.psdp import Objective, regression_episodes
 from vox_lib.algorithms.ridge import ridge_weights
-from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Rng
 from vox_lib.errors import VoxError
 from vox_lib.models.collection import whole_episodes
@@ -15,6 +14,7 @@ from vox_lib.models.network.critic import Outliers
 from vox_lib.models.network.format import read_cover, read_network
 from vox_lib.models.network.planner import OFFLINE, PLAYING, CriticPlanner
 from vox_lib.models.network.policies import NetworkPolicies
+from vox_lib.models.network.reading import features_at
 from vox_lib.models.network.seeking import Seekers, episodes_for
 from vox_lib.models.network.views import views_of
 from vox_lib.models.rewards import Reward
@@ -31,8 +31,8 @@ _GREEDY_SHARE = 0.5
 _BOLD_SHARE = 0.5  # Of the steps. The rest teach the care that the real penalties call for.
 
 
-def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> Plan:
-    return CriticPlanner(store, reward, OFFLINE).plan()
+def by_fqi(workspace: Workspace, reward: Reward | None) -> Plan:
+    return CriticPlanner(workspace, reward, OFFLINE).plan()
 
 
 def by_playing(
@@ -40,7 +40,7 @@ def by_playing(
 ) -> Plan:
     """Rounds of fitting the critic, and of playing by it from the last cover."""
     store, horizon = workspace.store, workspace.store.description.horizon
-    planner, cover = CriticPlanner(store, reward, PLAYING), read_cover(store, horizon + 1)
+    planner, cover = CriticPlanner(workspace, reward, PLAYING), read_cover(store, horizon + 1)
     per_round, known = max(steps / _ROUNDS, _SHORTEST_ROUND), 0
     while collector.steps < steps and not collector.cut:
         experience = planner.experience
@@ -50,7 +50,9 @@ def by_playing(
             planner.train(updates, known, Outliers.BOLD if is_bold else Outliers.DAMPED)
         known, critic = len(experience), planner.network.shape.heads - 1
         roll_in = int(_ROLL_IN_SHARE * horizon)
-        seekers = Seekers(cover.policies, roll_in, planner.network, (critic,), _GREEDY_SHARE)
+        seekers = Seekers(
+            cover.policies, roll_in, planner.network.for_acting(), (critic,), horizon, _GREEDY_SHARE
+        )
         count = collector.affordable(episodes_for(per_round, experience, horizon), 1)
         played = whole_episodes(collector, seekers, collector.allot(cover, count), horizon).whole
         assert played
@@ -68,7 +70,7 @@ def by_psdp(
 ) -> PolicySet:
     """Each layer's rule is linear in phi and in the heads' values."""
     horizon = len(covers)
-    network = read_network(workspace.store, horizon)
+    network = read_network(workspace.store, horizon).for_acting()
     if network.shape.history:
         raise VoxError("PSDP's rules see one observation, but this run has history. Plan by fqi.")
     weights = np.zeros((1, horizon, network.shape.heads + network.shape.dim), np.float32)
@@ -78,7 +80,7 @@ def by_psdp(
         rows = np.flatnonzero(~episodes.observations[t].ended)
         if len(rows):
             views = views_of(episodes.observations[t][rows], np.full(len(rows), t), ())
-            taken = network.frozen.read(views)[np.arange(len(rows)), :, episodes.actions[t][rows]]
+            taken = features_at(network, views, episodes.actions[t][rows])
             features = np.c_[taken, np.ones(len(rows))]
             weights[0, t - 1] = ridge_weights(features, objective.returns(episodes, t)[rows])[:-1]
     return NetworkPolicies(network, weights, (1, horizon))

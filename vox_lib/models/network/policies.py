@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
-from vox_lib.data.experience import digests
-from vox_lib.models.network.net import Checkpoint
+from vox_lib.data.arrays import Array, Observations, Rng, digests
+from vox_lib.models.network.action_codes import RowCodes
+from vox_lib.models.network.checkpoint import Checkpoint
+from vox_lib.models.network.reading import features_at_options, logits_of, proposals_of
 from vox_lib.models.network.views import Views, blank_memory, remembered, views_of
 from vox_lib.policies.protocol import BatchPolicy, Memory
 
@@ -16,17 +17,17 @@ NOISE = 0.2
 
 @dataclass(frozen=True, eq=False)
 class NetworkPolicies:
-    """Each scores an action linearly in the network's `features`, or by its first head's logit.
+    """Each scores the network's options linearly in its `features`, or follows one `head`.
 
     With a `temperature` it draws from the softmax of the scores. A draw is a fixed function of
     the observation and the layer, so a policy acts alike wherever it is played.
     """
 
     network: Checkpoint
-    # (policies, layers, features) One layer's weights serve all. None scores by the first head.
-    weights: Array | None
+    weights: Array | None  # (policies, layers, features) One layer's weights serve all.
     layers: tuple[int, int]  # The first and the last that it plays. Elsewhere it is uniform.
     temperature: float = 0.0
+    head: int = 0  # If there are no `weights`.
 
     def __len__(self) -> int:
         return 1 if self.weights is None else len(self.weights)
@@ -37,11 +38,27 @@ class NetworkPolicies:
     def assign(self, members: Array) -> BatchPolicy:
         return _Playing(self, members)
 
-    def scores(self, views: Views, members: Array) -> Array:
+    def choose(self, views: Views, members: Array) -> tuple[Array, Array]:
+        """The actions, and which were decided. Scores that are all equal stand for uniform play."""
+        codes = self.network.codes
+        if isinstance(codes, RowCodes) and self.weights is None:
+            return codes.rows(proposals_of(self.network, views)[:, self.head]), views.layers > 0
+        scores = self._scores(views, members)
+        if self.temperature:
+            draws = _gumbel(views.frames[:, 0], views.layers, scores.shape[1])
+            scores = scores + self.temperature * draws
+        decided = np.ptp(scores, axis=1) > 0
+        if not isinstance(codes, RowCodes):
+            return best_allowed(scores, views.allowed), decided
+        best = proposals_of(self.network, views)[np.arange(len(views)), scores.argmax(axis=1)]
+        return codes.rows(best), decided
+
+    def _scores(self, views: Views, members: Array) -> Array:
         if self.weights is None:
-            return self.network.frozen.read(views, heads=1)[:, 0]
+            return logits_of(self.network, views, self.head + 1)[:, self.head]
         weights = self.weights[members, np.minimum(views.layers, self.weights.shape[1]) - 1]
-        return standardised(np.einsum("nfa,nf->na", self.network.frozen.read(views), weights))
+        features = features_at_options(self.network, views)
+        return standardised(np.einsum("nfa,nf->na", features, weights))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,24 +67,20 @@ class _Playing:
     members: Array
 
     def reset(self, count: int, memory: Memory = None) -> Memory:
-        shape = self.policies.network.shape
-        return blank_memory(count, shape.history, shape.size)
+        network = self.policies.network
+        return blank_memory(count, network.shape.history, network.shape.size, network.actions)
 
     def act(
         self, observations: Observations, layers: Array, memory: Memory, rng: Rng
     ) -> tuple[Array, Memory]:
         policies, (first, last) = self.policies, self.policies.layers
-        action_count, views = len(policies.network.codes), views_of(observations, layers, memory)
-        actions = uniform_actions(observations, action_count, rng)
+        views = views_of(observations, layers, memory)
+        actions = policies.network.actions.uniform(observations, rng)
         rows = np.flatnonzero((first <= layers) & (layers <= last) & ~observations.ended)
         if len(rows):
-            scores = policies.scores(views[rows], np.broadcast_to(self.members, len(layers))[rows])
-            if policies.temperature:
-                draws = _gumbel(observations.values[rows], layers[rows], action_count)
-                scores = scores + policies.temperature * draws
-            # Weights that tell no action from another stand for uniform play.
-            decided = np.ptp(scores, axis=1) > 0
-            actions[rows[decided]] = best_allowed(scores, observations[rows])[decided]
+            members = np.broadcast_to(self.members, len(layers))[rows]
+            chosen, decided = policies.choose(views[rows], members)
+            actions[rows[decided]] = chosen[decided]
         return actions, remembered(views, actions)
 
 
@@ -77,9 +90,9 @@ def standardised(scores: Array) -> Array:
     return np.asarray((scores - scores.mean(axis=1, keepdims=True)) / np.maximum(spread, 1e-12))
 
 
-def best_allowed(scores: Array, observations: Observations) -> Array:
-    if observations.allowed is not None:
-        scores = np.where(observations.allowed, scores, -np.inf)
+def best_allowed(scores: Array, allowed: Array | None) -> Array:
+    if allowed is not None:
+        scores = np.where(allowed, scores, -np.inf)
     return np.asarray(scores.argmax(axis=1))
 
 

@@ -1,19 +1,29 @@
 """The policy that `collect` plays: it rolls in by the cover, and then seeks what is new."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Observations, Rng, uniform_actions
-from vox_lib.data.experience import Experience, digests
-from vox_lib.models.network.net import Checkpoint
+from vox_lib.data.arrays import Array, Observations, Rng, digests
+from vox_lib.data.experience import Experience
+from vox_lib.models.network.action_codes import RowCodes
+from vox_lib.models.network.checkpoint import Checkpoint
+from vox_lib.models.network.hyperparameters import K
+from vox_lib.models.network.noise import Noise
 from vox_lib.models.network.policies import NOISE, best_allowed, standardised
-from vox_lib.models.network.views import blank_memory, remembered, views_of
+from vox_lib.models.network.reading import logits_of, proposals_of
+from vox_lib.models.network.views import Views, blank_memory, remembered, views_of
 from vox_lib.policies.protocol import BatchPolicy, Memory, PolicySet
 
 # The chance of a uniform action is drawn for each episode, log-uniformly between these. Calm
 # episodes get far, and wild ones show what the other actions do.
 _CALMEST, _WILDEST = 0.02, 0.3
+_PLAIN_SIZE = K(
+    "size", 0.8
+)  # Of noise that plays alone, on codes from -1 to 1. A fifth is clipped to a bound.
+_PERSISTENCES_IN_HORIZON, _LONGEST_PERSISTENCE = K("pers", 16), 64
+_HABIT_STEPS = 250  # A long episode draws new habits after so many, as a run has few such episodes.
 _RECALLED = 32  # Steps. Repeating an action in the same view costs one standard deviation.
 _NEWEST = 8  # Episodes that tell how long the next ones will be.
 _ROLLED_IN = 1 / 2  # Of the episodes. The others show the onward policy the task's own starts.
@@ -27,7 +37,9 @@ class Seekers:
     longest_roll_in: int
     network: Checkpoint
     heads: tuple[int, ...]  # Each episode goes on by one of them.
+    horizon: int
     greedy_share: float = 0.0  # Of the episodes. They get no random action and no noise.
+    plain_share: float = 0.0  # Of the episodes. They follow no head, and play noise alone.
 
     def __len__(self) -> int:
         return len(self.cover)
@@ -39,18 +51,24 @@ class Seekers:
         return _Seeking(self, self.cover.assign(members))
 
 
+class _Habits(NamedTuple):
+    head: Array
+    epsilon: Array
+    is_plain: Array
+
+
 @dataclass
 class _Episodes:
     """The memory of episodes in lockstep."""
 
     of_cover: Memory
     history: Memory
+    noise: Noise
     recent_views: Array  # (n, _RECALLED) Digests, in a ring.
     recent_actions: Array
     # Drawn at the first step.
     roll_in: Array | None = None
-    head: Array | None = None
-    epsilon: Array | None = None
+    habits: _Habits | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,48 +77,84 @@ class _Seeking:
     cover: BatchPolicy
 
     def reset(self, count: int, memory: Memory = None) -> Memory:
-        shape = self.seekers.network.shape
-        history = blank_memory(count, shape.history, shape.size)
+        shape, actions = self.seekers.network.shape, self.seekers.network.actions
+        history = blank_memory(count, shape.history, shape.size, actions)
         recent = np.zeros((count, _RECALLED), np.uint64), np.zeros((count, _RECALLED), int)
-        return _Episodes(self.cover.reset(count), history, *recent)
+        return _Episodes(self.cover.reset(count), history, Noise(actions, count), *recent)
 
     def act(
         self, observations: Observations, layers: Array, memory: Memory, rng: Rng
     ) -> tuple[Array, Memory]:
-        count, network = len(layers), self.seekers.network
+        count, codes = len(layers), self.seekers.network.codes
         if memory.roll_in is None:
+            memory.roll_in = rng.integers(self.seekers.longest_roll_in + 1, size=count)
+            memory.roll_in *= rng.random(count) < _ROLLED_IN
+        if layers[0] % _HABIT_STEPS == 1:
             self._draw_habits(memory, count, rng)
-        views, keys = views_of(observations, layers, memory.history), digests(observations.values)
-        actions = uniform_actions(observations, len(network.codes), rng)
-        steered = ~observations.ended & (rng.random(count) >= memory.epsilon)
-        rolling = layers <= memory.roll_in
+        views, rolling = views_of(observations, layers, memory.history), layers <= memory.roll_in
+        steered = ~(observations.ended | rolling | memory.habits.is_plain)
+        if isinstance(codes, RowCodes):
+            actions = codes.rows(self._codes(codes, views, steered, memory, rng))
+        else:
+            actions = self._listed(observations, views, steered, memory, rng)
         if rolling.any():
             rolled, memory.of_cover = self.cover.act(observations, layers, memory.of_cover, rng)
             actions[rolling] = rolled[rolling]
-        if len(rows := np.flatnonzero(steered & ~rolling)):
-            logits = network.frozen.read(views[rows], max(self.seekers.heads) + 1)
-            scores = standardised(logits[np.arange(len(rows)), memory.head[rows]])
-            row, lag = np.nonzero(memory.recent_views[rows] == keys[rows, None])
-            np.subtract.at(scores, (row, memory.recent_actions[rows[row], lag]), 1)
-            is_noisy = memory.epsilon[rows, None] > 0
-            scores += NOISE * is_noisy * rng.gumbel(size=scores.shape)
-            actions[rows] = best_allowed(scores, observations[rows])
-        slot = layers[0] % _RECALLED
-        memory.recent_views[:, slot], memory.recent_actions[:, slot] = keys, actions
         memory.history = remembered(views, actions)
         return actions, memory
 
+    def _listed(
+        self, observations: Observations, views: Views, steered: Array, memory: Memory, rng: Rng
+    ) -> Array:
+        """Mostly the head's best action, less any that it has just tried in the same view."""
+        habits, keys = memory.habits, digests(observations.values)
+        actions: Array = memory.noise.listed(observations, rng)
+        if len(rows := np.flatnonzero(steered & (rng.random(len(keys)) >= habits.epsilon))):
+            logits = logits_of(self.seekers.network, views[rows], max(self.seekers.heads) + 1)
+            scores = standardised(logits[np.arange(len(rows)), habits.head[rows]])
+            row, lag = np.nonzero(memory.recent_views[rows] == keys[rows, None])
+            np.subtract.at(scores, (row, memory.recent_actions[rows[row], lag]), 1)
+            scores += NOISE * (habits.epsilon[rows, None] > 0) * rng.gumbel(size=scores.shape)
+            actions[rows] = best_allowed(scores, views[rows].allowed)
+        slot = views.layers[0] % _RECALLED
+        memory.recent_views[:, slot], memory.recent_actions[:, slot] = keys, actions
+        return actions
+
+    def _codes(
+        self, codes: RowCodes, views: Views, steered: Array, memory: Memory, rng: Rng
+    ) -> Array:
+        """The actor's, plus noise with the variance that a chance of epsilon would give."""
+        habits, found = memory.habits, memory.noise.codes(rng)
+        found *= np.where(habits.is_plain, _PLAIN_SIZE, np.sqrt(habits.epsilon))[:, None]
+        if len(rows := np.flatnonzero(steered)):
+            proposals = proposals_of(self.seekers.network, views[rows])
+            found[rows] += proposals[np.arange(len(rows)), habits.head[rows]]
+        if views.allowed is not None:
+            found[:, codes.numbers :][~views.allowed] = -np.inf
+        return np.asarray(found)
+
     def _draw_habits(self, memory: _Episodes, count: int, rng: Rng) -> None:
-        memory.roll_in = rng.integers(self.seekers.longest_roll_in + 1, size=count)
-        memory.roll_in *= rng.random(count) < _ROLLED_IN
-        memory.head = rng.choice(self.seekers.heads, count)
-        memory.epsilon = np.exp(rng.uniform(np.log(_CALMEST), np.log(_WILDEST), count))
-        if share := self.seekers.greedy_share:
-            memory.epsilon *= rng.random(count) >= share
+        seekers = self.seekers
+        epsilon = _log_uniform(_CALMEST, _WILDEST, count, rng)
+        epsilon *= rng.random(count) >= seekers.greedy_share
+        is_plain = rng.random(count) < seekers.plain_share
+        memory.habits = _Habits(rng.choice(seekers.heads, count), epsilon, is_plain)
+        longest = np.clip(seekers.horizon / _PERSISTENCES_IN_HORIZON, 1, _LONGEST_PERSISTENCE)
+        persistence = _log_uniform(1, longest, count, rng)
+        # A single uniform action among a head's must not be held.
+        persists = is_plain | (not seekers.network.actions.are_listed)
+        memory.noise.persistence = np.where(persists, persistence, 1)
+
+
+def _log_uniform(least: float, most: float, count: int, rng: Rng) -> Array:
+    return np.exp(rng.uniform(np.log(least), np.log(most), count))
 
 
 def episodes_for(steps: float, experience: Experience, longest: int) -> int:
     """A better policy may make longer episodes, so they are taken to be twice the newest ones."""
+    return int(np.ceil(steps / expected_length(experience, longest)))
+
+
+def expected_length(experience: Experience, longest: int) -> float:
     newest = experience.lengths[-_NEWEST:]
-    expected = min(2 * newest.mean(), longest) if len(newest) else longest
-    return int(np.ceil(steps / max(expected, 1)))
+    return float(np.clip(2 * newest.mean(), 1, longest)) if len(newest) else longest

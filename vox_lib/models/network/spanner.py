@@ -26,7 +26,7 @@ def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: R
         attrs = {"policy_count": 1, "swaps": 0, "capped": False, "oracle_calls": 0, "rank": 0}
         return Content({"policies/heads": np.zeros((1, size), np.float32)}, attrs)
     own_steps = store.attrs(Name("transitions", layer))["steps"]
-    rows = max(min(own_steps, _MOST_ROWS, _MOST_PAIRS // len(network.codes)), _FEWEST_ROWS)
+    rows = max(min(own_steps, _MOST_ROWS, _MOST_PAIRS // network.option_count), _FEWEST_ROWS)
     oracles = oracles_for(network, Replay(experience, network.shape), rows, rng)
     no_top_up = settings.spanner.model_copy(update={"top_up": False})  # That one needs cells.
     selection = run_explorer(settings.explorer, oracles, no_top_up)

@@ -11,6 +11,8 @@ from vox_lib.envs.description import Spaces
 from vox_lib.models.rewards import Reward, paid, paid_at, paid_at_steps
 
 _TRIED_STEPS = 64  # Of each kind. Few, since the reward function gets them at every layer.
+_TRIED_NUMBERS = 500_000_000  # In all. Past that, they are tried at only some of the layers.
+_MOST_LAYERS = 4096  # Each is a call of the reward function.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class StepRewards:
 
     @property
     def vary_with_layer(self) -> bool:
-        """The environment's cannot be asked, and are taken not to."""
+        """Those of the user's function. The environment's cannot be asked."""
         return not np.allclose(self._by_layer, self._by_layer[:1])
 
     @property
@@ -60,7 +62,7 @@ class StepRewards:
 
     @cached_property
     def _by_layer(self) -> Array:
-        """(H, n) What some steps pay at each layer.
+        """(layers, n) What some steps pay at each layer.
 
         They are spread over the run, and over the amounts that are paid at the steps' own layers
         and at the last. So a reward that is rare, or only for the last layer, is among them.
@@ -72,5 +74,7 @@ class StepRewards:
         at_last = paid_at(self.reward, self.spaces, experience, every, last)
         kinds = [np.unique(a, return_index=True)[1] for a in (self.at_own_layers, at_last)]
         steps = [s for kind in (every, *kinds) for s in spread_over(kind.tolist(), _TRIED_STEPS)]
-        rows, layers = experience.rows(np.array(steps)), range(1, self.horizon + 1)
+        rows = experience.rows(np.array(steps))
+        count = int(np.clip(_TRIED_NUMBERS // rows.observations.values.size, 2, _MOST_LAYERS))
+        layers = spread_over([*range(1, self.horizon + 1)], count)
         return np.array([paid(self.reward, self.spaces, layer, rows) for layer in layers])

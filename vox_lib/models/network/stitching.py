@@ -5,28 +5,30 @@ is Fonteneau et al.'s model-free Monte Carlo (2010), with distances between the 
 layers. The critic's own value would not serve, since it is discounted.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-import torch
 
 from vox_lib.data.arrays import Array, Observations, Rng, joint_labels
 from vox_lib.models.interface import Prediction
-from vox_lib.models.network.net import Network
+from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.policies import NetworkPolicies
+from vox_lib.models.network.reading import hidden_at
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.step_rewards import StepRewards
 from vox_lib.models.network.views import Views
-from vox_lib.nets.bodies import threads
 from vox_lib.policies.protocol import sole
 
 _MOST_STEPS = 100_000  # The newest. Each layer of each episode is compared with them.
-_STEPS_AT_ONCE = 2048  # Bounds the memory of their observations.
 _DIMENSIONS = 32  # The hidden layer's leading directions. The search takes time in proportion.
 _STITCHED_STEPS = 16_000  # Over all episodes, which takes a few seconds.
 _FEWEST_EPISODES, _MOST_EPISODES = 48, 1000
+_MOST_STITCHED = (
+    24_000  # Steps. A long horizon gets fewer episodes than the fewest, but at least 2.
+)
+_RECALLED_JUMPS = 1000  # Of an episode. Each layer looks at all of them.
 _SAME = 1e-4  # Of the points' variance. A smaller squared distance is only rounding.
 
 
@@ -35,8 +37,9 @@ def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -
     if not len(experience):
         return Prediction(0.0)
     replay, policy = Replay(experience, policies.network.shape), sole(policies)
-    stored = _StoredSteps.of(policies.network.frozen, replay)
+    stored = _StoredSteps.of(policies.network, replay)
     count = int(np.clip(_STITCHED_STEPS // horizon, _FEWEST_EPISODES, _MOST_EPISODES))
+    count = min(count, max(_MOST_STITCHED // horizon, 2))
     # If every episode ends at the horizon, that is a time limit, which no earlier layer meets.
     is_last = experience.layers == horizon
     ends = replay.experience.terminated & ~(is_last & replay.experience.terminated[is_last].all())
@@ -47,15 +50,14 @@ def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -
     places = batch.before[:, 0]
     for layer in range(1, horizon + 1):
         layers = np.full(len(running), layer)
-        views = Views(batch.views.frames[places], batch.views.actions[places], layers)
-        allowed = None if batch.allowed is None else batch.allowed[places]
-        seen = Observations(views.frames[:, 0], np.zeros(len(running), dtype=bool), allowed)
+        views = replace(batch.views[places], layers=layers)
+        seen = Observations(views.frames[:, 0], np.zeros(len(running), dtype=bool), views.allowed)
         memory = (views.frames[:, 1:], views.actions) if replay.shape.history else ()
         actions = policy.act(seen, layers, memory, rng)[0]
         steps, jumped_to = stored.nearest(views, actions, jumps, rng)
         returns[running] += rewards.at(steps, layers)
         goes_on = ~ends[steps]
-        running, jumps = running[goes_on], np.c_[jumps, jumped_to][goes_on]
+        running, jumps = running[goes_on], np.c_[jumps, jumped_to][goes_on, -_RECALLED_JUMPS:]
         if not len(running):
             break
         batch = replay.single_steps(steps[goes_on])
@@ -67,7 +69,7 @@ def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -
 class _StoredSteps:
     """Grouped by their pair of view and action. The groups are in the order of their actions."""
 
-    network: Network
+    network: Checkpoint
     centre: Array
     directions: Array
     points: Array  # Each group's view.
@@ -76,22 +78,24 @@ class _StoredSteps:
     steps: Array
 
     @classmethod
-    def of(cls, network: Network, replay: Replay) -> Self:
+    def of(cls, network: Checkpoint, replay: Replay) -> Self:
         experience = replay.experience
         steps = np.arange(len(experience))[-_MOST_STEPS:]
         parts = []
-        for piece in np.array_split(steps, -(-len(steps) // _STEPS_AT_ONCE)):
+        for piece in replay.pieces(steps):
             batch = replay.single_steps(piece)
-            parts.append(_hidden(network, batch.views)[batch.before[:, 0]])
+            parts.append(
+                hidden_at(network, batch.views[batch.before[:, 0]], experience.actions[piece])
+            )
         hidden = np.concatenate(parts)
         centre = hidden.mean(axis=0)
         hidden -= centre
         directions = np.linalg.eigh(hidden.T @ hidden)[1][:, -_DIMENSIONS:]
-        groups = joint_labels(experience.actions[steps], replay.view_keys(steps))
+        groups = joint_labels(experience.action_labels[steps], replay.view_keys(steps))
         order = np.argsort(groups, kind="stable")
         edges = np.searchsorted(groups[order], np.arange(groups.max() + 2))
         firsts = order[edges[:-1]]
-        points, actions = hidden[firsts] @ directions, experience.actions[steps[firsts]]
+        points, actions = hidden[firsts] @ directions, _kinds(experience.actions[steps[firsts]])
         return cls(network, centre, directions, points, actions, edges, steps[order])
 
     def nearest(self, views: Views, actions: Array, jumps: Array, rng: Rng) -> tuple[Array, Array]:
@@ -100,7 +104,8 @@ class _StoredSteps:
         No episode takes one of its earlier `jumps` again. Otherwise a step that moves little would
         be the nearest to its own end for ever.
         """
-        queries = (_hidden(self.network, views) - self.centre) @ self.directions
+        queries = (hidden_at(self.network, views, actions) - self.centre) @ self.directions
+        actions = _kinds(actions)
         groups, jumped = np.zeros(len(views), dtype=int), np.zeros(len(views), dtype=bool)
         for action in np.unique(actions):
             rows = np.flatnonzero(actions == action)
@@ -126,6 +131,6 @@ class _StoredSteps:
         return float(self._norms.mean())
 
 
-def _hidden(network: Network, views: Views) -> Array:
-    with torch.no_grad(), threads(1):
-        return network.hidden(network.encode(views)).numpy()
+def _kinds(actions: Array) -> Array:
+    """A listed action must match. Any other is in the hidden layer, and so need only be near."""
+    return actions if actions.ndim == 1 else np.zeros(len(actions), dtype=int)

@@ -5,39 +5,56 @@ from dataclasses import dataclass
 import numpy as np
 
 from vox_lib.data.arrays import Array, Observations
-from vox_lib.policies.protocol import Memory
-
-BLANK = -1  # The action of an earlier step that did not happen.
+from vox_lib.envs.actions import Actions
+from vox_lib.policies.protocol import STOP, Memory, stops
 
 
 @dataclass(frozen=True, eq=False)
 class Views:
     frames: Array  # (n, 1 + history, D) Packed observations, the present one first.
-    actions: Array  # (n, history) The action that followed each earlier frame.
+    actions: Array  # (n, history, ...) The action after each earlier frame, or `no_actions`.
     layers: Array
+    allowed: Array | None = None  # The masks.
 
     def __len__(self) -> int:
         return len(self.layers)
 
     def __getitem__(self, rows: slice | Array) -> "Views":
-        return Views(self.frames[rows], self.actions[rows], self.layers[rows])
+        allowed = None if self.allowed is None else self.allowed[rows]
+        return Views(self.frames[rows], self.actions[rows], self.layers[rows], allowed)
+
+    @property
+    def happened(self) -> Array:
+        """(n, history) False for a step before the episode's start."""
+        flat = self.actions.reshape(self.frames[:, 1:, 0].size, *self.actions.shape[2:])
+        return ~stops(flat).reshape(self.actions.shape[:2])
 
 
-def blank_memory(count: int, history: int, size: int) -> Memory:
+def no_actions(like: Array, *shape: int) -> Array:
+    """For steps that did not happen. `like` is any batch of actions."""
+    return np.full((*shape, *like.shape[1:]), STOP if like.ndim == 1 else np.nan, like.dtype)
+
+
+def blank_memory(count: int, history: int, size: int, actions: Actions) -> Memory:
     """Earlier frames and actions, the newest first. Without history it is empty."""
-    return (np.zeros((count, history, size)), np.full((count, history), BLANK)) if history else ()
+    if not history:
+        return ()
+    return np.zeros((count, history, size)), no_actions(actions.none(), count, history)
 
 
 def views_of(observations: Observations, layers: Array, memory: Memory) -> Views:
-    present = observations.values[:, None]
-    if not memory:
-        return Views(present, np.zeros((len(layers), 0), dtype=int), layers)
-    frames, actions = memory
-    return Views(np.concatenate([present, frames.astype(present.dtype)], axis=1), actions, layers)
+    frames, actions = observations.values[:, None], np.zeros((len(layers), 0), dtype=int)
+    if memory:
+        frames, actions = (
+            np.concatenate([frames, memory[0].astype(frames.dtype)], axis=1),
+            memory[1],
+        )
+    return Views(frames, actions, layers, observations.allowed)
 
 
 def remembered(views: Views, actions: Array) -> Memory:
     """The memory for the next step."""
     if not views.actions.shape[1]:
         return ()
-    return views.frames[:, :-1].astype(float), np.c_[actions, views.actions[:, :-1]]
+    earlier = np.concatenate([actions[:, None], views.actions[:, :-1]], axis=1)
+    return views.frames[:, :-1].astype(float), earlier

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from vox_lib.errors import VoxError
 from vox_lib.models.select.evidence import Evidence
+from vox_lib.settings.combinations import needs_a_stride_of_1
 
 
 class Model(NamedTuple):
@@ -16,7 +18,7 @@ def _states_cannot_be_listed(evidence: Evidence) -> bool:
     context = evidence.context
     if evidence.stage == "learn" or not (evidence.needs_generalising or evidence.history):
         return False  # Only `collect` can turn to the network, whose episodes it must steer.
-    return bool(context["borrow"] and context["sparse"] and not context["one_hot"])
+    return bool(context["network"])
 
 
 def _states_can_be_listed(evidence: Evidence) -> bool:
@@ -41,4 +43,7 @@ MODELS = {
 def select_model(evidence: Evidence) -> str:
     if (forced := evidence.context["model"]) != "auto":
         return str(forced)
-    return evidence.settled or next(name for name, model in MODELS.items() if model.suits(evidence))
+    name = evidence.settled or next(name for name, model in MODELS.items() if model.suits(evidence))
+    if name == "layerwise" and evidence.stride > 1:  # Any other such setting was refused at once.
+        raise VoxError(needs_a_stride_of_1(evidence.stride, "features.dim"))
+    return name

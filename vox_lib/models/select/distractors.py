@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, joint_labels, renumber
-from vox_lib.data.experience import Experience, digests
+from vox_lib.data.arrays import Array, digests, joint_labels, renumber
+from vox_lib.data.experience import Experience
 from vox_lib.stats.independence import DECISIVE, depends, log_odds
 
 # Bounds on the sample. A larger one shows weaker dependence, but every column is tested on it.

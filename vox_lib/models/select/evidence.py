@@ -68,6 +68,7 @@ def states_are_endless(store: Store, layer: int) -> bool:
 
 def _settled(store: Store, layer: int, context: Mapping[str, Any]) -> str:
     is_network = _earlier(store, layer).get("kind_of_state") == UNLISTED
+    is_network |= not store.description.environment.spaces.actions.are_listed
     return "network" if is_network or context["model"] == "network" else ""
 
 

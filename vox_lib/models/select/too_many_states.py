@@ -33,9 +33,11 @@ def too_many_to_list(diagnosis: Diagnosis, stride: int) -> bool:
         return False
     if kind == "continuous":
         return True
+    if diagnosis.spaces.observations.images and kind != "exact" and moves_little(experience):
+        return True  # Pictures of a moving scene. Any clusters among them are only its regions.
     if kind is None:
         # Layers that see like observations may still differ. With a stride they are taken not to.
-        return diagnosis.recurs and (stride > 1 or _persistence(experience) >= _PERSISTENT)
+        return diagnosis.recurs and (stride > 1 or moves_little(experience))
     if kind == "clusters":
         return False
     is_large = len(experience.keys) > FEW_OBSERVATIONS
@@ -51,14 +53,14 @@ def starts_wanted(diagnosis: Diagnosis) -> int:
     return 0 if _meetings(experience) > 1 else max(_STARTS_SEEN - len(experience.lengths), 0)
 
 
-def _persistence(experience: Experience) -> float:
+def moves_little(experience: Experience) -> bool:
     """Whether the next observation is this one moved a little, as in a physical system."""
     steps, others = np.random.default_rng(0).integers(len(experience), size=(2, _SAMPLE))
     before = experience.values(experience.before[steps]).astype(np.float32)
     moved, apart = (
         np.abs(experience.values(experience.after[s]) - before) for s in (steps, others)
     )
-    return float(np.sum(moved < apart) / max(np.sum(moved != apart), 1))
+    return bool(np.sum(moved < apart) >= _PERSISTENT * max(np.sum(moved != apart), 1))
 
 
 def _has_chance(experience: Experience) -> bool:

@@ -8,6 +8,7 @@ from vox_lib.artifacts.hdf5 import Content, below
 from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, narrowed
+from vox_lib.envs.description import Spaces
 from vox_lib.models.interface import StoredCover
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.goal_policies import GoalPolicies
@@ -111,7 +112,7 @@ def encode_policy(policy: PolicySet) -> Content | None:
     )
 
 
-def decode_policy(content: Content, action_count: int, allow_import: bool) -> PolicySet:
+def decode_policy(content: Content, spaces: Spaces, allow_import: bool) -> PolicySet:
     encoder = SharedCells.from_state(content.attrs["maps"], below(content.arrays, "map/"))
     tables = (ActionTable(encoder, actions) for actions in content.arrays["policies/actions"])
-    return RuleList([tuple(map(TableRule, tables))], action_count)
+    return RuleList([tuple(map(TableRule, tables))], spaces.actions.count)

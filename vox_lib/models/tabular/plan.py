@@ -1,12 +1,11 @@
 """A policy for a reward: a table of actions for each layer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from vox_lib.algorithms.psdp import Objective, psdp
-from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, Observations, Rng, narrowed
 from vox_lib.models.extra_steps import seek
 from vox_lib.models.interface import Plan
@@ -20,8 +19,8 @@ from vox_lib.rollouts.collector import RolloutCollector
 from vox_lib.workspace.workspace import Workspace
 
 
-def by_fqi(store: Store, reward: Reward | None, notify: Callable[[str], None]) -> Plan:
-    return CountPlanner(store, reward).plan(notify)
+def by_fqi(workspace: Workspace, reward: Reward | None) -> Plan:
+    return CountPlanner(workspace.store, reward).plan(workspace.say)
 
 
 def by_playing(
@@ -40,7 +39,7 @@ def by_psdp(
     count: int,
     rng: Rng,
 ) -> PolicySet:
-    cells, action_count = read_model(workspace.store, len(covers)).cells, collector.action_count
+    cells, action_count = read_model(workspace.store, len(covers)).cells, collector.actions.count
     size = (len(cells) + 1) * action_count  # The last cell is for unknown observations.
 
     def rule(t: int, observations: Observations, actions: Array, returns: Array) -> TableRule:

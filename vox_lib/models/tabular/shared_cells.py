@@ -12,8 +12,7 @@ from vox_lib.cells.partitions import (
     marked,
 )
 from vox_lib.cells.scaling import Scaler
-from vox_lib.data.arrays import Array, Observations, places_in
-from vox_lib.data.experience import digests
+from vox_lib.data.arrays import Array, Observations, digests, places_in
 
 Spec = dict[str, Any]
 

@@ -13,7 +13,7 @@ from vox_lib.workspace.workspace import Workspace
 def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: Rng) -> Content:
     """Policies for each layer of the group, and anew for the one before, by the newest counts."""
     settings, model = workspace.settings, read_model(workspace.store, layer)
-    lengths = list(range(layer - 1, layer + settings.collect.stride))
+    lengths = list(range(layer - 1, layer + workspace.store.description.stride))
     if settings.explorer == "uniform":
         lengths = [0]
     targets = [spanner_targets(model, length, settings.spanner.top_up) for length in lengths]

@@ -1,0 +1,102 @@
+"""Hindsight (Andrychowicz et al., 2017): steps are replayed as if their goal had been another.
+
+It needs Gymnasium-Robotics' goal interface. Only planning uses it, since it asks for rewards.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from vox_lib.data.arrays import Array, Rng
+from vox_lib.data.experience import Experience, Recording
+from vox_lib.envs.goals import GoalFields
+from vox_lib.models.network.hyperparameters import K
+from vox_lib.models.network.replay import Batch, Replay
+
+_RELABELLED = K("rel", 0.8)  # Of the windows, as in that paper.
+# Of those, the share whose goal is from any episode. The others' is from later in their own. Goals
+# from elsewhere show what does not lead to them.
+_FROM_ELSEWHERE = K("else", 0.25)
+_CHECKED_STEPS = (
+    256  # Of the best paid, and of all, on which `compute_reward` must give the stored.
+)
+_ROUNDING = 1e-4  # Observations may be stored in single precision.
+_AGREEMENT = 0.98  # Of the checked steps. One at the goal's very edge may round either way.
+
+Pays = Callable[[Array, Array], Array]  # From rows of achieved goals and of desired ones.
+
+
+@dataclass(frozen=True, eq=False)
+class Goals:
+    fields: GoalFields
+    pays: Pays
+    ends_from: float  # The reward from which a step ends its episode. It is infinite if none does.
+
+    @classmethod
+    def borne_out(cls, fields: GoalFields, pays: Pays, stored: Recording) -> Self | None:
+        """None unless the stored steps were paid as `pays` says."""
+        experience, rewards = stored.experience, stored.rewards
+        spread = np.linspace(0, len(rewards) - 1, _CHECKED_STEPS).astype(int)
+        steps = np.r_[spread, np.argsort(rewards, kind="stable")[-_CHECKED_STEPS:]]
+        before, after = (experience.values(x[steps]) for x in (experience.before, experience.after))
+        paid = pays(after[:, fields.achieved], before[:, fields.desired])
+        if np.isclose(paid, rewards[steps], _ROUNDING, _ROUNDING).mean() < _AGREEMENT:
+            return None
+        ended = experience.terminated
+        best_running = rewards[~ended].max(initial=-np.inf)
+        return cls(fields, pays, rewards[ended & (rewards > best_running)].min(initial=np.inf))
+
+    def with_reached(self, rows: Array) -> Array:
+        """The observations, and each again as it would be at its goal."""
+        reached = rows.copy()
+        reached[:, self.fields.desired] = rows[:, self.fields.achieved]
+        return np.concatenate([rows, reached])
+
+    def amounts(self, experience: Experience) -> Array:
+        """Some that relabelled steps are paid, the most among them."""
+        achieved = experience.values(slice(None, None, len(experience.keys) // _CHECKED_STEPS + 1))
+        achieved = achieved[:, self.fields.achieved]
+        return self.pays(np.r_[achieved, achieved], np.r_[achieved, achieved[::-1]])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HindsightReplay(Replay):
+    goals: Goals
+    paid: Array  # The stored steps' rewards.
+
+    def batch(self, steps: Array, layers: Array, uniform: int, rng: Rng | None = None) -> Batch:
+        if rng is None:
+            return super().batch(steps, layers, uniform)
+        fields, is_new = self.goals.fields, rng.random(len(steps)) < _RELABELLED
+        visits = self._goal_visits(steps[:, 0], rng)
+        batch = self.batch_of_variants(steps, layers, uniform, (visits + 1) * is_new)
+        goals, frames = self._achieved[self.experience.visits[visits[is_new]]], batch.views.frames
+        for views in (batch.before[is_new], batch.after[is_new]):
+            frames[views, :, fields.desired] = goals[:, None, None]
+
+        own = steps[is_new]
+        achieved = self._achieved[self.experience.after[own.ravel()]]
+        rewards = self.paid[steps]
+        rewards[is_new] = self.goals.pays(achieved, goals.repeat(own.shape[1], 0)).reshape(
+            own.shape
+        )
+        terminated = self.experience.terminated[steps] & (self.paid[steps] < self.goals.ends_from)
+        terminal, goes_on = self.endings(
+            steps, layers, terminated | (rewards >= self.goals.ends_from)
+        )
+        return replace(batch, terminal=terminal, goes_on=goes_on, rewards=rewards)
+
+    def _goal_visits(self, first_steps: Array, rng: Rng) -> Any:
+        experience = self.experience
+        left = experience.lengths[experience.episodes[first_steps]] - experience.layers[first_steps]
+        later = experience.departures[first_steps] + 1 + rng.integers(left + 1)
+        anywhere = rng.integers(len(experience.visits), size=len(first_steps))
+        return np.where(rng.random(len(later)) < _FROM_ELSEWHERE, anywhere, later)
+
+    @cached_property
+    def _achieved(self) -> Array:
+        """At each distinct observation."""
+        return self.experience.columns(self.goals.fields.achieved)

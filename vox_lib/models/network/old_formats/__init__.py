@@ -1,0 +1,1 @@
+"""What serves only the networks of earlier releases."""
