@@ -57,5 +57,12 @@ def minatar(game: str, seed: int = 0) -> gym.Env[Any, Any]:
     return env
 
 
+def atari(game: str, seed: int = 0) -> gym.Env[Any, Any]:
+    """Four grey frames of 84 x 84, four frames apart, with no sticky actions. `reset` seeds it."""
+    env = gym.make(f"ale_py:ALE/{game}-v5", frameskip=1, repeat_action_probability=0.0)
+    return gym.wrappers.FrameStackObservation(gym.wrappers.AtariPreprocessing(env), 4)
+
+
+gym.register("Atari-v0", entry_point=f"{__name__}:atari")
 gym.register("MinAtar-v0", entry_point=f"{__name__}:minatar")
 gym.register("DeepSea-v0", entry_point=f"{__name__}:DeepSea")

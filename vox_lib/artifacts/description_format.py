@@ -60,7 +60,11 @@ def write(
     extent = {"horizon": settings.horizon, "stride": stride}
     extent |= {"layered": True} if stride != settings.stride else {}
     _write(root, ENVIRONMENT, {"seed": settings.seed, **about, "code": code})
-    tried: dict[str, Any] = {"recipe": recipe, "environment": _read(root, ENVIRONMENT)[1], "notices": found.notices}
+    tried: dict[str, Any] = {
+        "recipe": recipe,
+        "environment": _read(root, ENVIRONMENT)[1],
+        "notices": found.notices,
+    }
     tried |= {"sources": sources, "repeats": found.repeats}
     _write(root, EXTENT, extent | tried | {"bytes_per_observation": found.bytes_per_observation})
 

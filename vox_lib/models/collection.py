@@ -1,4 +1,4 @@
-"""One stage's episodes, played batch by batch. Every one rolls in by a policy of the cover."""
+"""One stage's episodes, played batch by batch. They roll in by the policies of the cover."""
 
 from dataclasses import dataclass, field, replace
 
@@ -16,6 +16,7 @@ from vox_lib.workspace.context import StageContext
 
 # Steps of look-ahead before anything is known: enough to see whether layers share their states.
 FIRST_LOOKAHEAD = 16
+NO_ROLL_IN = -1  # In `roll_in`: the episode played noise alone.
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,13 @@ class Collection:
         return played
 
     def play_whole(self, policies: PolicySet, owners: Array, longest: int) -> None:
-        """Episodes of up to `longest` steps, which the cap may stop before the stage's layers."""
+        """Episodes of up to `longest` steps, which the cap may stop before the stage's layers.
+
+        An owner of `NO_ROLL_IN` plays by the last of the `policies`.
+        """
         owners = owners[: self._allowed(self._fitting(len(owners), longest), 1)]
         if len(owners):
-            played = whole_episodes(self.collector, policies, owners, longest)
+            played = whole_episodes(self.collector, policies, owners % len(policies), longest)
             if played.kept.any():
                 self._keep(_with_rows_at(self.config.first, played), owners)
 

@@ -52,6 +52,8 @@ def dry_run(
     has_room: bool,
 ) -> DryRun | None:
     """None if it would be too small to tell. The plan had `planned_on` steps."""
+    if not workspace.store.description.environment.spaces.actions.are_listed:
+        return None  # An actor's would take longer than the whole run.
     evaluated = returns.episodes_for(workspace) * workspace.store.description.horizon
     steps = min(_OF_THE_EVALUATION * evaluated, _MOST_STEPS) // _FEWEST_STEPS * _FEWEST_STEPS
     refits_slowly = exploration.is_endless or exploration.summary.generalises

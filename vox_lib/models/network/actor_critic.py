@@ -7,12 +7,10 @@ from vox_lib.data.arrays import Array
 from vox_lib.models.network.action_codes import RowCodes
 from vox_lib.models.network.body import Encoded
 from vox_lib.models.network.checkpoint import Checkpoint
-from vox_lib.models.network.hyperparameters import K
 from vox_lib.models.network.net import FIRST_LOGIT, Network, hidden_layers
 
 _PAIRS_AT_ONCE = 2048  # Of a state and an action. Their hidden layers then stay in the cache.
 _MASKED_LOGIT = -1e4  # Its chance rounds to 0. An infinite one would make gradients NaN.
-_SMOOTH = K("smooth", 0.0)
 
 
 class ActorCritic(Network):

@@ -42,7 +42,7 @@ def ending_rarity(replay: Replay, inputs: Inputs, rng: Rng) -> Array:
     )
     if not len(endings):
         return paid
-    if np.isnan(inputs.values).all():  # With no one-hot input, all endings are alike.
+    if inputs.are_real.all():  # With no one-hot input, all endings are alike.
         return experience.terminated.astype(np.float32)
     sample = rng.choice(others, min(len(others), _SAMPLE), replace=False)
     # An action that is not listed never comes twice, so it foretells nothing.

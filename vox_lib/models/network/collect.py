@@ -1,17 +1,17 @@
 """Collecting in rounds: play by the steering heads, fit them to what was seen, and play again."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Ending, Experience
-from vox_lib.models.collection import Collection
+from vox_lib.models.collection import NO_ROLL_IN, Collection
 from vox_lib.models.network.checkpoint import Checkpoint, Shape
 from vox_lib.models.network.fitted_q import Trainer, trainable
 from vox_lib.models.network.format import earlier_network
 from vox_lib.models.network.growing import grown, history_for, new_network
-from vox_lib.models.network.hyperparameters import SETTINGS, K
+from vox_lib.models.network.hyperparameters import SETTINGS
 from vox_lib.models.network.objective import ENDINGS, NOVELTY, STEERING_HEADS, ExplorationObjective
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.seeking import Seekers, episodes_for, expected_length
@@ -28,7 +28,7 @@ _WITH_ENDINGS = (NOVELTY, NOVELTY, ENDINGS)
 _ROLL_IN_SHARE = 1 / 4  # Of the horizon, at most. The rest of an episode is for what is new.
 # Of the episodes, where each step is a small move. Novelty finds many states, but it shows too few
 # ordinary ones to learn a gait from.
-_PLAIN_SHARE = K("plain", 1 / 3)
+_PLAIN_SHARE = 0.4
 
 
 class _Steering(NamedTuple):
@@ -67,7 +67,7 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
         if not steering or len(experience) - len(steering.trained_on) > per_round / 2:
             steering = _refitted(steering, experience, collection)
         seekers = _seekers(steering, experience, collection)
-        collection.play_whole(seekers, collection.allot(count), longest)
+        collection.play_whole(seekers, _owners(count, steering, experience, collection), longest)
         steering = steering if len(steering.trained_on) else None
     return True
 
@@ -88,11 +88,20 @@ def _seekers(steering: _Steering, experience: Experience, collection: Collection
     network, horizon = steering.network.for_acting(), collection.context["horizon"]
     longest_roll_in = min(collection.config.first - 1, int(_ROLL_IN_SHARE * horizon))
     heads = _WITH_ENDINGS if (experience.endings == Ending.TERMINATED).any() else (NOVELTY,)
-    seekers = Seekers(collection.cover.policies, longest_roll_in, network, heads, horizon)
-    if not len(experience):
-        return replace(seekers, plain_share=1.0)
+    return Seekers(
+        collection.cover.policies, longest_roll_in, network, heads, horizon, has_plain=True
+    )
+
+
+def _owners(
+    count: int, steering: _Steering, experience: Experience, collection: Collection
+) -> Array:
+    if not len(experience):  # The heads know nothing yet.
+        return np.full(count, NO_ROLL_IN)
+    network, played = steering.network, len(experience.lengths)
     is_grid = network.actions.are_listed and Replay(experience, network.shape).revisits_often
-    return seekers if is_grid else replace(seekers, plain_share=_PLAIN_SHARE)
+    plain = 0 if is_grid else int(_PLAIN_SHARE * (played + count)) - int(_PLAIN_SHARE * played)
+    return np.r_[collection.allot(count - plain), np.full(plain, NO_ROLL_IN)]
 
 
 def _refitted(last: _Steering | None, experience: Experience, collection: Collection) -> _Steering:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
-from torch.nn.functional import binary_cross_entropy_with_logits, log_softmax
+from torch.nn.functional import binary_cross_entropy_with_logits, log_softmax, mse_loss
 
 from vox_lib.data.arrays import Array
 from vox_lib.models.network.fitted_q import Loss, Replayed
@@ -72,9 +72,23 @@ def _stored_returns(rewards: Array, layers: Array, goes_on: Array, discount: flo
     return returns
 
 
+def _moves(seen: Replayed) -> Tensor:
+    """(pairs, dim) The change in each real-valued input, as a share of its usual size."""
+    network, batch = seen.network.start, seen.batch
+    real = np.flatnonzero(network.inputs.are_real)[: network.shape.dim]
+    numbers = seen.tensor(network.inputs.numbers(batch.views.frames[:, 0])[:, real])
+    moves = seen.mean_by_pair(
+        numbers[seen.tensor(batch.after)] - numbers[seen.tensor(batch.before)]
+    )
+    return moves / (moves.std(dim=0, correction=0) + 1e-3)
+
+
 @dataclass(frozen=True, eq=False)
 class CriticObjective:
-    """The last head is the critic. One before it is a policy that imitates the better steps."""
+    """The last head is the critic. One before it is a policy that imitates the better steps.
+
+    Any outputs after the heads predict how each real-valued input moves.
+    """
 
     rewards: StepRewards
     values: ValueRange
@@ -90,16 +104,20 @@ class CriticObjective:
         returns = seen.returns(rewards, low + span * shares)
         returns = (returns - low) / span
         targets = seen.mean_by_pair(returns).clamp(0, 1)[:, 0]
-        cloning = None
-        if seen.network.shape.heads == WITH_CLONING:
+        cloning, heads = None, seen.network.shape.heads
+        moves = _moves(seen) if seen.network.shape.dim else None
+        if heads == WITH_CLONING:
             cloning = self._cloning(seen, returns, shares[seen.tensor(batch.before)])
 
         def loss(outputs: Tensor, states: Tensor, pairs: Tensor) -> Tensor:
-            logits, weights = outputs[:, -1], None
+            logits, weights = outputs[:, heads - 1], None
             if self.outliers is not Outliers.COUNTED:
                 errors = (targets[pairs] - logits.detach().sigmoid()).abs().clamp(min=1e-9)
                 weights = (_HUBER_KNEE * errors.median() / errors).clamp(max=1)
             total = binary_cross_entropy_with_logits(logits, targets[pairs], weights)
+            if moves is not None:
+                weight = seen.network.start.hyperparameters.prediction
+                total = total + weight * mse_loss(outputs[:, heads:], moves[pairs])
             return total + _CLONING_WEIGHT * cloning(outputs, states, pairs) if cloning else total
 
         return loss

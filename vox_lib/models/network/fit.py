@@ -58,7 +58,8 @@ def _start(workspace: Workspace, layer: int, horizon: int) -> tuple[Checkpoint, 
     history = history_for(settings.history, experience, network)
     dim, features = _AUTO_DIM if settings.dim == "auto" else settings.dim, settings.model_dump()
     if network and len(earlier := store.experience(layer - 1)):
-        values = Hyperparameters.for_task(horizon, network.shape.images).set_by(features)
+        has_actor = not spaces.actions.are_listed
+        values = Hyperparameters.for_task(horizon, network.shape.images, has_actor).set_by(features)
         sizes = network.shape.history, network.shape.dim, network.hyperparameters.width
         if sizes == (history, dim, values.width):
             network = replace(network, hyperparameters=values)

@@ -134,7 +134,7 @@ class Trainer:
     ) -> None:
         """`pace` scales the learning rate. It takes at `most` so many gradient steps."""
         network, values = self._network, self._values
-        batch = self._replay.sample(self._windows(), self._rng)
+        batch = self._replay.sample(self._windows(), values.recent, self._rng)
         seen = replayed(network, self._replay, batch)
         with torch.no_grad():
             loss = loss_for(seen)

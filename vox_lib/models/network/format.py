@@ -1,10 +1,14 @@
 """The network in features.pt, its heads in cover.h5, and a policy file that holds both."""
 
+import numpy as np
+
 from vox_lib.artifacts import checkpoint
 from vox_lib.artifacts.hdf5 import Content, below
-from vox_lib.artifacts.names import Name, checkpoint_name
+from vox_lib.artifacts.names import Name, checkpoint_name, groups
 from vox_lib.artifacts.store import Store
+from vox_lib.data.arrays import Array
 from vox_lib.envs.description import Spaces
+from vox_lib.models.collection import NO_ROLL_IN
 from vox_lib.models.interface import StoredCover
 from vox_lib.models.network import NAME
 from vox_lib.models.network.checkpoint import Checkpoint
@@ -29,6 +33,13 @@ def earlier_network(store: Store, layer: int) -> Checkpoint | None:
     """That of the group before this one, if it has one."""
     has_one = layer > 1 and model_at(store, layer - 1) == NAME
     return read_network(store, layer - 1) if has_one else None
+
+
+def plain_episodes(store: Store) -> Array:
+    """For each of the run's episodes: whether it played noise alone."""
+    about, given = store.description, np.zeros(len(store.given.seeds), dtype=bool)
+    played = [store.roll_in(layer) == NO_ROLL_IN for layer in groups(about.horizon, about.stride)]
+    return np.concatenate([given, *played])
 
 
 def read_cover(store: Store, layer: int) -> StoredCover:

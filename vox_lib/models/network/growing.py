@@ -38,8 +38,10 @@ def new_network(
     else:
         shape = replace(shape, images=images_in(layout, _sample(experience, spaces), kind))
         inputs = Inputs.blank()
-    values = Hyperparameters.for_task(horizon, shape.images).set_by(features)
-    return grown(Checkpoint(shape, inputs, spaces.actions, values), experience, spaces, 0)
+    values = Hyperparameters.for_task(horizon, shape.images, not spaces.actions.are_listed)
+    return grown(
+        Checkpoint(shape, inputs, spaces.actions, values.set_by(features)), experience, spaces, 0
+    )
 
 
 def grown(

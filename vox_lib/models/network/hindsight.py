@@ -6,20 +6,21 @@ It needs Gymnasium-Robotics' goal interface. Only planning uses it, since it ask
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from vox_lib.data.arrays import Array, Rng
 from vox_lib.data.experience import Experience, Recording
-from vox_lib.envs.goals import GoalFields
-from vox_lib.models.network.hyperparameters import K
+from vox_lib.envs.goals import GoalFields, goal_fields, names_only_environments, reward_function
+from vox_lib.errors import VoxError
 from vox_lib.models.network.replay import Batch, Replay
+from vox_lib.workspace.workspace import Workspace
 
-_RELABELLED = K("rel", 0.8)  # Of the windows, as in that paper.
+_RELABELLED = 0.8  # Of the windows, as in that paper.
 # Of those, the share whose goal is from any episode. The others' is from later in their own. Goals
 # from elsewhere show what does not lead to them.
-_FROM_ELSEWHERE = K("else", 0.25)
+_FROM_ELSEWHERE = 0.5
 _CHECKED_STEPS = (
     256  # Of the best paid, and of all, on which `compute_reward` must give the stored.
 )
@@ -62,6 +63,25 @@ class Goals:
         return self.pays(np.r_[achieved, achieved], np.r_[achieved, achieved[::-1]])
 
 
+def goals_of(workspace: Workspace, stored: Recording) -> Goals | None:
+    """None unless the environment has the goal interface, and it holds."""
+    environment = workspace.store.description.environment
+    fields, recipe = goal_fields(environment.spaces.observations), environment.recipe
+    if not (fields and len(stored.experience)):
+        return None
+    try:
+        if not (workspace.store.allow_import or names_only_environments(recipe)):
+            raise VoxError("Making it needs allow_import=True.")
+        if not (pays := reward_function(recipe, fields)):
+            return None
+        if not (goals := Goals.borne_out(fields, pays, stored)):
+            raise VoxError("Its compute_reward does not give the rewards that its steps paid.")
+    except VoxError as error:
+        workspace.say(f"Notice: the environment has goals, but the plan has no hindsight. {error}")
+        return None
+    return goals
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HindsightReplay(Replay):
     goals: Goals
@@ -89,7 +109,7 @@ class HindsightReplay(Replay):
         )
         return replace(batch, terminal=terminal, goes_on=goes_on, rewards=rewards)
 
-    def _goal_visits(self, first_steps: Array, rng: Rng) -> Any:
+    def _goal_visits(self, first_steps: Array, rng: Rng) -> Array:
         experience = self.experience
         left = experience.lengths[experience.episodes[first_steps]] - experience.layers[first_steps]
         later = experience.departures[first_steps] + 1 + rng.integers(left + 1)

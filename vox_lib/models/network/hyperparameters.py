@@ -1,6 +1,6 @@
 """The values by which a network is trained. They are stored with its weights."""
 
-import os
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -8,42 +8,47 @@ from typing import Any, Self
 from vox_lib.data.frames import Image
 
 SETTINGS = ("width", "learning_rate", "batch", "updates")  # Those that `features` can set.
-_SHORTEST_DISCOUNT = 0.8  # A view of five steps, however short the horizon.
-_DISCOUNTS_IN_HORIZON = 5  # A longer view is slow to learn, and a shorter one misses far goals.
-_LONGEST_DISCOUNT = 0.99
+# A discount looks 1 / (1 - discount) steps ahead. Fewer than 5 miss even near goals, and a value
+# over more than 100 hardly differs between actions.
+_SHORTEST_VIEW, _LONGEST_VIEW = 5, 100
 _IMAGE_BATCH = 64  # A row with an image costs as much as several without.
-_SMALL_IMAGE = 4096  # Numbers. Larger images get fewer updates, so that a step costs no more.
+_SMALL_IMAGE = 4096  # Numbers. Larger images get fewer updates, since each costs more.
 
 
-def K(name: str, default: float) -> Any:
-    return type(default)(os.environ.get("K_" + name, default))
+def discount_for(horizon: int, share: float = 1 / 5) -> float:
+    """It looks over that share of the horizon. A longer view is slow to learn."""
+    return 1 - 1 / min(max(share * horizon, _SHORTEST_VIEW), _LONGEST_VIEW)
 
 
 @dataclass(frozen=True)
 class Hyperparameters:
+    """The defaults are for exploring with listed actions. `planner.py` has what planning changes."""
+
     width: int = 128  # Of each hidden layer. Time goes by its square.
     learning_rate: float = 1e-3  # Adam's usual one, which LayerNorm makes safe for values too.
     weight_decay: float = 0.05  # Under LayerNorm, growing weights would slow a long run's learning.
     batch: int = 256  # With fewer rows, a gradient step's time is mostly torch's own overhead.
-    # Gradient steps for each step played, which replays it 24 times. Most of a run's time goes by it.
-    updates: float = 24 / 256
-    discount: float = _SHORTEST_DISCOUNT
-    trace: float = (
-        0.8  # Lambda. The data is from older policies, whose returns count for a few steps.
-    )
-    # An actor's pull toward the stored actions, and away from where its tanh has no slope. Both are
-    # beside a critic's pull of size 1.
+    updates: float = 24 / 256  # For each step played. Most of a run's time goes by it.
+    discount: float = 0.8
+    trace: float = 0.8  # Lambda. The returns of older policies count for a few steps.
+    recent: float = 0.25  # Of a batch, from steps that are new to it. They teach the most.
+    # An actor's pull toward the stored actions, and toward 0, where its tanh has a slope. Both are
+    # beside its critic's pull, whose size is 1.
     cloning: float = 0.0
     slack: float = 0.002
+    # The weight of a critic's loss in predicting how the observation moves, beside that of its
+    # values. One number a step is too little to learn a robot's dynamics from.
+    prediction: float = 0.0
 
     @classmethod
-    def for_task(cls, horizon: int, images: tuple[Image, ...]) -> Self:
-        discount = max(_SHORTEST_DISCOUNT, 1 - _DISCOUNTS_IN_HORIZON / horizon)
-        found = cls(discount=min(discount, K("maxdisc", _LONGEST_DISCOUNT)))
+    def for_task(cls, horizon: int, images: tuple[Image, ...], has_actor: bool) -> Self:
+        found = cls(discount=discount_for(horizon))
+        if has_actor:  # Each of its gradient steps costs twice as much.
+            found = replace(found, updates=found.updates / 2)
         if not images:
             return found
-        numbers = sum(image.columns.stop - image.start for image in images)
-        updates = found.updates * min(_SMALL_IMAGE / numbers, 1) ** 0.5
+        numbers = sum(math.prod(image.shape) for image in images)
+        updates = found.updates * math.sqrt(min(_SMALL_IMAGE / numbers, 1))
         return replace(found, batch=_IMAGE_BATCH, updates=updates)
 
     def set_by(self, features: Mapping[str, Any]) -> Self:

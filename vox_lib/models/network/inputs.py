@@ -68,8 +68,13 @@ class Inputs:
     def __len__(self) -> int:
         return len(self.columns)
 
+    @property
+    def are_real(self) -> Array:
+        """Which inputs are standardised columns, and not one-hot."""
+        return np.isnan(self.values)
+
     def scaled_to(self, sample: Array, images: tuple[Image, ...]) -> Self:
-        real, (centres, scales) = np.isnan(self.values), np.ones((2, len(self)), _precision(sample))
+        real, (centres, scales) = self.are_real, np.ones((2, len(self)), _precision(sample))
         numbers = sample[:, self.columns[real]].astype(float)
         is_tame = _is_tame(numbers)
         centres[real], spreads = (
@@ -87,7 +92,7 @@ class Inputs:
 
     def numbers(self, rows: Array) -> Array:
         """(n, inputs)"""
-        inputs, real = self.indicators(rows).astype(np.float32), np.isnan(self.values)
+        inputs, real = self.indicators(rows).astype(np.float32), self.are_real
         standardised = (rows[:, self.columns[real]] - self.centres[real]) / self.scales[real]
         inputs[:, real] = np.clip(standardised, -_CLIP, _CLIP)
         return inputs
@@ -97,7 +102,7 @@ class Inputs:
         kinds: dict[int, set[float]] = {}
         for column, value in zip(self.columns.tolist(), self.values.tolist(), strict=True):
             kinds.setdefault(column, set()).update(() if math.isnan(value) else (value,))
-        scaled = set(self.columns[np.isnan(self.values)].tolist())
+        scaled = set(self.columns[self.are_real].tolist())
         added: list[tuple[int, float]] = []
         for column, in_grid in _plain_columns(layout, images):
             seen, known = np.unique(new[:, column]).astype(float), kinds.get(column, set())

@@ -1,5 +1,6 @@
 """A policy for a reward, by a network of its own or by PSDP on the explorer's."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,10 +12,11 @@ from vox_lib.errors import VoxError
 from vox_lib.models.collection import whole_episodes
 from vox_lib.models.interface import Plan
 from vox_lib.models.network.critic import Outliers
-from vox_lib.models.network.format import read_cover, read_network
-from vox_lib.models.network.planner import OFFLINE, PLAYING, CriticPlanner
+from vox_lib.models.network.format import plain_episodes, read_cover, read_network
+from vox_lib.models.network.planner import CriticPlanner
 from vox_lib.models.network.policies import NetworkPolicies
 from vox_lib.models.network.reading import features_at
+from vox_lib.models.network.rehearsal import Rehearsal, can_rehearse
 from vox_lib.models.network.seeking import Seekers, episodes_for
 from vox_lib.models.network.views import views_of
 from vox_lib.models.rewards import Reward
@@ -24,7 +26,11 @@ from vox_lib.workspace.workspace import Workspace
 
 _ROUNDS = 40  # More would drop a wrong plan sooner, but each has a fixed cost.
 _SHORTEST_ROUND = 200  # Steps. Fewer teach too little to pay that cost.
-_STEPS_PER_UPDATE = 4  # New steps for each gradient step. These steps are few, so they are reused.
+_UPDATES_PER_STEP = 1 / 4  # Gradient steps for each new step. These are few, so they are reused.
+_ACTOR_UPDATES = 50_000  # An actor needs more: one for each step, until they come to so many.
+_LEAST_PLAIN = (
+    1 / 4
+)  # Of the steps. With fewer of noise, a plan from those alone is not worth a try.
 _ROLL_IN_SHARE = 0.1  # Of the horizon, at most. The plan must do well from the start above all.
 # Of the episodes. Some rewards need a long run of exact actions, such as lying still.
 _GREEDY_SHARE = 0.5
@@ -32,7 +38,31 @@ _BOLD_SHARE = 0.5  # Of the steps. The rest teach the care that the real penalti
 
 
 def by_fqi(workspace: Workspace, reward: Reward | None) -> Plan:
-    return CriticPlanner(workspace, reward, OFFLINE).plan()
+    planner = CriticPlanner.of(workspace, reward, plays=False)
+    updates = planner.updates
+    return _fitted(planner, updates).plan(updates)
+
+
+def _fitted(planner: CriticPlanner, updates: int) -> CriticPlanner:
+    """The planner, trained on the stored steps; or one that does better on those of noise alone.
+
+    Novelty shows an actor stunts, such as a somersault, and they pay sooner than a gait does.
+    """
+    is_plain, rng = plain_episodes(planner.workspace.store), planner.rng
+    plain_rewards = planner.rewards.at_own_layers[is_plain[planner.experience.episodes]]
+    has_enough = len(plain_rewards) > _LEAST_PLAIN * len(planner.experience) and np.ptp(
+        plain_rewards
+    )
+    if planner.goals or not (has_enough and can_rehearse(planner.network, planner.experience)):
+        planner.train(updates)
+        return planner
+    rehearsal, candidates = (
+        Rehearsal.of(planner.rewards, rng),
+        [planner, planner.on_noise(is_plain)],
+    )
+    for candidate in candidates:
+        candidate.train(updates)
+    return max(candidates, key=lambda candidate: rehearsal.mean_return(candidate.greedy, rng))
 
 
 def by_playing(
@@ -40,24 +70,28 @@ def by_playing(
 ) -> Plan:
     """Rounds of fitting the critic, and of playing by it from the last cover."""
     store, horizon = workspace.store, workspace.store.description.horizon
-    planner, cover = CriticPlanner(workspace, reward, PLAYING), read_cover(store, horizon + 1)
-    per_round, known = max(steps / _ROUNDS, _SHORTEST_ROUND), 0
+    planner, cover = CriticPlanner.of(workspace, reward, plays=True), read_cover(store, horizon + 1)
+    per_round, known, per_step = max(steps / _ROUNDS, _SHORTEST_ROUND), 0, _UPDATES_PER_STEP
+    if not collector.actions.are_listed:
+        planner = _fitted(planner, planner.updates)
+        known, per_step = len(planner.experience), np.clip(_ACTOR_UPDATES / steps, per_step, 1)
     while collector.steps < steps and not collector.cut:
         experience = planner.experience
-        if len(experience):
-            updates = -(-(len(experience) - known) // _STEPS_PER_UPDATE)
+        if len(experience) > known:
             is_bold = collector.steps < _BOLD_SHARE * steps
+            updates = math.ceil(per_step * (len(experience) - known))
             planner.train(updates, known, Outliers.BOLD if is_bold else Outliers.DAMPED)
-        known, critic = len(experience), planner.network.shape.heads - 1
+        known, greedy = len(experience), planner.greedy
         roll_in = int(_ROLL_IN_SHARE * horizon)
         seekers = Seekers(
-            cover.policies, roll_in, planner.network.for_acting(), (critic,), horizon, _GREEDY_SHARE
+            cover.policies, roll_in, greedy.network, (greedy.head,), horizon, _GREEDY_SHARE
         )
         count = collector.affordable(episodes_for(per_round, experience, horizon), 1)
         played = whole_episodes(collector, seekers, collector.allot(cover, count), horizon).whole
         assert played
         planner.add(played)
-    return planner.plan()
+    planner.train(updates := planner.updates)
+    return planner.plan(updates)
 
 
 def by_psdp(

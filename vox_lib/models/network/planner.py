@@ -1,24 +1,22 @@
 """Planning for a reward: what the critic sees, how it is trained, and how its policy acts."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
 from vox_lib.artifacts.names import Name
-from vox_lib.data.arrays import joint_labels
+from vox_lib.data.arrays import Array, Rng, joint_labels
 from vox_lib.data.experience import Experience, Recording
-from vox_lib.envs import goals as goal_interface
-from vox_lib.errors import VoxError
 from vox_lib.models.interface import Plan
 from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.critic import WITH_CLONING, CriticObjective, Outliers, value_range
 from vox_lib.models.network.fitted_q import Trainer, trainable
 from vox_lib.models.network.format import read_network
 from vox_lib.models.network.growing import grown
-from vox_lib.models.network.hindsight import Goals, HindsightReplay
-from vox_lib.models.network.hyperparameters import Hyperparameters, K
+from vox_lib.models.network.hindsight import Goals, HindsightReplay, goals_of
+from vox_lib.models.network.hyperparameters import Hyperparameters, discount_for
 from vox_lib.models.network.policies import NetworkPolicies
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.step_rewards import StepRewards
@@ -31,157 +29,188 @@ from vox_lib.workspace.workspace import Workspace
 
 # Up to this horizon the end is always near, so the policy sees the layer and nothing is discounted.
 _SHORT_HORIZON = 16
-# Lambda at such a horizon. A reward has not far to travel, and a longer trace would value each
-# action by the exploring that followed it, which hides a way that few episodes kept to.
-_SHORT_TRACE = 0.3
-_ACTOR_TRACE = 0.6
+# Lambda, which values an action by the stored steps that followed it.
+_TRACES = {
+    "short": 0.3,  # A reward has not far to travel, and a way that few episodes kept to must show.
+    "offline": 0.9,  # From exploration's steps alone, a rare reward must travel far.
+    "playing": 0.7,
+    "actor": 0.6,  # Its stored steps are mostly noise, under which no gait is worth much.
+    "hindsight": 0.95,  # The episode did get to its goal, and by a way that has no wall in it.
+}
+# Times the best stored return: the most that a policy is taken to earn. Offline, a plan may earn many
+# times what any episode did. Episodes that seek the reward show more, and a narrow range is finer.
+_HEADROOM, _HEADROOM_PLAYING = 4.0, 1.5
+# An actor's values. It looks over half the horizon, or a robot would dive for speed and fall.
+_ACTOR_VIEW, _CLONING, _PREDICTION, _ACTOR_RECENT = 1 / 2, 0.2, 0.003, 0.1
 _TEMPERATURE = 0.5  # Of a cloned policy. Colder ones loop for longer, and warmer ones blunder.
-_STEPS_PER_UPDATE = 25  # Stored steps for each gradient step, which is about ten passes over them.
+# Stored steps for each gradient step, which is ten passes over them, or more for an actor.
+_STEPS_PER_UPDATE, _STEPS_PER_ACTOR_UPDATE = 25, 15
 # A small run needs more passes than that. It gets a gradient step for every few distinct pairs,
 # between these two bounds.
 _PAIRS_PER_UPDATE, _FEWEST_UPDATES, _ENOUGH_UPDATES = 4, 300, 4000
 
 
-class Backups(NamedTuple):
-    trace: float  # Lambda.
-    headroom: float  # Times the best stored return: the most that a policy is taken to earn.
-
-
-# From exploration's steps alone, a rare reward must travel far, and a plan may earn many times what
-# any episode did.
-OFFLINE = Backups(0.9, 4.0)
-# Episodes that seek the reward show what it can earn, and a narrower range resolves it more finely.
-PLAYING = Backups(0.7, 1.5)
-
-
+@dataclass
 class CriticPlanner:
-    def __init__(self, workspace: Workspace, reward: Reward | None, backups: Backups) -> None:
-        store, about, self._settings = (
-            workspace.store,
-            workspace.store.description,
-            workspace.settings.plan,
-        )
-        horizon, spaces, self._show = about.horizon, about.environment.spaces, workspace.show
-        self._headroom, self._rng = backups.headroom, Stream.CRITIC.of(about.seed)
-        self._rewards = StepRewards(reward, spaces, store.recording(horizon), horizon)
-        self._goals = None if reward else _goals(workspace, self._rewards.recording)
+    workspace: Workspace
+    rewards: StepRewards
+    network: Checkpoint
+    goals: Goals | None
+    headroom: float
+    device: str
+    rng: Rng
+    first_extra: int = 0  # The first of the steps that were played for this reward, if any were.
+
+    @classmethod
+    def of(cls, workspace: Workspace, reward: Reward | None, plays: bool) -> Self:
+        """If it `plays`, steps that seek the reward will be added."""
+        store, about = workspace.store, workspace.store.description
+        horizon, spaces = about.horizon, about.environment.spaces
+        rewards = StepRewards(reward, spaces, store.recording(horizon), horizon)
+        goals = None if reward else goals_of(workspace, rewards.recording)
         learned = store.attrs(Name("features", store.group_of(horizon)))["settings"]
-        self._device = "cpu" if learned["device"] == "cpu" else "auto"
-        self._moves_steps = self._rewards.vary_with_layer
 
-        explorer = read_network(store, horizon)
-        replay = Replay(self.experience, explorer.shape)
-        timed = horizon <= _SHORT_HORIZON or self._moves_steps
-        if not (timed or reward or self._goals):
-            timed = depends_on_layer(explorer, replay, self._rewards.at_own_layers, horizon)
-        may_loop = spaces.actions.are_listed and horizon > _SHORT_HORIZON and replay.revisits_often
-        shape = replace(explorer.shape, dim=0, timed_horizon=horizon * timed, patches=False)
-        shape = replace(shape, heads=WITH_CLONING if may_loop and not timed else 1)
-
-        values = Hyperparameters.for_task(horizon, shape.images)
-        values = replace(values, trace=backups.trace, discount=1.0 if timed else values.discount)
-        if not spaces.actions.are_listed:
-            values = replace(
-                values,
-                trace=K("trace", _ACTOR_TRACE),
-                width=K("width", 128),
-                cloning=K("clone", 0.0),
-                learning_rate=K("lr", 1e-3),
-                slack=K("slack", 0.002),
-                weight_decay=K("wd", 0.05),
-            )
-        if horizon <= _SHORT_HORIZON:
-            values = replace(values, trace=_SHORT_TRACE)
-        if self._settings.discount != "auto":
-            values = replace(values, discount=self._settings.discount)
-        values = values.set_by(learned["features"])
-        self.network = Checkpoint(shape, explorer.inputs, spaces.actions, values)
-        self._grow(0 if self._goals else len(self.experience.keys))
+        network = _critic(read_network(store, horizon), rewards, bool(goals), plays)
+        values = network.hyperparameters.set_by(learned["features"])
+        if (discount := workspace.settings.plan.discount) != "auto":
+            values = replace(values, discount=discount)
+        network = replace(network, hyperparameters=values)
+        headroom = _HEADROOM_PLAYING if plays and spaces.actions.are_listed else _HEADROOM
+        device, rng = "cpu" if learned["device"] == "cpu" else "auto", Stream.CRITIC.of(about.seed)
+        planner = cls(workspace, rewards, network, goals, headroom, device, rng)
+        planner._grow(0 if goals else len(planner.experience.keys))
+        return planner
 
     @property
     def experience(self) -> Experience:
-        return self._rewards.recording.experience
+        return self.rewards.recording.experience
+
+    def on_noise(self, is_plain: Array) -> Self:
+        """A planner for the episodes that played noise alone.
+
+        Their actions vary widely, so it needs no cloning. They show no long plan, so it looks less far.
+        """
+        values = replace(self.network.hyperparameters, cloning=0.0)
+        if self.workspace.settings.plan.discount == "auto":
+            values = replace(values, discount=discount_for(self.rewards.horizon))
+        rewards = replace(self.rewards, recording=self.rewards.recording.only(is_plain))
+        other = replace(
+            self, rewards=rewards, network=replace(self.network, hyperparameters=values)
+        )
+        other._grow(len(other.experience.keys))
+        return other
 
     def add(self, played: Recording) -> None:
         """Episodes that were played for this reward."""
-        known = len(self.experience.keys)
+        known, self.first_extra = (
+            len(self.experience.keys),
+            self.first_extra or len(self.experience),
+        )
         played = replace(played, experience=played.experience.compacted(self.network.shape.images))
-        recording = Recording.join([self._rewards.recording, played])
-        self._rewards = replace(self._rewards, recording=recording)
+        recording = Recording.join([self.rewards.recording, played])
+        self.rewards = replace(self.rewards, recording=recording)
         self._grow(known)
 
-    def _grow(self, known: int) -> None:
-        with_others = [self._goals.with_reached] if self._goals else []
-        spaces = self._rewards.spaces
-        self.network = grown(self.network, self.experience, spaces, known, *with_others)
-
-    def plan(self) -> Plan:
-        updates, layers = (
-            self.offline_updates,
-            (1, self._rewards.horizon * bool(len(self.experience))),
-        )
-        if len(self.experience):
-            self.train(updates, len(self.experience), Outliers.COUNTED)
-        network, rewards = self.network.for_acting(), self._rewards
-        policy = NetworkPolicies(network, None, layers, head=network.shape.heads - 1)
-        if network.shape.heads == WITH_CLONING:
-            policy = self._better(policy, NetworkPolicies(network, None, layers, _TEMPERATURE))
-        took = {"discount": network.hyperparameters.discount, "updates": updates}
-        return Plan(policy, partial(stitched_return, policy, rewards, self._rng), took=took)
-
     @property
-    def offline_updates(self) -> int:
-        experience = self.experience
-        if self._settings.updates != "auto":
-            return self._settings.updates
+    def updates(self) -> int:
+        """Of a fit to all of its steps."""
+        experience, asked = self.experience, self.workspace.settings.plan.updates
+        if asked != "auto":
+            return asked
         pairs = len(np.unique(joint_labels(experience.before, experience.action_labels)))
         least = min(_FEWEST_UPDATES + pairs // _PAIRS_PER_UPDATE, _ENOUGH_UPDATES)
-        return max(len(experience) // _STEPS_PER_UPDATE, least)
-
-    def _better(self, greedy: NetworkPolicies, stochastic: NetworkPolicies) -> NetworkPolicies:
-        """Stitching takes a view for a state, so it cannot see a greedy policy loop where it is not."""
-        if history_gain(self.experience, greedy.network.shape.history):
-            return stochastic
-        seed = int(self._rng.integers(2**63))  # Both start from the same stored episodes.
-        return max(
-            (greedy, stochastic),
-            key=lambda p: stitched_return(p, self._rewards, np.random.default_rng(seed)).mean,
+        per_update = (
+            _STEPS_PER_UPDATE if self.network.actions.are_listed else _STEPS_PER_ACTOR_UPDATE
         )
+        return max(len(experience) // per_update, least)
 
-    def train(self, updates: int, first_recent: int, outliers: Outliers) -> None:
+    def train(
+        self, updates: int, first_recent: int | None = None, outliers: Outliers = Outliers.COUNTED
+    ) -> None:
         """The rate falls to 0 in the second half, which averages out its noise."""
-        stored = self.experience, self.network.shape, first_recent, self._moves_steps
-        rewards, replay = self._rewards, Replay(*stored)
-        discount, headroom, others = self.network.hyperparameters.discount, self._headroom, None
-        if self._goals:
-            replay = HindsightReplay(*stored, goals=self._goals, paid=rewards.at_own_layers)
-            headroom, others = np.inf, self._goals.amounts(self.experience)
-        else:
-            rewards = rewards.without_offset()
-        values = value_range(replay, rewards, discount, K("head", headroom), others)
-        with trainable(self.network, self._device, self._rng) as network:
+        if not len(self.experience):
+            return
+        rewards, headroom, others = self.rewards.without_offset(), self.headroom, None
+        if self.goals:
+            rewards, headroom, others = self.rewards, np.inf, self.goals.amounts(self.experience)
+        replay = self._replay(len(self.experience) if first_recent is None else first_recent)
+        values = value_range(
+            replay, rewards, self.network.hyperparameters.discount, headroom, others
+        )
+        with trainable(self.network, self.device, self.rng) as network:
             objective = CriticObjective(rewards, values, outliers)
-            trainer = Trainer(network, replay, self._rng)
+            trainer = Trainer(network, replay, self.rng)
             while (done := trainer.gradient_steps / updates) < 1:
-                self._show(f"training: {done:.0%}")
+                self.workspace.show(f"training: {done:.0%}")
                 trainer.sweep(objective, min(2 * (1 - done), 1), updates - trainer.gradient_steps)
             self.network = trainer.checkpoint()
 
+    @property
+    def greedy(self) -> NetworkPolicies:
+        layers = (1, self.rewards.horizon if len(self.experience) else 0)
+        return NetworkPolicies(
+            self.network.for_acting(), None, layers, head=self.network.shape.heads - 1
+        )
 
-def _goals(workspace: Workspace, stored: Recording) -> Goals | None:
-    """For hindsight, if the environment has the goal interface and it holds."""
-    environment = workspace.store.description.environment
-    fields, recipe = goal_interface.goal_fields(environment.spaces.observations), environment.recipe
-    if not (fields and len(stored.experience)):
-        return None
-    try:
-        if not (workspace.store.allow_import or goal_interface.names_only_environments(recipe)):
-            raise VoxError("Making it needs allow_import=True.")
-        pays = goal_interface.reward_function(recipe, fields)
-        goals = pays and Goals.borne_out(fields, pays, stored)
-        if pays and not goals:
-            raise VoxError("Its compute_reward does not give the rewards that its steps paid.")
-    except VoxError as error:
-        workspace.say(f"Notice: the environment has goals, but the plan has no hindsight. {error}")
-        return None
-    return goals or None
+    def plan(self, updates: int) -> Plan:
+        """By the network as it is, whose last fit had so many `updates`."""
+        policy = self.greedy
+        if self.network.shape.heads == WITH_CLONING:
+            policy = self._better(policy, replace(policy, temperature=_TEMPERATURE, head=0))
+        took = {"discount": self.network.hyperparameters.discount, "updates": updates}
+        return Plan(policy, partial(stitched_return, policy, self.rewards, self.rng), took=took)
+
+    def _better(self, greedy: NetworkPolicies, stochastic: NetworkPolicies) -> NetworkPolicies:
+        """Stitching takes a view for a state. Where it is not, a greedy policy loops unseen."""
+        if history_gain(self.experience, greedy.network.shape.history):
+            return stochastic
+        seed = int(self.rng.integers(2**63))  # Both start from the same stored episodes.
+
+        def expected(policy: NetworkPolicies) -> float:
+            return stitched_return(policy, self.rewards, np.random.default_rng(seed)).mean
+
+        return max((greedy, stochastic), key=expected)
+
+    def _replay(self, first_recent: int) -> Replay:
+        rewards = self.rewards
+        stored = self.experience, self.network.shape, first_recent, rewards.vary_with_layer
+        if self.goals:
+            return HindsightReplay(
+                *stored, self.first_extra, goals=self.goals, paid=rewards.at_own_layers
+            )
+        return Replay(*stored, self.first_extra, rewards.are_rare)
+
+    def _grow(self, known: int) -> None:
+        with_others = [self.goals.with_reached] if self.goals else []
+        self.network = grown(
+            self.network, self.experience, self.rewards.spaces, known, *with_others
+        )
+
+
+def _critic(explorer: Checkpoint, rewards: StepRewards, has_goals: bool, plays: bool) -> Checkpoint:
+    """An untrained network, which reads what the explorer's does."""
+    horizon, has_actor = rewards.horizon, not explorer.actions.are_listed
+    replay, is_short = (
+        Replay(rewards.recording.experience, explorer.shape),
+        horizon <= _SHORT_HORIZON,
+    )
+    timed = is_short or rewards.vary_with_layer
+    if not (timed or rewards.reward or has_goals):
+        timed = depends_on_layer(explorer, replay, rewards.at_own_layers, horizon)
+    heads = WITH_CLONING if not (timed or has_actor) and replay.revisits_often else 1
+    shape = replace(
+        explorer.shape, heads=heads, dim=0, timed_horizon=horizon * timed, patches=False
+    )
+
+    values = Hyperparameters.for_task(horizon, shape.images, has_actor)
+    case = "actor" if has_actor else "playing" if plays else "offline"
+    values = replace(
+        values, trace=_TRACES["short" if is_short else "hindsight" if has_goals else case]
+    )
+    if has_actor:
+        shape = replace(shape, dim=int(explorer.inputs.are_real.sum()))
+        values = replace(values, cloning=_CLONING, prediction=_PREDICTION, recent=_ACTOR_RECENT)
+        values = replace(values, discount=discount_for(horizon, _ACTOR_VIEW))
+    if timed:
+        values = replace(values, discount=1.0)
+    return Checkpoint(shape, explorer.inputs, explorer.actions, values)

@@ -11,8 +11,8 @@ from vox_lib.models.network.checkpoint import Shape
 from vox_lib.models.network.views import Views, no_actions
 
 WINDOW = 16  # Steps. A lambda-return gives the steps after these under a fifth of its weight.
-_RECENT_SHARE = 0.25  # Of the windows. New steps are few, and teach the most.
 _ENDING_SHARE = 0.125  # The most windows that are drawn for holding an ending, which is rare.
+_EXTRA_SHARE = 0.5  # Of the other windows, at least, as in RLPD (Ball et al., 2023).
 _MOVED_SHARE = 0.5  # Of the windows. The others show which states a layer really has.
 # Past this share of steps that return to a view of their episode, the task is like a grid: a greedy
 # policy may loop, and a held action runs into a wall.
@@ -42,6 +42,8 @@ class Replay:
     shape: Shape
     first_recent: int = 0  # The first step that the network has not been trained on.
     moves_steps: bool = False  # Some are replayed as if taken at other layers.
+    first_extra: int = 0  # The first of any steps that were played for the reward.
+    is_rare: Array | bool = False  # (N,) Steps that are drawn as often as endings are.
 
     @cached_property
     def first_visit(self) -> Array:
@@ -86,13 +88,20 @@ class Replay:
         is_last = own_layers == experience.lengths[experience.episodes[steps]]
         return terminal, ~terminal & ~is_last
 
-    def sample(self, windows: int, rng: Rng) -> Batch:
-        total, endings = len(self.experience), np.flatnonzero(self.experience.terminated)
+    def sample(self, windows: int, recent_share: float, rng: Rng) -> Batch:
+        total, endings = (
+            len(self.experience),
+            np.flatnonzero(self.experience.terminated | self.is_rare),
+        )
         ending = min(int(_ENDING_SHARE * windows), len(endings))
-        recent = int(_RECENT_SHARE * windows) * (self.first_recent < total)
+        recent = int(recent_share * windows) * (self.first_recent < total)
         uniform = windows - ending - recent
+        # So many windows bring the extra steps up to their share. It is negative once they have it.
+        lacking = 1 - (1 - _EXTRA_SHARE) * total / self.first_extra if self.first_extra else 0
+        extra = int(max(lacking, 0) * uniform) * (self.first_extra < total)
         starts = np.r_[
-            rng.integers(total, size=uniform),
+            rng.integers(total, size=uniform - extra),
+            rng.integers(self.first_extra, total, size=extra),
             self.first_recent + rng.integers(max(total - self.first_recent, 1), size=recent),
             rng.choice(endings, ending, replace=False) - (WINDOW - 1),
         ]

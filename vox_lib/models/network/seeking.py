@@ -9,7 +9,6 @@ from vox_lib.data.arrays import Array, Observations, Rng, digests
 from vox_lib.data.experience import Experience
 from vox_lib.models.network.action_codes import RowCodes
 from vox_lib.models.network.checkpoint import Checkpoint
-from vox_lib.models.network.hyperparameters import K
 from vox_lib.models.network.noise import Noise
 from vox_lib.models.network.policies import NOISE, best_allowed, standardised
 from vox_lib.models.network.reading import logits_of, proposals_of
@@ -22,7 +21,7 @@ _CALMEST, _WILDEST = 0.02, 0.3
 _PLAIN_SIZE = K(
     "size", 0.8
 )  # Of noise that plays alone, on codes from -1 to 1. A fifth is clipped to a bound.
-_PERSISTENCES_IN_HORIZON, _LONGEST_PERSISTENCE = K("pers", 16), 64
+_PERSISTENCES_IN_HORIZON, _LONGEST_PERSISTENCE = 16, 64
 _HABIT_STEPS = 250  # A long episode draws new habits after so many, as a run has few such episodes.
 _RECALLED = 32  # Steps. Repeating an action in the same view costs one standard deviation.
 _NEWEST = 8  # Episodes that tell how long the next ones will be.
@@ -31,30 +30,37 @@ _ROLLED_IN = 1 / 2  # Of the episodes. The others show the onward policy the tas
 
 @dataclass(frozen=True, eq=False)
 class Seekers:
-    """One for each policy of the cover."""
+    """One for each policy of the cover, and with `has_plain` a last one that plays noise alone."""
 
     cover: PolicySet
     longest_roll_in: int
     network: Checkpoint
-    heads: tuple[int, ...]  # Each episode goes on by one of them.
+    heads: tuple[int, ...]  # Each episode goes on by one of them. With none, all are plain.
     horizon: int
     greedy_share: float = 0.0  # Of the episodes. They get no random action and no noise.
-    plain_share: float = 0.0  # Of the episodes. They follow no head, and play noise alone.
+    has_plain: bool = False
 
     def __len__(self) -> int:
-        return len(self.cover)
+        return len(self.cover) + self.has_plain
 
     def subset(self, places: Array, length: int | None = None) -> "Seekers":
-        return replace(self, cover=self.cover.subset(places, self.longest_roll_in))
+        """`places` rise."""
+        has_plain = bool(places[-1] == len(self.cover))
+        own = places[: len(places) - has_plain]
+        if not len(own):
+            return replace(self, cover=self.cover.subset(0 * places), heads=(), has_plain=False)
+        return replace(
+            self, cover=self.cover.subset(own, self.longest_roll_in), has_plain=has_plain
+        )
 
     def assign(self, members: Array) -> BatchPolicy:
-        return _Seeking(self, self.cover.assign(members))
+        is_plain = (members == len(self.cover)) | (not self.heads)
+        return _Seeking(self, self.cover.assign(members * ~is_plain), is_plain)
 
 
 class _Habits(NamedTuple):
     head: Array
     epsilon: Array
-    is_plain: Array
 
 
 @dataclass
@@ -75,6 +81,7 @@ class _Episodes:
 class _Seeking:
     seekers: Seekers
     cover: BatchPolicy
+    is_plain: Array
 
     def reset(self, count: int, memory: Memory = None) -> Memory:
         shape, actions = self.seekers.network.shape, self.seekers.network.actions
@@ -88,11 +95,11 @@ class _Seeking:
         count, codes = len(layers), self.seekers.network.codes
         if memory.roll_in is None:
             memory.roll_in = rng.integers(self.seekers.longest_roll_in + 1, size=count)
-            memory.roll_in *= rng.random(count) < _ROLLED_IN
+            memory.roll_in *= (rng.random(count) < _ROLLED_IN) & ~self.is_plain
         if layers[0] % _HABIT_STEPS == 1:
             self._draw_habits(memory, count, rng)
         views, rolling = views_of(observations, layers, memory.history), layers <= memory.roll_in
-        steered = ~(observations.ended | rolling | memory.habits.is_plain)
+        steered = ~(observations.ended | rolling | self.is_plain)
         if isinstance(codes, RowCodes):
             actions = codes.rows(self._codes(codes, views, steered, memory, rng))
         else:
@@ -125,7 +132,7 @@ class _Seeking:
     ) -> Array:
         """The actor's, plus noise with the variance that a chance of epsilon would give."""
         habits, found = memory.habits, memory.noise.codes(rng)
-        found *= np.where(habits.is_plain, _PLAIN_SIZE, np.sqrt(habits.epsilon))[:, None]
+        found *= np.where(self.is_plain, _PLAIN_SIZE, np.sqrt(habits.epsilon))[:, None]
         if len(rows := np.flatnonzero(steered)):
             proposals = proposals_of(self.seekers.network, views[rows])
             found[rows] += proposals[np.arange(len(rows)), habits.head[rows]]
@@ -137,12 +144,11 @@ class _Seeking:
         seekers = self.seekers
         epsilon = _log_uniform(_CALMEST, _WILDEST, count, rng)
         epsilon *= rng.random(count) >= seekers.greedy_share
-        is_plain = rng.random(count) < seekers.plain_share
-        memory.habits = _Habits(rng.choice(seekers.heads, count), epsilon, is_plain)
+        memory.habits = _Habits(rng.choice(seekers.heads or (0,), count), epsilon)
         longest = np.clip(seekers.horizon / _PERSISTENCES_IN_HORIZON, 1, _LONGEST_PERSISTENCE)
         persistence = _log_uniform(1, longest, count, rng)
         # A single uniform action among a head's must not be held.
-        persists = is_plain | (not seekers.network.actions.are_listed)
+        persists = self.is_plain | (not seekers.network.actions.are_listed)
         memory.noise.persistence = np.where(persists, persistence, 1)
 
 

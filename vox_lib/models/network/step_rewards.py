@@ -12,6 +12,7 @@ from vox_lib.models.rewards import Reward, paid, paid_at, paid_at_steps
 
 _TRIED_STEPS = 64  # Of each kind. Few, since the reward function gets them at every layer.
 _TRIED_NUMBERS = 500_000_000  # In all. Past that, they are tried at only some of the layers.
+_RARE = 0.01  # Of the steps. A batch of images then seldom holds one.
 _MOST_LAYERS = 4096  # Each is a call of the reward function.
 
 
@@ -43,6 +44,12 @@ class StepRewards:
     def vary_with_layer(self) -> bool:
         """Those of the user's function. The environment's cannot be asked."""
         return not np.allclose(self._by_layer, self._by_layer[:1])
+
+    @property
+    def are_rare(self) -> Array:
+        """(N,) The steps that pay another amount than most, if they are so few as to be missed."""
+        differs = self.at_own_layers != np.median(self.at_own_layers)
+        return np.asarray(differs & (differs.mean() < _RARE))
 
     @property
     def tried(self) -> Array:

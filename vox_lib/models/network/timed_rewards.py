@@ -43,7 +43,8 @@ def depends_on_layer(network: Checkpoint, replay: Replay, rewards: Array, horizo
             correction = _fitted(features[fitted], errors[fitted])
             timed[judged] = errors[judged] - features[judged] @ correction
     gains = weights * (plain**2 - timed**2)
-    return gains.sum() > _LEAST_SHARE * (weights @ amounts**2) and is_clear(gains, episodes)
+    is_large = gains.sum() > _LEAST_SHARE * (weights @ amounts**2)
+    return bool(is_large and is_clear(gains, episodes))
 
 
 def _features(network: Checkpoint, replay: Replay, steps: Array) -> Array:
