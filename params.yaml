@@ -11,13 +11,13 @@ env:
   wrappers: []              # import paths, or {id: path, kwargs: {...}}; innermost first
   files: []                 # files or folders that the environment reads
   instances: auto           # the most instances alive in one process
-  action_bins: 5            # values per number of a Box action, with its bounds
+  action_bins: auto         # values per number of a Box action; auto plays it as it is
 
 collect:
   episodes: auto            # episodes per layer; auto plays until little is left to learn
   max_steps: auto           # the most steps that the whole run plays for learning
   lookahead: auto           # steps that an episode may go on after its layer's own
-  stride: 1                 # steps per group of four stages
+  stride: auto              # steps per group of four stages; auto makes about 25 past H=100
   balance: true             # try each action equally often in like observations
   datasets: []              # earlier runs' folders, or Minari datasets by folder or id
 
@@ -28,6 +28,10 @@ features:
   kind: auto                # the feature class: auto, tabular, mlp, conv, or module:name
   output: auto              # the features' range: auto, simplex or signed
   steps: 1200               # most gradient steps per fit
+  width: auto               # units in each of the network's hidden layers
+  learning_rate: auto       # the network's learning rate
+  batch: auto               # steps in each of the network's gradient steps
+  updates: auto             # the network's gradient steps for each step played
 
 replearn:
   warm_start: true          # start from a spectral map, not an arbitrary one
@@ -59,6 +63,8 @@ plan:
   regression: linear        # PSDP fits: linear or class
   episodes: 1000            # episodes per PSDP regression
   steps: 0                  # extra steps that fqi may play for its reward
+  discount: auto            # the network planner's discount
+  updates: auto             # the network planner's gradient steps
 
 evaluate:
   floor: 0.05               # alpha counts states that some policy reaches this often

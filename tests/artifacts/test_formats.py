@@ -28,7 +28,7 @@ def test_files_explain_themselves_and_hold_no_path(lock_run):
     reference = (CHECKOUT / "docs/formats.md").read_text()
     for path in (lock_run / "data/layer_002").glob("*.h5"):
         with h5py.File(path) as file:
-            assert (file.attrs["layer"], file.attrs["format_version"]) == (2, 3)
+            assert (file.attrs["layer"], file.attrs["format_version"]) == (2, 4)
             assert json.loads(file.attrs["settings"]) and json.loads(file.attrs["inputs"])
             for name, item in file.items():
                 assert isinstance(item, h5py.Group) or item.attrs["description"]
@@ -57,14 +57,14 @@ def test_a_newer_format_is_refused_and_kept(lock_copy, name):
     path = lock_copy / "data" / name
     if path.suffix == ".h5":
         with h5py.File(path, "r+") as file:
-            file.attrs["format_version"] = 4
+            file.attrs["format_version"] = 5
     elif path.suffix == ".pt":
-        torch.save(torch.load(path) | {"format_version": 4}, path)
+        torch.save(torch.load(path) | {"format_version": 5}, path)
     else:
-        path.write_text(path.read_text().replace("format_version: 3", "format_version: 4"))
+        path.write_text(path.read_text().replace("format_version: 4", "format_version: 5"))
     newer = path.read_bytes()
     for opening in (lambda: vox_lib.load(lock_copy).cover(4), lambda: run(lock_copy)):
-        with pytest.raises(VoxError, match=f"{name} has format version 4.*upgrade"):
+        with pytest.raises(VoxError, match=f"{name} has format version 5.*upgrade"):
             opening()
     assert path.read_bytes() == newer
 

@@ -11,11 +11,11 @@ from vox_lib.envs.actions import Actions
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.observations import fitting_layout
 from vox_lib.models.network import bonuses, policies
-from vox_lib.models.network.action_codes import action_codes
+from vox_lib.models.network.action_codes import ListedCodes
+from vox_lib.models.network.checkpoint import Shape
 from vox_lib.models.network.fit import _untried
 from vox_lib.models.network.fitted_q import lambda_returns
 from vox_lib.models.network.inputs import Inputs
-from vox_lib.models.network.net import Shape
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.select.history import helpful_history
 from vox_lib.models.select.kind_of_state import Diagnosis
@@ -51,9 +51,9 @@ def test_the_rare_way_to_end_is_paid_and_the_common_one_hardly():
     lava, goal = ([0, 1, 1], [1, 1]), ([0, 2, 2], [1, 1])
     seen = experience([lava] * 20 + [goal] * 2, Ending.TERMINATED)
     layout = fitting_layout(spaces.Discrete(3), [])
-    inputs = Inputs.blank(layout, seen.values(), "auto").extended(layout, seen.values())
+    inputs = Inputs.blank().extended(layout, (), seen.values())
     replay = Replay(seen, Shape(1, 0, 0, 1))
-    paid = bonuses.ending_rarity(replay, inputs, 2, np.random.default_rng(0)).reshape(-1, 2)
+    paid = bonuses.ending_rarity(replay, inputs, np.random.default_rng(0)).reshape(-1, 2)
     assert paid[[0, -1]] == pytest.approx(np.array([[0, 0.01], [0, 1]]))
 
 
@@ -71,14 +71,14 @@ def test_a_view_holds_the_steps_of_its_own_episode_alone():
 def test_an_action_is_untried_until_it_has_followed_each_history(history, untried):
     """Both actions are tried at both observations, but never one after the other."""
     seen = experience([([5, 6, 7], [0, 0]), ([5, 6, 7], [1, 1])])
-    assert _untried(Replay(seen, Shape(1, 0, history, size=1)), 2).untried == untried
+    assert _untried(Replay(seen, Shape(1, 0, history, size=1)), Actions([2])).untried == untried
 
 
 def test_new_values_add_inputs_and_move_none():
     layout = fitting_layout(spaces.Box(0, 99, (1, 2), np.float32), [])
     early, late = np.array([[0, 3], [2, 3]], "f4"), np.array([[1, 0.5]], "f4")
-    before = Inputs.blank(layout, early, "auto").extended(layout, early).scaled_to(early)
-    after = before.extended(layout, late).scaled_to(np.r_[early, late])
+    before = Inputs.blank().extended(layout, (), early).scaled_to(early, ())
+    after = before.extended(layout, (), late).scaled_to(np.r_[early, late], ())
     assert (
         before.numbers(early).tolist() == after.numbers(early)[:, :2].tolist() == [[0, 1], [1, 1]]
     )
@@ -87,14 +87,15 @@ def test_new_values_add_inputs_and_move_none():
 
 def test_a_count_beside_a_large_offset_is_kept():
     layout, rows = fitting_layout(spaces.Box(0, 2e9, (1,), float), []), 1.7e9 + np.c_[:2]
-    inputs = Inputs.blank(layout, rows, "auto").extended(layout, rows).scaled_to(rows)
+    inputs = Inputs.blank().extended(layout, (), rows).scaled_to(rows, ())
     assert inputs.numbers(rows).tolist() == [[-1, 1, 0], [1, 0, 1]]
 
 
 def test_a_box_has_a_short_code_and_a_few_combinations_have_one_each():
-    box = action_codes(Actions.of(spaces.Box(-1, 1, (3,)), 5))
+    box = ListedCodes(Actions.of(spaces.Box(-1, 1, (3,)), 5))(np.arange(125))
     assert box.shape == (125, 7) and len(np.unique(box, axis=0)) == 125
-    assert np.linalg.matrix_rank(action_codes(Actions.of(spaces.MultiDiscrete([2, 3]), 5))) == 6
+    few = ListedCodes(Actions.of(spaces.MultiDiscrete([2, 3]), 5))(np.arange(6))
+    assert np.linalg.matrix_rank(few) == 6
 
 
 def test_hashed_draws_follow_the_softmax():

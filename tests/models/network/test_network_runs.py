@@ -24,7 +24,7 @@ import vox_lib
 from vox_lib.artifacts.store import Store
 from vox_lib.cli.main import app
 from vox_lib.errors import VoxError
-from vox_lib.models.network import planner
+from vox_lib.models.network import planner, replay
 from vox_lib.verdict.overview import overview
 
 DOORS = "fields:Doors-v0"
@@ -39,9 +39,11 @@ def steps_by_group(root):
     return [int(dataset(root, layer, "transitions", "steps")) for layer in layers]
 
 
-def keeps_to_shares(steps, cap):
+def keeps_to_shares(steps, cap, horizon=20):
+    """Two equal shares of what is left, or two episodes if that is more."""
     left = cap - np.cumsum([0, *steps[:-1]])
-    return bool(np.all(steps <= np.minimum(2 * left / np.arange(len(steps), 0, -1), left)))
+    shares = 2 * np.maximum(left / np.arange(len(steps), 0, -1), horizon)
+    return bool(np.all(steps <= np.minimum(shares, left)))
 
 
 def episodes_of(root):
@@ -157,7 +159,7 @@ def test_a_stride_of_1_serves_when_a_share_is_shorter_than_an_episode(tmp_path):
     changes = AUTO | {"horizon": 12, "collect.max_steps": 900, "evaluate.episodes": 20}
     root = finished(tmp_path, "CartPole-v1", changes)
     assert metrics(root)["model"] == "network" and metrics(root)["return"] == 12
-    assert keeps_to_shares(steps_by_group(root), 900)
+    assert keeps_to_shares(steps_by_group(root), 900, 12)
 
 
 def test_history_opens_a_safe_whose_digits_take_effect_late(tmp_path):
@@ -183,7 +185,7 @@ def test_a_stochastic_policy_gets_out_where_a_greedy_one_loops(tmp_path, monkeyp
     for layer in range(1, 31):
         action, state = policy.predict(0, state)
         assert action == policy.act(0, layer)
-    monkeypatch.setattr(planner, "_REVISITS", 1.0)
+    monkeypatch.setattr(replay, "_REVISITS", 1.0)
     assert play(vox_lib.load(root).plan(), "fields:Mirror-v0", 30)[0] == 0
 
 

@@ -16,8 +16,8 @@ from vox_lib.models.network.format import plain_episodes, read_cover, read_netwo
 from vox_lib.models.network.planner import CriticPlanner
 from vox_lib.models.network.policies import NetworkPolicies
 from vox_lib.models.network.reading import features_at
-from vox_lib.models.network.rehearsal import Rehearsal, can_rehearse
 from vox_lib.models.network.seeking import Seekers, episodes_for
+from vox_lib.models.network.stitching import stitched_rewards
 from vox_lib.models.network.views import views_of
 from vox_lib.models.rewards import Reward
 from vox_lib.policies.protocol import Mixture, PolicySet
@@ -46,23 +46,24 @@ def by_fqi(workspace: Workspace, reward: Reward | None) -> Plan:
 def _fitted(planner: CriticPlanner, updates: int) -> CriticPlanner:
     """The planner, trained on the stored steps; or one that does better on those of noise alone.
 
-    Novelty shows an actor stunts, such as a somersault, and they pay sooner than a gait does.
+    Novelty shows an actor stunts, such as a somersault, and its critic overrates what follows them.
+    So that plan is judged by stitching. Noise tries all actions, so its own critic is believed.
     """
-    is_plain, rng = plain_episodes(planner.workspace.store), planner.rng
-    plain_rewards = planner.rewards.at_own_layers[is_plain[planner.experience.episodes]]
-    has_enough = len(plain_rewards) > _LEAST_PLAIN * len(planner.experience) and np.ptp(
-        plain_rewards
-    )
-    if planner.goals or not (has_enough and can_rehearse(planner.network, planner.experience)):
-        planner.train(updates)
+    planner.train(updates)
+    experience, is_plain = planner.experience, plain_episodes(planner.workspace.store)
+    plain_rewards = planner.rewards.at_own_layers[is_plain[experience.episodes]]
+    has_enough = len(plain_rewards) > _LEAST_PLAIN * len(experience) and np.ptp(plain_rewards)
+    network = planner.network
+    if network.actions.are_listed or network.shape.timed_horizon or planner.goals or not has_enough:
         return planner
-    rehearsal, candidates = (
-        Rehearsal.of(planner.rewards, rng),
-        [planner, planner.on_noise(is_plain)],
-    )
-    for candidate in candidates:
-        candidate.train(updates)
-    return max(candidates, key=lambda candidate: rehearsal.mean_return(candidate.greedy, rng))
+    on_noise = planner.on_noise(is_plain)
+    on_noise.train(updates)
+    paid = stitched_rewards(planner.greedy, planner.rewards, planner.rng).mean(axis=0)
+    discount = on_noise.network.hyperparameters.discount
+    weights = discount ** np.arange(len(paid))
+    # It must win both in its own short view, and at the other's rate over the whole horizon.
+    to_beat = max(weights @ paid, weights.sum() * paid.mean())
+    return on_noise if on_noise.start_value > to_beat else planner
 
 
 def by_playing(

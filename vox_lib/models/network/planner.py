@@ -7,17 +7,24 @@ from typing import Self
 import numpy as np
 
 from vox_lib.artifacts.names import Name
-from vox_lib.data.arrays import Array, Rng, joint_labels
+from vox_lib.data.arrays import Array, Rng, joint_labels, spread_over
 from vox_lib.data.experience import Experience, Recording
 from vox_lib.models.interface import Plan
 from vox_lib.models.network.checkpoint import Checkpoint
-from vox_lib.models.network.critic import WITH_CLONING, CriticObjective, Outliers, value_range
+from vox_lib.models.network.critic import (
+    WITH_CLONING,
+    CriticObjective,
+    Outliers,
+    ValueRange,
+    value_range,
+)
 from vox_lib.models.network.fitted_q import Trainer, trainable
 from vox_lib.models.network.format import read_network
 from vox_lib.models.network.growing import grown
 from vox_lib.models.network.hindsight import Goals, HindsightReplay, goals_of
 from vox_lib.models.network.hyperparameters import Hyperparameters, discount_for
 from vox_lib.models.network.policies import NetworkPolicies
+from vox_lib.models.network.reading import features_at_options
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.step_rewards import StepRewards
 from vox_lib.models.network.stitching import stitched_return
@@ -34,20 +41,22 @@ _TRACES = {
     "short": 0.3,  # A reward has not far to travel, and a way that few episodes kept to must show.
     "offline": 0.9,  # From exploration's steps alone, a rare reward must travel far.
     "playing": 0.7,
-    "actor": 0.6,  # Its stored steps are mostly noise, under which no gait is worth much.
+    "noise": 0.6,  # No gait is worth much if noise follows it. An actor's own episodes are noisy too.
+    "actor": 0.8,
     "hindsight": 0.95,  # The episode did get to its goal, and by a way that has no wall in it.
 }
 # Times the best stored return: the most that a policy is taken to earn. Offline, a plan may earn many
 # times what any episode did. Episodes that seek the reward show more, and a narrow range is finer.
 _HEADROOM, _HEADROOM_PLAYING = 4.0, 1.5
 # An actor's values. It looks over half the horizon, or a robot would dive for speed and fall.
-_ACTOR_VIEW, _CLONING, _PREDICTION, _ACTOR_RECENT = 1 / 2, 0.2, 0.003, 0.1
+_ACTOR_VIEW, _CLONING, _PREDICTION, _ACTOR_RECENT = 1 / 2, 0.1, 0.003, 0.1
 _TEMPERATURE = 0.5  # Of a cloned policy. Colder ones loop for longer, and warmer ones blunder.
 # Stored steps for each gradient step, which is ten passes over them, or more for an actor.
 _STEPS_PER_UPDATE, _STEPS_PER_ACTOR_UPDATE = 25, 15
 # A small run needs more passes than that. It gets a gradient step for every few distinct pairs,
 # between these two bounds.
 _PAIRS_PER_UPDATE, _FEWEST_UPDATES, _ENOUGH_UPDATES = 4, 300, 4000
+_STARTS = 256  # For a mean value, whose error they make small beside the critic's own.
 
 
 @dataclass
@@ -90,13 +99,12 @@ class CriticPlanner:
 
         Their actions vary widely, so it needs no cloning. They show no long plan, so it looks less far.
         """
-        values = replace(self.network.hyperparameters, cloning=0.0)
+        values = replace(self.network.hyperparameters, cloning=0.0, trace=_TRACES["noise"])
         if self.workspace.settings.plan.discount == "auto":
             values = replace(values, discount=discount_for(self.rewards.horizon))
         rewards = replace(self.rewards, recording=self.rewards.recording.only(is_plain))
-        other = replace(
-            self, rewards=rewards, network=replace(self.network, hyperparameters=values)
-        )
+        network = replace(self.network, hyperparameters=values, weights={}, optimiser={})
+        other = replace(self, rewards=rewards, network=network)
         other._grow(len(other.experience.keys))
         return other
 
@@ -130,13 +138,8 @@ class CriticPlanner:
         """The rate falls to 0 in the second half, which averages out its noise."""
         if not len(self.experience):
             return
-        rewards, headroom, others = self.rewards.without_offset(), self.headroom, None
-        if self.goals:
-            rewards, headroom, others = self.rewards, np.inf, self.goals.amounts(self.experience)
         replay = self._replay(len(self.experience) if first_recent is None else first_recent)
-        values = value_range(
-            replay, rewards, self.network.hyperparameters.discount, headroom, others
-        )
+        rewards, values = self._scaled(replay)
         with trainable(self.network, self.device, self.rng) as network:
             objective = CriticObjective(rewards, values, outliers)
             trainer = Trainer(network, replay, self.rng)
@@ -144,6 +147,16 @@ class CriticPlanner:
                 self.workspace.show(f"training: {done:.0%}")
                 trainer.sweep(objective, min(2 * (1 - done), 1), updates - trainer.gradient_steps)
             self.network = trainer.checkpoint()
+
+    @property
+    def start_value(self) -> float:
+        """The critic's, over the stored starts."""
+        experience, replay = self.experience, self._replay(0)
+        starts = spread_over(experience.first_steps[experience.lengths > 0].tolist(), _STARTS)
+        batch, (rewards, (low, span)) = replay.single_steps(np.array(starts)), self._scaled(replay)
+        shares = features_at_options(self.network, batch.views[batch.before[:, 0]])[:, 0, 0]
+        view = sum(self.network.hyperparameters.discount**t for t in range(rewards.horizon))
+        return float(low + span * shares.mean() + view * rewards.offset)
 
     @property
     def greedy(self) -> NetworkPolicies:
@@ -170,6 +183,14 @@ class CriticPlanner:
             return stitched_return(policy, self.rewards, np.random.default_rng(seed)).mean
 
         return max((greedy, stochastic), key=expected)
+
+    def _scaled(self, replay: Replay) -> tuple[StepRewards, ValueRange]:
+        """The rewards as the critic sees them, and the range of its values."""
+        rewards, headroom, others = self.rewards.without_offset(), self.headroom, None
+        if self.goals:
+            rewards, headroom, others = self.rewards, np.inf, self.goals.amounts(self.experience)
+        discount = self.network.hyperparameters.discount
+        return rewards, value_range(replay, rewards, discount, headroom, others)
 
     def _replay(self, first_recent: int) -> Replay:
         rewards = self.rewards
@@ -203,7 +224,7 @@ def _critic(explorer: Checkpoint, rewards: StepRewards, has_goals: bool, plays: 
     )
 
     values = Hyperparameters.for_task(horizon, shape.images, has_actor)
-    case = "actor" if has_actor else "playing" if plays else "offline"
+    case = ("noise" if plays else "actor") if has_actor else "playing" if plays else "offline"
     values = replace(
         values, trace=_TRACES["short" if is_short else "hindsight" if has_goals else case]
     )

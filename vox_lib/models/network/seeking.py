@@ -18,9 +18,8 @@ from vox_lib.policies.protocol import BatchPolicy, Memory, PolicySet
 # The chance of a uniform action is drawn for each episode, log-uniformly between these. Calm
 # episodes get far, and wild ones show what the other actions do.
 _CALMEST, _WILDEST = 0.02, 0.3
-_PLAIN_SIZE = K(
-    "size", 0.8
-)  # Of noise that plays alone, on codes from -1 to 1. A fifth is clipped to a bound.
+_PLAIN_SIZE = 0.8  # Of noise that plays alone, on codes from -1 to 1. A fifth of it is clipped.
+# Noise persists for 1 step at the least, and at most for a small share of the horizon.
 _PERSISTENCES_IN_HORIZON, _LONGEST_PERSISTENCE = 16, 64
 _HABIT_STEPS = 250  # A long episode draws new habits after so many, as a run has few such episodes.
 _RECALLED = 32  # Steps. Repeating an action in the same view costs one standard deviation.

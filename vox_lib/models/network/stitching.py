@@ -33,9 +33,15 @@ _SAME = 1e-4  # Of the points' variance. A smaller squared distance is only roun
 
 
 def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -> Prediction:
-    experience, horizon = rewards.recording.experience, rewards.horizon
-    if not len(experience):
+    if not len(rewards.recording.experience):
         return Prediction(0.0)
+    returns = stitched_rewards(policies, rewards, rng).sum(axis=1)
+    return Prediction(float(returns.mean()), float(returns.std() / np.sqrt(len(returns))))
+
+
+def stitched_rewards(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -> Array:
+    """(episodes, H)"""
+    experience, horizon = rewards.recording.experience, rewards.horizon
     replay, policy = Replay(experience, policies.network.shape), sole(policies)
     stored = _StoredSteps.of(policies.network, replay)
     count = int(np.clip(_STITCHED_STEPS // horizon, _FEWEST_EPISODES, _MOST_EPISODES))
@@ -43,7 +49,7 @@ def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -
     # If every episode ends at the horizon, that is a time limit, which no earlier layer meets.
     is_last = experience.layers == horizon
     ends = replay.experience.terminated & ~(is_last & replay.experience.terminated[is_last].all())
-    returns, running = np.zeros(count), np.arange(count)
+    paid, running = np.zeros((count, horizon)), np.arange(count)
     jumps = np.full((count, 0), -1)
     starts = rng.choice(experience.first_steps[experience.lengths > 0], count)
     batch = replay.single_steps(starts)
@@ -55,14 +61,14 @@ def stitched_return(policies: NetworkPolicies, rewards: StepRewards, rng: Rng) -
         memory = (views.frames[:, 1:], views.actions) if replay.shape.history else ()
         actions = policy.act(seen, layers, memory, rng)[0]
         steps, jumped_to = stored.nearest(views, actions, jumps, rng)
-        returns[running] += rewards.at(steps, layers)
+        paid[running, layer - 1] = rewards.at(steps, layers)
         goes_on = ~ends[steps]
         running, jumps = running[goes_on], np.c_[jumps, jumped_to][goes_on, -_RECALLED_JUMPS:]
         if not len(running):
             break
         batch = replay.single_steps(steps[goes_on])
         places = batch.after[:, 0]
-    return Prediction(float(returns.mean()), float(returns.std() / np.sqrt(count)))
+    return paid
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,14 +18,14 @@ BUILT_IN = "environments"
 # Raise a number by hand when that stage's results change. Then run `make revisions`.
 REVISIONS = {
     BUILT_IN: 1,
-    "describe": 8,
-    "collect": 10,
-    "learn": 9,
-    "spanner": 7,
-    "cover": 6,
-    "plan": 9,
-    "evaluate": 17,
-    "report": 12,
+    "describe": 9,
+    "collect": 11,
+    "learn": 10,
+    "spanner": 8,
+    "cover": 7,
+    "plan": 10,
+    "evaluate": 18,
+    "report": 13,
 }
 # The modules that each stage imports by name, beside its own in pipeline/.
 _BY_NAME = {
