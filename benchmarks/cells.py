@@ -1,6 +1,6 @@
 """How a table's cell shows the results of several seeds."""
 
-from statistics import median
+from statistics import mean, median
 
 from benchmarks.ledger import FIRST_SEED
 from benchmarks.measuring import Result
@@ -21,6 +21,14 @@ def spread(results: list[Result], key: str) -> str:
         return "-"
     low, high = number(values[0]), number(values[-1])
     return low if low == high else f"{number(median(values))} ({low} to {high})"
+
+
+def each_seed(results: list[Result], key: str) -> str:
+    """The mean, and each seed's."""
+    if not all(results):
+        return "-"
+    values = [result[key] for result in results]
+    return number(mean(values)) + f" ({', '.join(map(number, values))})" * (len(values) > 1)
 
 
 def at_target(results: list[Result], key: str, target: float) -> str:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from vox_lib.artifacts.files import sha256
+from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.envs.builtin.signed import Signed
 from vox_lib.project.scaffold import create
@@ -94,7 +95,9 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, VOX)
     result: Result = {"seconds": time.perf_counter() - start, "gb": usage.ru_maxrss * 1024 / 1e9}
-    summary = overview(Store(root, allow_import=False))
+    store, result["cpu"] = Store(root, allow_import=False), usage.ru_utime + usage.ru_stime
+    summary, returns = overview(store), store.read(Name("evaluation"), ("returns/planned",)).arrays
+    result |= {"paid": float(np.mean(amounts > 0)) for amounts in returns.values()}
     layers, result["is_sound"] = summary["layers"], summary["verdict"]["is_sound"]
     result["lines"] = summary["verdict"]["lines"]
     if alphas := [layer["alpha"] for layer in layers if layer["alpha"] is not None]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from benchmarks import comparison, defaults, remedies, unlisted, verdicts
+from benchmarks import comparison, defaults, remedies, simulators, unlisted, verdicts
 from benchmarks.cells import Table, at_target, number, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
@@ -177,6 +177,8 @@ def waiting(ledger: Ledger) -> Table:
 TABLES: dict[str, Callable[[Ledger], Table]] = {
     table.__name__: table
     for table in (
+        simulators.simulators,
+        simulators.held_back_simulators,
         unlisted.unlisted,
         unlisted.held_back,
         unlisted.network_parts,

@@ -1,9 +1,8 @@
 """The tables on tasks whose states are too many to list, which the network explores."""
 
-from statistics import mean
 from typing import NamedTuple
 
-from benchmarks.cells import Table, models, number, spread
+from benchmarks.cells import Table, each_seed, models, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 
@@ -53,18 +52,9 @@ HELD_BACK = {
 }
 
 
-def _returns(found: list[Result]) -> str:
-    """The mean, and each seed's."""
-    if not all(found):
-        return "-"
-    returns = [result["return"] for result in found]
-    each = f" ({', '.join(map(number, returns))})" * (len(returns) > 1)
-    return number(mean(returns)) + each
-
-
 def _row(name: str, changes: Result, found: list[Result]) -> list[str]:
     sizes = [str(changes["horizon"]), f"{changes['collect.max_steps']:,}"]
-    return [name, *sizes, models(found), _returns(found)]
+    return [name, *sizes, models(found), each_seed(found, "return")]
 
 
 def unlisted(ledger: Ledger) -> Table:
@@ -100,7 +90,7 @@ def network_parts(ledger: Ledger) -> Table:
         for name, variant in variants.items():
             found = ledger.over_seeds("lock", _ABLATION_SEEDS, changes | variant)
             counts = [spread(found, key) for key in ("paid_episodes", "cover_reach")]
-            rows.append([task, name, _returns(found), *counts])
+            rows.append([task, name, each_seed(found, "return"), *counts])
     return rows
 
 

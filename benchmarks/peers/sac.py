@@ -20,9 +20,9 @@ _TEST_EPISODES = 100
 def run_sac(
     env_id: str, make: Callable[[], GymEnv], horizon: int, steps: int, seed: int
 ) -> dict[str, float]:
-    """The last policy's result, and the seconds that it took to learn."""
+    """The last policy's result, and the processor seconds that it took to learn."""
     torch.set_num_threads(1)  # As VoX's networks have.
-    entry, start = zoo.sac(env_id), time.perf_counter()
+    entry, start = zoo.sac(env_id), time.process_time()
     envs: Any = DummyVecEnv([lambda: gym.wrappers.TimeLimit(make(), horizon)])
     if entry.normalize:
         envs = VecNormalize(envs)
@@ -30,7 +30,7 @@ def run_sac(
     her = {"replay_buffer_class": HerReplayBuffer} if has_goals else {}
     policy = "MultiInputPolicy" if has_goals else "MlpPolicy"
     model = SAC(policy, envs, seed=seed, device="cpu", **entry.arguments, **her).learn(steps)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
 
     def act(observation: Any) -> Any:
         seen = envs.normalize_obs(observation) if entry.normalize else observation
@@ -40,5 +40,5 @@ def run_sac(
     return {
         "return": float(np.mean(returns)),
         "paid": float(np.mean(returns > 0)),
-        "seconds": seconds,
+        "cpu": seconds,
     }

@@ -18,7 +18,7 @@ from vox_lib.errors import VoxError
 from vox_lib.settings.schema import MAX_ACTIONS
 
 _NO_BOUND = 1e9  # A bound this far out only says that there is none, as float32's largest does.
-UNBOUNDED_REACH = 100.0  # How far such a number is played from 0, or from its other bound.
+NARROWED_REACH = 100.0  # How far such a number is played from 0, or from its other bound.
 
 
 class Entries(NamedTuple):
@@ -77,6 +77,11 @@ class Actions:
             return cls([size for part in parts for size in part.sizes], parts=parts, keys=keys)
         if isinstance(space, spaces.Box):
             shape, dtype = [*map(int, space.shape)], str(space.dtype)
+            if not space.is_bounded():
+                raise VoxError(
+                    f"The action space holds {space}, which has no finite bounds to play between. "
+                    "Give it bounds, or add a wrapper to env.wrappers that does."
+                )
             if bins is None:
                 return cls([], [], shape, dtype, bounds=_played_bounds(space))
             values = _binned(space, bins)
@@ -90,7 +95,7 @@ class Actions:
         else:
             raise VoxError(
                 f"The action space holds {space}, which VoX cannot play. It takes Discrete, "
-                "MultiDiscrete, MultiBinary, Box, and a Dict or Tuple of them. Add a "
+                "MultiDiscrete, MultiBinary, a bounded Box, and a Dict or Tuple of them. Add a "
                 "gymnasium.ActionWrapper to env.wrappers that maps a few choices to actions."
             )
         flat = np.ravel(sizes).tolist(), np.ravel(starts).tolist()
@@ -227,10 +232,10 @@ class Actions:
         return tuple(parts) if self.keys is None else dict(zip(self.keys, parts, strict=True))
 
 
-def is_unbounded(space: spaces.Space[Any]) -> bool:
+def is_narrowed(space: spaces.Space[Any]) -> bool:
     if isinstance(space, spaces.Dict | spaces.Tuple):
         parts = space.values() if isinstance(space, spaces.Dict) else space
-        return any(map(is_unbounded, parts))
+        return any(map(is_narrowed, parts))
     return isinstance(space, spaces.Box) and _played_bounds(space) != _bounds(space).tolist()
 
 
@@ -241,18 +246,13 @@ def _bounds(box: spaces.Box) -> Array:
 def _played_bounds(box: spaces.Box) -> list[list[float]]:
     low, high = _bounds(box).T
     has_low, has_high = low > -_NO_BOUND, high < _NO_BOUND
-    lowest = np.where(has_low, low, np.where(has_high, np.minimum(high, 0), 0) - UNBOUNDED_REACH)
-    highest = np.where(has_high, high, np.where(has_low, np.maximum(low, 0), 0) + UNBOUNDED_REACH)
+    lowest = np.where(has_low, low, np.where(has_high, np.minimum(high, 0), 0) - NARROWED_REACH)
+    highest = np.where(has_high, high, np.where(has_low, np.maximum(low, 0), 0) + NARROWED_REACH)
     found: list[list[float]] = np.c_[lowest, highest].astype(box.dtype).astype(float).tolist()
     return found
 
 
 def _binned(box: spaces.Box, bins: int) -> list[list[float]]:
-    if not box.is_bounded():
-        raise VoxError(
-            f"The action space holds {box}, which has no finite bounds to bin between. Give it "
-            "bounds, or add a wrapper to env.wrappers that maps a few choices to actions."
-        )
     low, high = _bounds(box).T
     points = np.linspace(low, high, bins).T
     points = points if box.dtype and box.dtype.kind == "f" else points.round()

@@ -14,7 +14,7 @@ from vox_lib.data.arrays import digests
 from vox_lib.data.experience import Experience
 from vox_lib.data.frames import compact
 from vox_lib.envs import arguments, clock_columns, instances, isolation, masks
-from vox_lib.envs.actions import UNBOUNDED_REACH, Actions, is_unbounded
+from vox_lib.envs.actions import NARROWED_REACH, Actions, is_narrowed
 from vox_lib.envs.description import MOST_INSTANCES, Environment, Spaces
 from vox_lib.envs.instances import Instance
 from vox_lib.envs.loaded_files import LoadedFiles, noting
@@ -171,10 +171,10 @@ def _spaces(instance: Instance, bins: int | None, notices: list[str]) -> Spaces:
             f"Each number of a Box action is binned into up to {bins} values, its bounds among "
             f"them, which makes {actions.count:,} actions. env.action_bins sets that."
         )
-    elif is_unbounded(env.action_space):
+    elif is_narrowed(env.action_space):
         notices.append(
-            f"A number of the action has no bound, and is played up to {UNBOUNDED_REACH:g} from 0 "
-            "or from its other bound. Give the action space bounds to change that."
+            "A bound of the action is a billion or more, which is taken for none. That number is "
+            f"played up to {NARROWED_REACH:g} from 0, or from its other bound."
         )
     with globals_seeded(0, 0), naming_layer(1):
         obeyed = _masks_fit(instance, actions, notices)

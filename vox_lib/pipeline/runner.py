@@ -146,4 +146,5 @@ def _run(workspace: Workspace, stage: str, layer: int) -> str:
     about = workspace.store.description
     ram.check(workspace.settings, about.environment.spaces, about.bytes_per_observation)
     summary: str = importlib.import_module(f"vox_lib.pipeline.{stage}").run(workspace, layer)
+    ram.give_back()
     return summary

@@ -1,5 +1,7 @@
 """The memory that a run needs: refusing one that cannot fit, and stopping one before it runs out."""
 
+import ctypes
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +86,12 @@ def stop_notice(memory: int, layer: int) -> str:
         "GB of memory. All steps so far are kept, and planned from. To go further, shrink the "
         "observation, or run again with more memory."
     )
+
+
+def give_back() -> None:
+    """glibc keeps freed memory between the arrays that live on. With images that doubled a run's."""
+    with suppress(OSError, AttributeError, TypeError):  # Other systems have no such call.
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def available() -> int:

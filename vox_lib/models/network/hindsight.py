@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from vox_lib.data.arrays import Array, Rng
 from vox_lib.data.experience import Experience, Recording
@@ -21,6 +22,9 @@ _RELABELLED = 0.8  # Of the windows, as in that paper.
 # Of those, the share whose goal is from any episode. The others' is from later in their own. Goals
 # from elsewhere show what does not lead to them.
 _FROM_ELSEWHERE = 0.5
+# A goal's density is told by its distance to the 8th nearest of a sample. The farthest 1% count as
+# one, so that a stray reading does not become the usual goal.
+_DENSITY_SAMPLE, _NEIGHBOURS, _FARTHEST = 4000, 8, 0.99
 _CHECKED_STEPS = (
     256  # Of the best paid, and of all, on which `compute_reward` must give the stored.
 )
@@ -91,9 +95,11 @@ class HindsightReplay(Replay):
         if rng is None:
             return super().batch(steps, layers, uniform)
         fields, is_new = self.goals.fields, rng.random(len(steps)) < _RELABELLED
-        visits = self._goal_visits(steps[:, 0], rng)
-        batch = self.batch_of_variants(steps, layers, uniform, (visits + 1) * is_new)
-        goals, frames = self._achieved[self.experience.visits[visits[is_new]]], batch.views.frames
+        windows, places = self._windows_and_goals(steps, rng)
+        steps = np.where(is_new[:, None], windows, steps)
+        layers = self.experience.layers[steps]
+        batch = self.batch_of_variants(steps, layers, uniform, (places + 1) * is_new)
+        goals, frames = self._achieved[places[is_new]], batch.views.frames
         for views in (batch.before[is_new], batch.after[is_new]):
             frames[views, :, fields.desired] = goals[:, None, None]
 
@@ -109,12 +115,23 @@ class HindsightReplay(Replay):
         )
         return replace(batch, terminal=terminal, goes_on=goes_on, rewards=rewards)
 
-    def _goal_visits(self, first_steps: Array, rng: Rng) -> Array:
+    def _windows_and_goals(self, steps: Array, rng: Rng) -> tuple[Array, Array]:
+        """For each window, a goal's observation, and either that window or one on the way to it."""
         experience = self.experience
-        left = experience.lengths[experience.episodes[first_steps]] - experience.layers[first_steps]
-        later = experience.departures[first_steps] + 1 + rng.integers(left + 1)
-        anywhere = rng.integers(len(experience.visits), size=len(first_steps))
-        return np.where(rng.random(len(later)) < _FROM_ELSEWHERE, anywhere, later)
+        arrivals = rng.choice(len(experience), len(steps), p=self._rarity)
+        starts = arrivals - rng.integers(experience.layers[arrivals])
+        on_the_way = (starts[:, None] + np.arange(steps.shape[1])) % len(experience)
+        is_elsewhere = rng.random((len(steps), 1)) < _FROM_ELSEWHERE
+        return np.where(is_elsewhere, steps, on_the_way), experience.after[arrivals]
+
+    @cached_property
+    def _rarity(self) -> Array:
+        """Each step's chance of giving the goal. A user's goal is as likely where few steps were."""
+        reached = self._achieved[self.experience.after].astype(float)
+        others = KDTree(reached[:: len(reached) // _DENSITY_SAMPLE + 1])
+        distances = others.query(reached, [min(_NEIGHBOURS, others.n)])[0][:, 0]
+        weights = np.minimum(distances, np.quantile(distances, _FARTHEST)) ** 2 + 1e-12
+        return np.asarray(weights / weights.sum())
 
     @cached_property
     def _achieved(self) -> Array:

@@ -50,6 +50,7 @@ _TRACES = {
 _HEADROOM, _HEADROOM_PLAYING = 4.0, 1.5
 # An actor's values. It looks over half the horizon, or a robot would dive for speed and fall.
 _ACTOR_VIEW, _CLONING, _PREDICTION, _ACTOR_RECENT = 1 / 2, 0.1, 0.003, 0.1
+_HINDSIGHT_CLONING = 0.3  # A relabelled step is a good one for its goal, so more cloning helps.
 _TEMPERATURE = 0.5  # Of a cloned policy. Colder ones loop for longer, and warmer ones blunder.
 # Stored steps for each gradient step, which is ten passes over them, or more for an actor.
 _STEPS_PER_UPDATE, _STEPS_PER_ACTOR_UPDATE = 25, 15
@@ -230,7 +231,8 @@ def _critic(explorer: Checkpoint, rewards: StepRewards, has_goals: bool, plays: 
     )
     if has_actor:
         shape = replace(shape, dim=int(explorer.inputs.are_real.sum()))
-        values = replace(values, cloning=_CLONING, prediction=_PREDICTION, recent=_ACTOR_RECENT)
+        cloning = _HINDSIGHT_CLONING if has_goals else _CLONING
+        values = replace(values, cloning=cloning, prediction=_PREDICTION, recent=_ACTOR_RECENT)
         values = replace(values, discount=discount_for(horizon, _ACTOR_VIEW))
     if timed:
         values = replace(values, discount=1.0)
