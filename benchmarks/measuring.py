@@ -97,7 +97,7 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
     result: Result = {"seconds": time.perf_counter() - start, "gb": usage.ru_maxrss * 1024 / 1e9}
     store, result["cpu"] = Store(root, allow_import=False), usage.ru_utime + usage.ru_stime
     summary, returns = overview(store), store.read(Name("evaluation"), ("returns/planned",)).arrays
-    result |= {"paid": float(np.mean(amounts > 0)) for amounts in returns.values()}
+    result |= {"paid": float(np.mean(returns["returns/planned"] > 0))} if returns else {}
     layers, result["is_sound"] = summary["layers"], summary["verdict"]["is_sound"]
     result["lines"] = summary["verdict"]["lines"]
     if alphas := [layer["alpha"] for layer in layers if layer["alpha"] is not None]:

@@ -24,7 +24,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 )
 def test_evaluate_policy_takes_a_policy(tmp_path, name, kwargs):
     task = f"habits:Safe{name}-v0"
-    run = vox_lib.load(finished(tmp_path, task, {"collect.episodes": 200}, **kwargs))
+    changes = {"collect.episodes": 200, "env.action_bins": 5}
+    run = vox_lib.load(finished(tmp_path, task, changes, **kwargs))
     envs = DummyVecEnv([lambda: gym.make(task, max_episode_steps=3, **kwargs)] * 3)
     assert evaluate_policy(run.plan(), envs, 12) == (1, 0)
     assert evaluate_policy(run.cover(1).policies[0], envs, 30)[0] < 0.5

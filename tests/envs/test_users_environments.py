@@ -128,7 +128,7 @@ def test_global_generators_are_seeded_for_the_environment(tmp_path):
         ("FrozenLak-v1", {}, "Did you mean.*FrozenLake"),
         ("nowhere:Env-v0", {}, "no module 'nowhere'"),
         ("Enormous", {"size": 1_000_001}, "1,000,001 numbers.*limit is 1,000,000"),
-        ("Enormous", {"actions": 13}, "actions.*limit is 4,096"),
+        ("Enormous", {"actions": 2049}, "actions.*limit is 4,096"),
     ],
 )
 def test_a_broken_environment_is_refused_with_the_cause(tmp_path, env, kwargs, message):

@@ -13,7 +13,8 @@ from vox_lib.settings.presets import PRESETS
 from vox_lib.settings.schema import Settings
 
 CLEAN = default_text().replace("episodes: auto", "episodes: 1000")
-CLEAN = CLEAN.replace("history: auto", "history: 0")
+CLEAN = CLEAN.replace("history: auto", "history: 0").replace("stride: auto", "stride: 1")
+CLEAN = CLEAN.replace("action_bins: auto", "action_bins: 5")
 
 
 def settings_of(folder, raw):
@@ -75,7 +76,7 @@ def test_other_spellings_give_the_clean_settings(tmp_path, clean, typed):
         ("horizon: 8", "horizon: true", "must be a number"),
         ("floor: 0.05", "floor: .nan", "evaluate.floor is nan"),
         ("explorer: vox", "explorer: vax", "one of vox, spanrl"),
-        ("horizon: 8", "horizon: 1000", "limit is 999"),
+        ("horizon: 8", "horizon: 100001", "limit is 100,000"),
         ("episodes: 1000", "episodes: 1e12", "limit is 10,000,000"),
         ("dim: auto", "dim: 5000", "from 1 to 2048"),
         ("max_steps: auto", "max_steps: 0", "auto or a whole number from 1"),

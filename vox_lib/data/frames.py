@@ -8,6 +8,9 @@ import numpy as np
 
 from vox_lib.data.arrays import Array, digests, first_seen
 
+# Whole numbers with more values than this are counts or brightnesses, not kinds of thing.
+MOST_KINDS = 16
+
 
 class Image(NamedTuple):
     """A field of a packed observation. Each of its colours and stacked frames is one *plane*."""
@@ -71,6 +74,11 @@ class Frames:
         for image, planes, own in zip(self._images, self._planes, self._places, strict=True):
             image.put(planes[own[places]], rows)
         return rows
+
+
+def has_shades(pixels: Array) -> bool:
+    """Whether they are brightnesses, and not codes for kinds of cell."""
+    return bool(pixels.max(initial=0) > MOST_KINDS or (pixels % 1).any())
 
 
 def compact(rows: Array, images: Sequence[Image]) -> Array | Frames:

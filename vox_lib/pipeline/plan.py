@@ -111,5 +111,6 @@ def _on_policy(
     """PSDP's last episodes began with a uniform action. Some of those were the policy's own."""
     acting, count = sole(policy), len(starts)
     own = acting.act(starts, np.ones(count, dtype=int), acting.reset(count), rng)[0] == actions
+    own = own.reshape(count, -1).all(axis=1)  # None is, if the actions are not listed.
     returns = returns[own] if own.any() else returns
     return Prediction(float(returns.mean()), float(returns.std() / np.sqrt(len(returns))))

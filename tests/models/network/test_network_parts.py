@@ -5,17 +5,20 @@ import pytest
 import torch
 from gymnasium import spaces
 
-from vox_lib.data.arrays import digests
+from vox_lib.data.arrays import Observations, digests
 from vox_lib.data.experience import Block, Ending, Experience
 from vox_lib.envs.actions import Actions
 from vox_lib.envs.description import Spaces
 from vox_lib.envs.observations import fitting_layout
 from vox_lib.models.network import bonuses, policies
 from vox_lib.models.network.action_codes import ListedCodes
-from vox_lib.models.network.checkpoint import Shape
+from vox_lib.models.network.checkpoint import Checkpoint, Shape
 from vox_lib.models.network.fit import _untried
 from vox_lib.models.network.fitted_q import lambda_returns
+from vox_lib.models.network.hyperparameters import Hyperparameters
 from vox_lib.models.network.inputs import Inputs
+from vox_lib.models.network.noise import Noise
+from vox_lib.models.network.q_network import QNetwork
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.select.history import helpful_history
 from vox_lib.models.select.kind_of_state import Diagnosis
@@ -150,3 +153,38 @@ def test_states_are_too_many_where_they_branch_by_chance_and_share_parts(look, s
     diagnosis = Diagnosis(walks(step, table.__getitem__), Spaces(layout, Actions([4])))
     assert len(diagnosis.experience.keys) > 300
     assert too_many_to_list(diagnosis, stride=1) == too_many
+
+
+@pytest.mark.parametrize("wild_share", [0.02, 0.4])
+def test_a_wild_reading_sets_no_scale_but_a_rare_ordinary_one_does(wild_share):
+    rng, layout = np.random.default_rng(0), fitting_layout(spaces.Box(-9, 9999, (2,)), [])
+    rows = rng.normal(size=(2000, 2)).astype("f4")
+    rows[: int(2000 * wild_share), 0], rows[200:, 1] = 9999, 0
+    inputs = Inputs.blank().extended(layout, (), rows).scaled_to(rows, ())
+    assert inputs.scales == pytest.approx([1, 0.1**0.5], rel=0.1)
+    assert inputs.numbers(rows[:1])[0, 0] == 6
+
+
+def test_many_actions_get_the_values_that_a_product_with_their_codes_gives():
+    actions, states = Actions.of(spaces.Discrete(50), None), torch.randn(3, 128)
+    network = QNetwork(Checkpoint(Shape(2, 1, 0, 1), Inputs.blank(), actions, Hyperparameters()))
+    codes, taken = torch.tensor(ListedCodes(actions)(np.arange(50))), torch.tensor([7, 0, 49])
+    expected = network.heads(states).view(3, 3, -1) @ codes.T
+    assert torch.allclose(network.at_options(states, None), expected, atol=1e-5)
+    assert torch.allclose(network.at(states, taken), expected[range(3), :, taken], atol=1e-5)
+
+
+@pytest.mark.parametrize(("persistence", "kept"), [(1, 0), (10, 0.9)])
+def test_noise_persists_for_as_long_as_it_is_asked(persistence, kept):
+    rng, seen = np.random.default_rng(0), Observations(np.zeros((4000, 1)), np.zeros(4000, bool))
+    listed, rows = (
+        Noise(Actions.of(s, None), 4000) for s in (spaces.Discrete(99), spaces.Box(0, 1))
+    )
+    listed.persistence[:] = rows.persistence[:] = persistence
+    assert np.mean(listed.listed(seen, rng) == listed.listed(seen, rng)) == pytest.approx(
+        kept, abs=0.04
+    )
+    first = rows.codes(rng)
+    first *= 2  # The process must not go on from what its caller makes of it.
+    covariances = np.cov(first[:, 0] / 2, rows.codes(rng)[:, 0])
+    assert covariances[1] == pytest.approx([kept, 1], abs=0.07)

@@ -7,12 +7,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from vox_lib.data.arrays import Array
-from vox_lib.data.frames import Image
+from vox_lib.data.frames import MOST_KINDS, Image, has_shades
 from vox_lib.envs.observations import Layout
 from vox_lib.errors import VoxError
 
-# Whole numbers with more values than this are counts or brightnesses, not kinds of thing.
-_MOST_KINDS = 16
 _MOST_INDICATORS = 8192  # The first layer's cost grows with them. Later values look alike.
 _LARGEST_GRID = 4096  # Numbers. A grid with more is read as an image, whatever its values.
 _CLIP = 6.0  # Standard deviations. An outlier must not swamp the other inputs.
@@ -110,8 +108,8 @@ class Inputs:
                 unknown, is_quantity = set(seen.tolist()) - known, False
             else:
                 # 0 needs no input of its own: it is the value at which all the others are off.
-                unknown = set(seen[: _MOST_KINDS + 2].tolist()) - known - {0.0}
-                few = len(unknown) + len(known) <= _MOST_KINDS and not (seen % 1).any()
+                unknown = set(seen[: MOST_KINDS + 2].tolist()) - known - {0.0}
+                few = len(unknown) + len(known) <= MOST_KINDS and not (seen % 1).any()
                 # In a grid, a few whole numbers are kinds of cell. Elsewhere their order may count.
                 unknown, is_quantity = unknown if few else set(), not (few and in_grid)
             if is_quantity and column not in scaled:
@@ -131,8 +129,7 @@ def images_in(layout: Layout, sample: Array, kind: str) -> tuple[Image, ...]:
         return tuple(layout.images) or (max(layout.grids, key=lambda g: math.prod(g.shape)),)
 
     def is_picture(pixels: Array) -> bool:
-        has_shades = pixels.max(initial=0) > _MOST_KINDS or (pixels % 1).any()
-        return bool(has_shades or pixels.shape[1] > _LARGEST_GRID)
+        return has_shades(pixels) or pixels.shape[1] > _LARGEST_GRID
 
     return tuple(i for i in layout.images if kind == "auto" and is_picture(sample[:, i.columns]))
 

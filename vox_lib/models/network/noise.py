@@ -32,4 +32,4 @@ class Noise:
             kept = 1 - 1 / self.persistence[:, None]
             fresh = kept * self._last + np.sqrt(1 - kept**2) * fresh
         self._last = fresh
-        return fresh
+        return fresh.copy()

@@ -18,9 +18,10 @@ from vox_lib.policies.protocol import BatchPolicy, Memory, PolicySet
 # The chance of a uniform action is drawn for each episode, log-uniformly between these. Calm
 # episodes get far, and wild ones show what the other actions do.
 _CALMEST, _WILDEST = 0.02, 0.3
-_PLAIN_SIZE = 0.8  # Of noise that plays alone, on codes from -1 to 1. A fifth of it is clipped.
-# Noise persists for 1 step at the least, and at most for a small share of the horizon.
-_PERSISTENCES_IN_HORIZON, _LONGEST_PERSISTENCE = 16, 64
+_PLAIN_SIZE = 0.6  # Of noise that plays alone: about a uniform number's, on codes from -1 to 1.
+# Noise persists for 1 step at the least, and at most for a small share of the horizon. A held button
+# may need seconds to get anywhere. A robot that holds its torques for so long falls over.
+_PERSISTENCES_IN_HORIZON, _LONGEST_HELD, _LONGEST_CORRELATED = 16, 64, 4
 _HABIT_STEPS = 250  # A long episode draws new habits after so many, as a run has few such episodes.
 _RECALLED = 32  # Steps. Repeating an action in the same view costs one standard deviation.
 _NEWEST = 8  # Episodes that tell how long the next ones will be.
@@ -129,9 +130,9 @@ class _Seeking:
     def _codes(
         self, codes: RowCodes, views: Views, steered: Array, memory: Memory, rng: Rng
     ) -> Array:
-        """The actor's, plus noise with the variance that a chance of epsilon would give."""
+        """The actor's, plus noise with about the variance that a chance of epsilon would give."""
         habits, found = memory.habits, memory.noise.codes(rng)
-        found *= np.where(self.is_plain, _PLAIN_SIZE, np.sqrt(habits.epsilon))[:, None]
+        found *= np.where(self.is_plain, _PLAIN_SIZE, np.sqrt(habits.epsilon / 2))[:, None]
         if len(rows := np.flatnonzero(steered)):
             proposals = proposals_of(self.seekers.network, views[rows])
             found[rows] += proposals[np.arange(len(rows)), habits.head[rows]]
@@ -144,10 +145,13 @@ class _Seeking:
         epsilon = _log_uniform(_CALMEST, _WILDEST, count, rng)
         epsilon *= rng.random(count) >= seekers.greedy_share
         memory.habits = _Habits(rng.choice(seekers.heads or (0,), count), epsilon)
-        longest = np.clip(seekers.horizon / _PERSISTENCES_IN_HORIZON, 1, _LONGEST_PERSISTENCE)
+        are_listed = seekers.network.actions.are_listed
+        most = _LONGEST_HELD if are_listed else _LONGEST_CORRELATED
+        longest = np.clip(seekers.horizon / _PERSISTENCES_IN_HORIZON, 1, most)
         persistence = _log_uniform(1, longest, count, rng)
-        # A single uniform action among a head's must not be held.
-        persists = self.is_plain | (not seekers.network.actions.are_listed)
+        persists = self.is_plain | (
+            not are_listed
+        )  # One uniform action among a head's is not held.
         memory.noise.persistence = np.where(persists, persistence, 1)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from vox_lib.data.arrays import Array, renumber
 from vox_lib.data.experience import Experience
+from vox_lib.data.frames import has_shades
 from vox_lib.models.select.kind_of_state import FEW_OBSERVATIONS, Diagnosis
 
 # The chance that a number moves less in a step than it differs from that of a random other step.
@@ -15,6 +16,7 @@ from vox_lib.models.select.kind_of_state import FEW_OBSERVATIONS, Diagnosis
 _PERSISTENT = 0.78
 _PLANE = 2  # Numbers. Cells fill a plane finely, and plan better there than a network does.
 _SAMPLE = 500  # Steps or observations, which give a share to within 0.05.
+_FEW_PICTURES = 16  # Enough to see whether an image has shades.
 _LISTABLE = 100_000  # Combinations of the columns' values. A table of so many is within reach.
 _RECOMBINED = 0.25  # Of new observations. It is 0 if each has a column of its own, as one-hots do.
 _FEWEST_SURPRISES = 10  # Fewer may come from one rare accident.
@@ -41,6 +43,10 @@ def too_many_to_list(diagnosis: Diagnosis, stride: int) -> bool:
     if kind == "clusters":
         return False
     is_large = len(experience.keys) > FEW_OBSERVATIONS
+    if _shows_pictures(diagnosis) and (
+        _starts_apart(experience) or (is_large and _branches(experience))
+    ):
+        return True  # A convolution generalises between pictures, whatever they are made of.
     keeps_growing = is_large and (_has_chance(experience) or _branches(experience))
     return (keeps_growing or _starts_apart(experience)) and _is_made_of_parts(experience)
 
@@ -61,6 +67,13 @@ def moves_little(experience: Experience) -> bool:
         np.abs(experience.values(experience.after[s]) - before) for s in (steps, others)
     )
     return bool(np.sum(moved < apart) >= _PERSISTENT * max(np.sum(moved != apart), 1))
+
+
+def _shows_pictures(diagnosis: Diagnosis) -> bool:
+    newest = diagnosis.experience.values(diagnosis.experience.visits[-_FEW_PICTURES:])
+    return any(
+        has_shades(newest[:, image.columns]) for image in diagnosis.spaces.observations.images
+    )
 
 
 def _has_chance(experience: Experience) -> bool:
