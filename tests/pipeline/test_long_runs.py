@@ -68,6 +68,11 @@ def test_no_group_plays_only_a_stump_though_its_share_is_shorter_than_an_episode
     assert len([*root.glob("data/layer_*")]) == 2
 
 
+def test_a_number_of_episodes_for_each_group_needs_no_cap(tmp_path):
+    changes = {"horizon": 4, "collect.stride": 2, "collect.episodes": 6, "plan.updates": 1}
+    assert metrics(finished(tmp_path, "points:Reach-v0", changes))["episodes"] == 12
+
+
 def test_the_estimate_of_memory_counts_the_cap(tmp_path):
     root, sizes = project(tmp_path, "robots:Noisy-v0", AUTO), []
     for cap in (10**5, 10**6):

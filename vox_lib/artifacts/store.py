@@ -97,7 +97,7 @@ class Store(Chain):
             return below(self.read(name, tuple(prefix + key for key in only)).arrays, prefix)
 
         def states() -> Array | Frames:
-            """Every later stage reads them, so small ones stay in memory. Frames are slow to find."""
+            """Every later stage reads them, so they stay in memory if they are small, or frames."""
             if kept := self.keep(name, f"{prefix}states", list[Array | Frames]):
                 return kept[0]
             images = self.description.environment.spaces.observations.images

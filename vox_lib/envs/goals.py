@@ -41,7 +41,7 @@ def names_only_environments(recipe: Env) -> bool:
 
 
 def reward_function(recipe: Env, fields: GoalFields) -> Callable[[Array, Array], Array] | None:
-    """The environment's `compute_reward`, on rows of achieved and desired goals. Its `info` is empty."""
+    """`compute_reward` with an empty `info`, on rows of achieved goals and of desired ones."""
     try:
         compute = instances.lend(recipe)[0].env.get_wrapper_attr("compute_reward")
     except AttributeError:

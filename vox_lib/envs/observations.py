@@ -103,7 +103,7 @@ class Layout:
 
     @cached_property
     def grids(self) -> list[Image]:
-        """The fields of numbers with two or more axes. The largest two side by side are its plane."""
+        """The fields of numbers with several axes. The two largest neighbours make a plane."""
         found = []
         for leaf, columns in self.fields:
             if leaf["type"] == "number" and len(shape := tuple(leaf["shape"])) > 1 and all(shape):

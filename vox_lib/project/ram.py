@@ -1,4 +1,4 @@
-"""The memory that a run needs: refusing one that cannot fit, and stopping one before it runs out."""
+"""The memory that a run needs: refusing one that cannot fit, and stopping one in time."""
 
 import ctypes
 from contextlib import suppress
@@ -82,14 +82,14 @@ def ran_out(attrs: dict[str, Any]) -> bool:
 
 def stop_notice(memory: int, layer: int) -> str:
     return (
-        f"Exploring stopped at layer {layer}, since more steps would not fit in {memory / 1e9:,.1f} "
-        "GB of memory. All steps so far are kept, and planned from. To go further, shrink the "
-        "observation, or run again with more memory."
+        f"Exploring stopped at layer {layer}, since more steps would not fit in "
+        f"{memory / 1e9:,.1f} GB of memory. All steps so far are kept, and planned from. To go "
+        "further, shrink the observation, or run again with more memory."
     )
 
 
 def give_back() -> None:
-    """glibc keeps freed memory between the arrays that live on. With images that doubled a run's."""
+    """glibc keeps what is freed between arrays that live on. With images that doubles the need."""
     with suppress(OSError, AttributeError, TypeError):  # Other systems have no such call.
         ctypes.CDLL(None).malloc_trim(0)
 

@@ -61,8 +61,8 @@ def check_groups(horizon: int, stride: int) -> None:
     if horizon > MAX_GROUPS * stride:
         raise VoxError(
             f"horizon is {horizon:,}, but with a stride of {stride} the limit is "
-            f"{MAX_GROUPS * stride:,}, as each group of layers has four stages. Lower horizon, or set "
-            f"collect.stride to {-(-horizon // MAX_GROUPS)} or more."
+            f"{MAX_GROUPS * stride:,}, as each group of layers has four stages. Lower horizon, or "
+            f"set collect.stride to {-(-horizon // MAX_GROUPS)} or more."
         )
 
 

@@ -50,7 +50,7 @@ def check(workspace: Workspace) -> dict[str, Any]:
         import_object(settings.features.kind, "features.kind")
     (episodes, steps), per_step = _cost(settings, stride), _seconds_per_step(workspace, found)
     faults = [f"An episode would be dropped. {found.fault}"] if found.fault else []
-    memory, warnings = _memory(settings, found)
+    memory, warnings = _memory(settings, found, steps)
     warnings += cautions(settings, spaces.actions.mask_size)
     return {
         "environment": settings.env.id,
@@ -68,10 +68,10 @@ def check(workspace: Workspace) -> dict[str, Any]:
     }
 
 
-def _memory(settings: Settings, found: Inspection) -> tuple[int, list[str]]:
-    """Bytes, if the run plays to a cap that was set, and a warning if they do not fit."""
-    spaces, cap = found.environment.spaces, settings.collect.max_steps
-    steps = ram.sure_steps(settings, spaces) if cap == "auto" else cap
+def _memory(settings: Settings, found: Inspection, steps: int) -> tuple[int, list[str]]:
+    """Bytes, counting all `steps` if a cap was set; and a warning if they do not fit."""
+    spaces = found.environment.spaces
+    steps = ram.sure_steps(settings, spaces) if settings.collect.max_steps == "auto" else steps
     needed = ram.estimate(settings, spaces, found.bytes_per_observation, steps)
     too_many = (
         f"If each of {steps:,} steps finds a new observation, they will not fit in this machine's "

@@ -88,7 +88,7 @@ class RowCodes:
 
     @cached_property
     def _ranges(self) -> tuple[Array, Array, Array]:
-        """Each number's value nearest to 0; and from there, the middle and half its asinh's range."""
+        """Each number's value nearest to 0, and the middle and half of its range in asinh."""
         low, high, is_choice, _ = self.actions.entries
         rest = np.clip(0, low, high)
         least, most = np.arcsinh([low - rest, high - rest])[:, ~is_choice]

@@ -18,7 +18,7 @@ from vox_lib.models.network.seeking import Seekers, episodes_for, expected_lengt
 from vox_lib.models.select.evidence import GrowingEvidence
 from vox_lib.policies.per_layer import uniform_play
 from vox_lib.policies.protocol import PolicySet
-from vox_lib.settings.schema import network_steps
+from vox_lib.settings.schema import MAX_EPISODES, network_steps
 from vox_lib.workspace.workspace import Workspace
 
 _ROUNDS = 40  # In a run. A policy goes stale as soon as what it sought has been seen.
@@ -79,7 +79,7 @@ def _whole_episodes(collection: Collection, experience: Experience, longest: int
     """
     left = collection.collector.left
     if left >= longest:
-        return int(min(left // longest, np.iinfo(int).max))
+        return int(min(left / longest, MAX_EPISODES))
     has_played = collection.collector.steps > 0
     return int(has_played or not len(experience) or left >= expected_length(experience, longest))
 
@@ -101,7 +101,7 @@ def _owners(
     network, played = steering.network, len(experience.lengths)
     is_grid = network.actions.are_listed and Replay(experience, network.shape).revisits_often
     plain = 0 if is_grid else int(_PLAIN_SHARE * (played + count)) - int(_PLAIN_SHARE * played)
-    return np.r_[collection.allot(count - plain), np.full(plain, NO_ROLL_IN)]
+    return np.concatenate([collection.allot(count - plain), np.full(plain, NO_ROLL_IN)])
 
 
 def _refitted(last: _Steering | None, experience: Experience, collection: Collection) -> _Steering:

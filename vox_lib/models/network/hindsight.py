@@ -126,7 +126,7 @@ class HindsightReplay(Replay):
 
     @cached_property
     def _rarity(self) -> Array:
-        """Each step's chance of giving the goal. A user's goal is as likely where few steps were."""
+        """Each step's chance of giving the goal. Real goals also lie where few steps were."""
         reached = self._achieved[self.experience.after].astype(float)
         others = KDTree(reached[:: len(reached) // _DENSITY_SAMPLE + 1])
         distances = others.query(reached, [min(_NEIGHBOURS, others.n)])[0][:, 0]

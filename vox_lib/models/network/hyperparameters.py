@@ -22,7 +22,7 @@ def discount_for(horizon: int, share: float = 1 / 5) -> float:
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """The defaults are for exploring with listed actions. `planner.py` has what planning changes."""
+    """The defaults are for exploring with listed actions. `planner.py` changes some."""
 
     width: int = 128  # Of each hidden layer. Time goes by its square.
     learning_rate: float = 1e-3  # Adam's usual one, which LayerNorm makes safe for values too.

@@ -40,13 +40,13 @@ _SHORT_HORIZON = 16
 _TRACES = {
     "short": 0.3,  # A reward has not far to travel, and a way that few episodes kept to must show.
     "offline": 0.9,  # From exploration's steps alone, a rare reward must travel far.
-    "playing": 0.7,
-    "noise": 0.6,  # No gait is worth much if noise follows it. An actor's own episodes are noisy too.
-    "actor": 0.8,
+    "playing": 0.7,  # Extra steps bring the reward near.
+    "noise": 0.6,  # No gait is worth much if noise follows it, as it does in extra steps too.
+    "actor": 0.8,  # Less would leave an actor free to exploit its critic's errors.
     "hindsight": 0.95,  # The episode did get to its goal, and by a way that has no wall in it.
 }
-# Times the best stored return: the most that a policy is taken to earn. Offline, a plan may earn many
-# times what any episode did. Episodes that seek the reward show more, and a narrow range is finer.
+# Times the best stored return: the most that a policy is taken to earn. Offline, a plan may earn
+# many times what any episode did. Extra steps show more, and a narrow range resolves it finely.
 _HEADROOM, _HEADROOM_PLAYING = 4.0, 1.5
 # An actor's values. It looks over half the horizon, or a robot would dive for speed and fall.
 _ACTOR_VIEW, _CLONING, _PREDICTION, _ACTOR_RECENT = 1 / 2, 0.1, 0.003, 0.1
@@ -98,7 +98,8 @@ class CriticPlanner:
     def on_noise(self, is_plain: Array) -> Self:
         """A planner for the episodes that played noise alone.
 
-        Their actions vary widely, so it needs no cloning. They show no long plan, so it looks less far.
+        Their actions vary widely, so it needs no cloning. They show no long plan, so its
+        discount is shorter.
         """
         values = replace(self.network.hyperparameters, cloning=0.0, trace=_TRACES["noise"])
         if self.workspace.settings.plan.discount == "auto":

@@ -19,8 +19,8 @@ from vox_lib.policies.protocol import BatchPolicy, Memory, PolicySet
 # episodes get far, and wild ones show what the other actions do.
 _CALMEST, _WILDEST = 0.02, 0.3
 _PLAIN_SIZE = 0.6  # Of noise that plays alone: about a uniform number's, on codes from -1 to 1.
-# Noise persists for 1 step at the least, and at most for a small share of the horizon. A held button
-# may need seconds to get anywhere. A robot that holds its torques for so long falls over.
+# Noise persists for 1 step at the least, and at most for a small share of the horizon. A held
+# button may need seconds to get anywhere. A robot that holds its torques for so long falls over.
 _PERSISTENCES_IN_HORIZON, _LONGEST_HELD, _LONGEST_CORRELATED = 16, 64, 4
 _HABIT_STEPS = 250  # A long episode draws new habits after so many, as a run has few such episodes.
 _RECALLED = 32  # Steps. Repeating an action in the same view costs one standard deviation.
