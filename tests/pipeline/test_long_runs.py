@@ -7,6 +7,8 @@ import pytest
 from harness import change, command, dataset, finished, metrics, project, repro, run, verdict, vox
 
 import vox_lib
+from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.store import Store
 from vox_lib.errors import VoxError
 from vox_lib.project import ram
 from vox_lib.settings.parsing import parse_yaml, read_settings
@@ -53,6 +55,15 @@ def test_a_long_lock_mends_its_stride_under_dvc(tmp_path, kwargs):
 def test_a_long_lock_opens_on_the_defaults(tmp_path):
     root = finished(tmp_path, None, AUTO | {"horizon": 150, "evaluate.episodes": 20})
     assert (metrics(root)["model"], metrics(root)["return"]) == ("layerwise", 1)
+
+
+@pytest.mark.long
+def test_a_table_takes_a_long_horizon_and_says_why_it_has_no_alpha(tmp_path):
+    changes = AUTO | {"horizon": 1000, "collect.stride": 250, "evaluate.episodes": 2}
+    root = finished(tmp_path, "CliffWalking-v1", changes)
+    assert (metrics(root)["model"], metrics(root)["return"]) == ("tabular", -13)
+    assert "alpha" not in metrics(root)
+    assert "only below H=1000" in Store(root, False).attrs(Name("evaluation"))["no_alpha"]
 
 
 def test_no_group_plays_only_a_stump_though_its_share_is_shorter_than_an_episode(tmp_path):

@@ -32,6 +32,9 @@ from vox_lib.workspace.workspace import Workspace
 
 _CURVES = ("alpha", "alpha_error", "alpha_uniform", "alpha_theorem")
 _MOST_SAMPLED_STEPS = 3_000_000  # For alpha: a few minutes of a plain Gymnasium environment.
+# From this horizon on there is no alpha. Each layer's cover is followed from the start, so the time
+# goes by the square of H, and is minutes here.
+_TOO_LONG_FOR_ALPHA = 1000
 
 
 def run(workspace: Workspace, layer: int) -> str:
@@ -85,9 +88,11 @@ def _assessed(workspace: Workspace, exploration: Exploration) -> tuple[Assessmen
 
 
 def _trusted_dynamics(workspace: Workspace) -> tuple[Dynamics | None, str]:
-    """The dynamics, if they are known; or the reason why those that it claims are not trusted."""
+    """The dynamics, if they are known; or the reason why they give no alpha."""
     store, about = workspace.store, workspace.store.description
     dynamics = known_dynamics(about.environment, about.horizon)
+    if dynamics and about.horizon >= _TOO_LONG_FOR_ALPHA:
+        return None, f"There is no alpha, since it is measured only below H={_TOO_LONG_FOR_ALPHA}."
     if dynamics is None or not dynamics.is_claimed:
         return dynamics, ""
     stored = table_check.Steps.stored(dynamics, store.experience(about.horizon))

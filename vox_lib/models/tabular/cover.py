@@ -13,6 +13,9 @@ from vox_lib.settings.schema import CoverSettings
 from vox_lib.workspace.workspace import Workspace
 
 _MOST_DESIGNED = 128  # Policies. Optimal design costs their square, so more get simpler weights.
+# Steps. A design sweeps every step of its policies, so one for each length costs the square of H.
+# Past this length, a group's policies share their weights if they have the same targets.
+_LONGEST_WITH_OWN_WEIGHTS = 100
 _ROUNDING = 1e-3  # Room for the error in a sum of single-precision chances.
 
 
@@ -21,7 +24,7 @@ def emit(workspace: Workspace, layer: int) -> Content:
     spanner = decode_goals(store.read(Name("spanner", layer)).arrays, read_model(store, layer))
     lengths = np.unique(spanner.lengths).tolist()
     places = {length: np.flatnonzero(spanner.lengths == length) for length in lengths}
-    weights = {length: _weights(spanner.only(places[length]), settings) for length in lengths}
+    weights = _weights_by_length(spanner, places, settings)
     covers = {}
     for steps in range(layer, layer + store.description.stride):
         latest, earlier = min(steps, lengths[-1]), min(steps - 1, lengths[-1])
@@ -30,6 +33,18 @@ def emit(workspace: Workspace, layer: int) -> Content:
         origins = np.c_[np.full(len(members), layer), members]
         covers[steps + 1] = spanner.only(members), shares[shares > 0], origins
     return encode_covers(covers)
+
+
+def _weights_by_length(
+    spanner: GoalPolicies, places: dict[int, Array], settings: CoverSettings
+) -> dict[int, Array]:
+    weights, of_targets = {}, {}
+    for length, members in places.items():
+        targets = spanner.targets[members].tobytes()
+        if length <= _LONGEST_WITH_OWN_WEIGHTS or targets not in of_targets:
+            of_targets[targets] = _weights(spanner.only(members), settings)
+        weights[length] = of_targets[targets]
+    return weights
 
 
 def _weights(policies: GoalPolicies, settings: CoverSettings) -> Array:
