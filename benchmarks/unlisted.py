@@ -6,7 +6,9 @@ from benchmarks.cells import Table, each_seed, models, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 
-_SEEDS, _ABLATION_SEEDS = 3, 2
+_SEEDS = 2
+# Steps, numbers in an observation and actions: a small run, and ten times each.
+_SIZES = ((10_000, 100, 100), (100_000, 100, 100), (10_000, 1000, 100), (10_000, 100, 1000))
 _SHARED: Result = {"collect.stride": 10, "evaluate.episodes": 100}
 
 
@@ -88,17 +90,20 @@ def network_parts(ledger: Ledger) -> Table:
     rows = [["task", "variant", "return", "successes met", "observations the cover reaches"]]
     for task, changes in {"DoorKey-8x8": _DOORKEY, "DoorKey-6x6 as pixels": _PIXELS}.items():
         for name, variant in variants.items():
-            found = ledger.over_seeds("lock", _ABLATION_SEEDS, changes | variant)
+            found = ledger.over_seeds("lock", _SEEDS, changes | variant)
             counts = [spread(found, key) for key in ("paid_episodes", "cover_reach")]
             rows.append([task, name, each_seed(found, "return"), *counts])
     return rows
 
 
 def network_cost(ledger: Ledger) -> Table:
-    rows = [["task", "steps", "s", "GB", "MB"]]
-    for steps in (10_000, 100_000):
-        changes = _DOORKEY | {"collect.max_steps": steps, "evaluate.episodes": 0}
-        found = ledger.over_seeds("lock", 1, changes, timed=1)
-        costs = [spread(found, key) for key in ("seconds", "gb", "mb")]
-        rows.append(["DoorKey-8x8", f"{steps:,}", *costs])
+    rows = [["steps", "numbers", "actions", "CPU s", "GB", "MB"]]
+    for steps, numbers, actions in _SIZES:
+        changes = _task("variations:Pushes-v0", 50, steps) | {
+            "env.kwargs": {"numbers": numbers, "actions": actions},
+            "features.model": "network",
+            "evaluate.episodes": 0,
+        }
+        costs = [spread(ledger.over_seeds("lock", 1, changes), key) for key in ("cpu", "gb", "mb")]
+        rows.append([f"{steps:,}", f"{numbers:,}", f"{actions:,}", *costs])
     return rows

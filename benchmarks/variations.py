@@ -136,6 +136,30 @@ class Field(gym.Env[Array, np.int64]):
         return image.reshape(32, 32, 1)
 
 
+class Pushes(gym.Env[Array, np.int64]):
+    """Each action pushes a point a way of its own. Many numbers show it, and its height pays."""
+
+    def __init__(self, numbers: int, actions: int) -> None:
+        self.observation_space = gym.spaces.Box(-1, 1, (numbers,), np.float32)
+        self.action_space = gym.spaces.Discrete(actions)
+        rng = np.random.default_rng(0)
+        self.pushes, self.view = rng.normal(0, 0.1, (actions, 4)), rng.normal(size=(numbers, 4))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        self.point = self.np_random.uniform(-1, 1, 4)
+        return self.draw(), {}
+
+    def step(self, action: np.int64) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        self.point = np.clip(self.point + self.pushes[action], -1, 1)
+        return self.draw(), float(self.point[0]), False, False, {}
+
+    def draw(self) -> Array:
+        return np.asarray(np.tanh(self.view @ self.point), np.float32)
+
+
 class ResizedSmooth(Smooth):
     """The smooth task with another count of numbers. Scores keep their spread, and so their use."""
 
@@ -190,4 +214,5 @@ gym.register(
     entry_point=f"{__name__}:ResizedSmoothEnv",
     vector_entry_point=f"{__name__}:ResizedSmoothVectorEnv",
 )
+gym.register("Pushes-v0", entry_point=f"{__name__}:Pushes")
 gym.register("Maze-v0", entry_point=f"{__name__}:Maze")
