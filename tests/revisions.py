@@ -40,7 +40,7 @@ RUNS = {
 }
 PORTABLE = {"exact"}  # Its numbers are counts and their ratios, the same on any machine.
 # How a sum rounds depends on the processor's instructions. The record is made with AVX2, which
-# every x86 machine of the last ten years has, so that all of them can check it.
+# every x86 machine of the last ten years has, so that all by the same maker can check it.
 AVX2 = {
     "OPENBLAS_CORETYPE": "Haswell",
     "NPY_DISABLE_CPU_FEATURES": "X86_V4,AVX512_ICL,AVX512_SPR",
@@ -51,13 +51,19 @@ AVX2 = {
 }
 
 
+def maker():
+    """Of the processor. MKL has other kernels for Intel's, whatever instructions it may use."""
+    about = Path("/proc/cpuinfo")
+    return "Intel" if about.exists() and "GenuineIntel" in about.read_text() else "other"
+
+
 def arithmetic():
     """Names the way that this process rounds."""
     matrix = np.random.default_rng(0).normal(size=(48, 48))
     single = torch.tensor(matrix, dtype=torch.float32)
     results = np.linalg.eigh(matrix @ matrix.T)[1], np.exp(matrix), (single @ single).softmax(0)
     raw = b"".join(np.asarray(result).tobytes() for result in results)
-    return f"{platform.machine()} {hashlib.sha256(raw).hexdigest()[:16]}"
+    return f"{platform.machine()} {maker()} {hashlib.sha256(raw).hexdigest()[:16]}"
 
 
 def results(name, root):

@@ -32,7 +32,7 @@ class MaskedHybrid(Hybrid):
         return super().step(action)
 
 
-class Switches(Reach):
+class Switchboard(Reach):
     """2^16 actions: each axis moves by how many of its eight switches are on."""
 
     action_space = spaces.MultiBinary(16)
@@ -81,7 +81,7 @@ class Goal(Reach):
         return float(np.linalg.norm(achieved - desired) < 0.1)  # It takes no batch.
 
 
-class Noisy(gym.Env):
+class Static(gym.Env):
     """1,000 new numbers at every step."""
 
     observation_space = spaces.Box(0, 1, (1000,), F)
@@ -97,5 +97,5 @@ class Noisy(gym.Env):
         return self.np_random.random(1000, F), 0.0, False, False, {}
 
 
-for _class in (Wide, MaskedHybrid, Switches, Resting, Buttons, Goal, Noisy):
+for _class in (Wide, MaskedHybrid, Switchboard, Resting, Buttons, Goal, Static):
     gym.register(f"{_class.__name__}-v0", entry_point=f"{__name__}:{_class.__name__}")

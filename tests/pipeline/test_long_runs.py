@@ -85,7 +85,7 @@ def test_a_number_of_episodes_for_each_group_needs_no_cap(tmp_path):
 
 
 def test_the_estimate_of_memory_counts_the_cap(tmp_path):
-    root, sizes = project(tmp_path, "robots:Noisy-v0", AUTO), []
+    root, sizes = project(tmp_path, "robots:Static-v0", AUTO), []
     for cap in (10**5, 10**6):
         change(root, {"collect.max_steps": cap})
         sizes.append(json.loads(vox(root, "check", "--json"))["memory_gb"] - 0.4)
@@ -102,9 +102,9 @@ def test_only_steps_that_must_be_played_are_refused_and_others_stop_in_time(tmp_
         "plan.updates": 1,
     }
     with pytest.raises(VoxError, match="GB.*the network plays all 10,000 steps"):
-        finished(tmp_path / "box", "robots:Noisy-v0", changes, has_box=True)
+        finished(tmp_path / "box", "robots:Static-v0", changes, has_box=True)
     root, notices = (
-        project(tmp_path / "open", "robots:Noisy-v0", changes | {"features.updates": 0.001}),
+        project(tmp_path / "open", "robots:Static-v0", changes | {"features.updates": 0.001}),
         [],
     )
     run(root, notices)

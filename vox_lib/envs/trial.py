@@ -73,9 +73,8 @@ class Trial:
         while len(rows) <= length and not any(endings):
             layer = len(rows)
             with naming_layer(layer):
-                if beside:
-                    other = self.action(beside, number, layer, is_other=number % 2 == 1)
-                    beside = None if any(self._step(beside, other)[2:]) else beside
+                if beside and not self._goes_on(beside, number, layer):
+                    beside = None
                 seed = number * length + layer + self.count
                 seed_globals(seed, seed)
                 actions.append(self.action(instance, number, layer))
@@ -95,6 +94,17 @@ class Trial:
         merits = 1 + rng.random(actions.count)
         merits[number % actions.count] += layer == 1  # The first steps take each in turn.
         return int((merits if allowed is None else merits * allowed).argmax())
+
+    def _goes_on(self, beside: Instance, number: int, layer: int) -> bool:
+        """After its step. In every other episode it takes actions of its own."""
+        is_other = number % 2 == 1
+        try:
+            with users_code("the environment"):
+                return not any(self._step(beside, self.action(beside, number, layer, is_other))[2:])
+        except UsersCodeError:
+            if is_other:  # Those may meet a bug of the simulator, which is no sign of shared state.
+                return False
+            raise
 
     def _step(self, instance: Instance, action: Any) -> tuple[object, float, bool, bool]:
         self.steps += 1

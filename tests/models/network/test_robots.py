@@ -65,8 +65,8 @@ def test_bounds_may_be_lopsided_equal_or_far_too_wide(tmp_path):
 
 @pytest.mark.long
 def test_many_switches_need_no_table_of_actions(tmp_path):
-    root = finished(tmp_path, "robots:Switches-v0", sized(12, 6000))
-    assert share_of_best(root, robots.Switches) >= 0.5
+    root = finished(tmp_path, "robots:Switchboard-v0", sized(12, 6000))
+    assert share_of_best(root, robots.Switchboard) >= 0.5
 
 
 def test_masks_hold_beside_a_box_with_history_extra_steps_and_psdp(tmp_path):
