@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import sample_envs
+from gymnasium.utils.env_checker import data_equivalence
 from harness import dataset, fingerprint, finished, metrics, play, project, run
 
 import vox_lib
@@ -55,9 +56,7 @@ def test_a_reward_gets_batches_as_vector_environments_lay_them_out():
     batch = vector.step(np.array([2, 0, 2]))[0]
     layout = fitting_layout(sample_envs.Nested.observation_space, [])
     unpacked = layout.unpack(layout.pack(batch, 3))
-    assert gym.utils.env_checker.data_equivalence(
-        unpacked, batch | {"mission": ("",) * 3}, exact=True
-    )
+    assert data_equivalence(unpacked, batch | {"mission": ("",) * 3}, exact=True)
 
 
 def test_ended_episodes_stay_absorbed_unpaid_and_distinct(tmp_path):
