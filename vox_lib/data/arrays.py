@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Rng = np.random.Generator
 _COUNTED_SPAN = 4  # Labels up to this many times their number are faster counted than sorted.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # An odd multiplier, to hash several numbers into one.
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,15 @@ def digests(values: Array) -> Array:
     """64 bits per row. Among a million rows, two collide with a chance of 3e-8."""
     rows = np.ascontiguousarray(values + 0.0 if values.dtype.kind == "f" else values)  # -0.0 is 0.0
     return np.frombuffer(b"".join([hashlib.sha256(row.data).digest()[:8] for row in rows]), "<u8")
+
+
+def hashed(columns: list[Array]) -> Array:
+    """64 bits for each row of whole numbers. It is far quicker than `digests`, and never stored."""
+    keys = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        keys = (keys + column.astype(np.uint64)) * _MIXER
+        keys ^= keys >> np.uint64(32)
+    return keys
 
 
 def joined_masks(parts: list[tuple[Array | None, int]]) -> Array | None:

@@ -14,6 +14,7 @@ from vox_lib.data.arrays import (
     Transitions,
     digests,
     first_seen,
+    hashed,
     joined_masks,
     places_in,
     renumber,
@@ -95,7 +96,9 @@ class Experience:
     @cached_property
     def action_labels(self) -> Array:
         """(N,) The same number for the same action, listed or not."""
-        return self.actions if self.actions.ndim == 1 else renumber(digests(self.actions))
+        if self.actions.ndim == 1:
+            return self.actions
+        return renumber(hashed(list((self.actions + 0.0).astype(float).view(np.uint64).T)))
 
     @cached_property
     def episodes(self) -> Array:

@@ -10,6 +10,7 @@ from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.net import FIRST_LOGIT, Network, hidden_layers
 
 _PAIRS_AT_ONCE = 2048  # Of a state and an action. Their hidden layers then stay in the cache.
+_ACTOR_ROWS = 128  # Of a batch. The critic's slopes are less noisy than its targets, and cost more.
 _MASKED_LOGIT = -1e4  # Its chance rounds to 0. An infinite one would make gradients NaN.
 
 
@@ -72,7 +73,9 @@ class ActorCritic(Network):
         The critic's slope is scaled to a size of 1, since values differ by orders of magnitude
         between tasks. A choice is drawn, and takes the slope of its softmax (Jang et al., 2017).
         """
-        states, values = states.detach(), self.start.hyperparameters
+        states, taken = states[:_ACTOR_ROWS].detach(), taken[:_ACTOR_ROWS]
+        allowed = None if allowed is None else allowed[:_ACTOR_ROWS]
+        values = self.start.hyperparameters
         heads = torch.arange(len(states), device=self.device) % self.shape.heads
         is_own = nn.functional.one_hot(heads, self.shape.heads).float()
         raw = (self._raw(states) * is_own[:, :, None]).sum(dim=1)

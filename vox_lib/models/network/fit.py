@@ -64,7 +64,9 @@ def _start(workspace: Workspace, layer: int, horizon: int) -> tuple[Checkpoint, 
         if sizes == (history, dim, values.width):
             network = replace(network, hyperparameters=values)
             return grown(network, experience, spaces, len(earlier.keys)), len(earlier)
-    shape = Shape(head_count(dim), dim, history, spaces.observations.size)
+    shape = Shape(
+        head_count(dim, spaces.actions.are_listed), dim, history, spaces.observations.size
+    )
     return new_network(experience, spaces, shape, features, horizon), 0
 
 

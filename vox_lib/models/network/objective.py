@@ -17,6 +17,7 @@ NOVELTY, ENDINGS, STEERING_HEADS = 0, 1, 2  # The first heads, by which `collect
 # Each of phi's first so many features has two more heads: one to raise it, and one to lower it.
 # More would make the heads cost more than the body.
 MOST_STEERED_FEATURES = 8
+_MOST_STEERED_BY_ACTOR = 1  # Each of an actor's heads costs a whole pass through its critic.
 _PROJECTED_PIXELS = (
     2048  # Of an image, drawn anew in each sweep. All would cost more than the body.
 )
@@ -27,8 +28,9 @@ _FARTHEST = 3.0  # Standard deviations of a feature, at which its head is paid i
 _HELD_OUT_EVERY = 16  # Episodes. RepLearn loses few steps, and the gap still gets thousands.
 
 
-def head_count(dim: int) -> int:
-    return STEERING_HEADS + 2 * min(dim, MOST_STEERED_FEATURES)
+def head_count(dim: int, are_listed: bool) -> int:
+    steered = MOST_STEERED_FEATURES if are_listed else _MOST_STEERED_BY_ACTOR
+    return STEERING_HEADS + 2 * min(dim, steered)
 
 
 def is_held_out(episodes: Array) -> Array:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Rng, joint_labels
+from vox_lib.data.arrays import Array, Rng, hashed, joint_labels
 from vox_lib.data.experience import Experience
 from vox_lib.models.network.checkpoint import Shape
 from vox_lib.models.network.views import Views, no_actions
@@ -18,7 +18,6 @@ _MOVED_SHARE = 0.5  # Of the windows. The others show which states a layer reall
 # policy may loop, and a held action runs into a wall.
 _REVISITS = 0.1
 _NUMBERS_AT_ONCE, _STEPS_AT_ONCE = 16_000_000, 2048  # These bound the memory of `pieces`.
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # An odd multiplier, to hash several numbers into one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +127,7 @@ class Replay:
         seen = [*places.T, *labels.T, layers * bool(self.shape.timed_horizon)]
         if (masks := self.experience.allowed) is not None:
             seen += [*np.packbits(masks[visits], axis=1).T]
-        return _hashed(seen)
+        return hashed(seen)
 
     def batch(self, steps: Array, layers: Array, uniform: int, rng: Rng | None = None) -> Batch:
         """With `rng` it is for training, and a subclass may vary it."""
@@ -141,7 +140,7 @@ class Replay:
         visits, masks = self.visit_before(steps).ravel(), self.experience.allowed
         visits, visit_layers = np.r_[visits, visits + 1], np.r_[layers, layers + 1].ravel()
         of_visits = np.tile(variants.repeat(steps.shape[1]), 2)
-        keys = _hashed([self._keys(visits, visit_layers), of_visits])
+        keys = hashed([self._keys(visits, visit_layers), of_visits])
         _, first, distinct = np.unique(keys, return_index=True, return_inverse=True)
         places, earlier = self._histories(visits[first])
         actions = self.experience.actions[earlier]
@@ -168,10 +167,3 @@ class Replay:
     def _episode_of_visit(self) -> Array:
         lengths = self.experience.lengths
         return np.repeat(np.arange(len(lengths)), lengths + 1)
-
-
-def _hashed(columns: list[Array]) -> Array:
-    keys = np.zeros(len(columns[0]), np.uint64)
-    for column in columns:
-        keys = keys * _MIXER + column.astype(np.uint64)
-    return keys

@@ -19,11 +19,11 @@ BUILT_IN = "environments"
 REVISIONS = {
     BUILT_IN: 1,
     "describe": 9,
-    "collect": 11,
-    "learn": 10,
+    "collect": 12,
+    "learn": 11,
     "spanner": 8,
     "cover": 7,
-    "plan": 10,
+    "plan": 11,
     "evaluate": 18,
     "report": 13,
 }
