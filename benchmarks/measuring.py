@@ -59,11 +59,11 @@ def measure(trial: Trial) -> Result:
             return {"seconds": time.perf_counter() - start} | result
         shutil.rmtree(root / ".dvc")  # Handing the run to DVC is measured apart.
         result = _whole_run(root, environ)
+        if result["model"] == "network":
+            result |= _probe(root, "of_cover", 0, environ)
         if "return" not in result:
             return result
-        if result["model"] == "network":
-            result |= _probe(root, "reach", 0, environ)
-        elif task.startswith(("minigrid:", "Taxi", "tasks:")):
+        if result["model"] != "network" and task.startswith(("minigrid:", "Taxi", "tasks:")):
             result |= _probe(root, "saved", 0, environ)
         return result | _truth(root, PRESETS[trial.preset] | changes, result, environ)
 

@@ -13,11 +13,12 @@ import numpy as np
 import vox_lib
 from benchmarks.goals import GOALS, Goal, IsMet
 from benchmarks.peers.running import PEERS, Problem, run_peer
+from benchmarks.reaching import of_cover
 from benchmarks.scoring import TEST_SEEDS, one_by_one, score
 from vox_lib.data.arrays import Array
 from vox_lib.envs.inspection import inspect_environment, resolved
 from vox_lib.envs.making import GymEnv, make
-from vox_lib.models.stored import read_cover, read_policy
+from vox_lib.models.stored import read_policy
 from vox_lib.pipeline import describe as describe_stage
 from vox_lib.pipeline import runner
 from vox_lib.policies.per_layer import uniform_play
@@ -27,7 +28,6 @@ from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
-_COVER_STEPS = 6000
 _GOAL_EPISODES = 200
 _PRECISE_EPISODES = 10_000
 
@@ -82,20 +82,6 @@ def uniform(workspace: Workspace, steps: int) -> dict[str, float]:
     env.action_space.seed(workspace.settings.seed)
     act = one_by_one(lambda *_: env.action_space.sample())
     return score([env], workspace.settings.horizon, act, TEST_SEEDS)
-
-
-def reach(workspace: Workspace, steps: int) -> dict[str, float]:
-    """How often exploration met a reward, and the distinct observations that its cover gets to."""
-    horizon = workspace.settings.horizon
-    stored, cover = workspace.store.recording(horizon), read_cover(workspace.store, horizon + 1)
-    collector = workspace.collector(workspace.rng(Stream.TIMING))
-    owners = collector.allot(cover, _COVER_STEPS // horizon)
-    played = collector.play(
-        cover.policies, owners, RolloutConfig(horizon, keep_episodes=True)
-    ).whole
-    assert played
-    paid = np.unique(stored.experience.episodes[stored.rewards > 0])
-    return {"paid_episodes": len(paid), "cover_reach": len(played.experience.keys)}
 
 
 def peer(name: str, workspace: Workspace, steps: int) -> dict[str, Any]:
@@ -170,7 +156,7 @@ def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
 PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
     **{
         probe.__name__: probe
-        for probe in (saved, exact, sepsis, precise, uniform, reach, goals, handing, collecting)
+        for probe in (saved, exact, sepsis, precise, uniform, of_cover, goals, handing, collecting)
     },
     "SAC": sac,
     **{name: partial(peer, name) for name in PEERS},

@@ -14,13 +14,10 @@ from vox_lib.explorers import LinearReward, Oracles, Selection
 _WIDTH = 24
 
 
-def random_heads(oracles: Oracles, settings: Any) -> Selection:
-    """For the network: d untrained heads in the spanner's place, with the top-up as it is."""
-    [like] = oracles.maximise([LinearReward(np.eye(oracles.dim)[0])])
-    random = np.random.default_rng(0).normal(size=(oracles.dim, len(like)))
-    top_up = np.eye(len(like))[:2]
-    weights = np.r_[np.ones(oracles.dim), np.full(2, oracles.dim / 2)]
-    return Selection([*random, *top_up], weights)
+def even_anchors(oracles: Oracles, settings: Any) -> Selection:
+    """For the network: d anchors at stored states that are drawn evenly, in the spanner's place."""
+    [stored] = oracles.estimate([()])
+    return Selection(oracles.maximise([LinearReward(phi) for phi in stored.vectors[: oracles.dim]]))
 
 
 class Disguise(gym.ObservationWrapper[Array, int, Array]):

@@ -98,5 +98,34 @@ class Lamp(gym.Env):
         return {"image": image, "gear": self.gear}
 
 
-for _class in (Doors, LateSafe, Mirror, Lamp):
+class Hall(gym.Env):
+    """A hall of 31 squares that winds back and forth, so squares across a wall are far apart.
+
+    It shows the row and the column, and then a colour that each episode draws.
+    """
+
+    SQUARES = tuple(
+        (row, column)
+        for row in range(7)
+        for column in (range(7), [6], range(6, -1, -1), [0])[row % 4]
+    )
+    action_space, observation_space = spaces.Discrete(5), spaces.Box(-99, 99, (3,), np.float32)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.square, self.colour = (0, 0), self.np_random.random()
+        return self.show(self.square, self.colour), {}
+
+    def step(self, action):
+        down, across = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))[action]
+        if (ahead := (self.square[0] + down, self.square[1] + across)) in self.SQUARES:
+            self.square = ahead
+        return self.show(self.square, self.colour), 0.0, False, False, {}
+
+    @staticmethod
+    def show(square, colour=0.5):
+        return np.array([*square, colour], np.float32)
+
+
+for _class in (Doors, LateSafe, Mirror, Lamp, Hall):
     gym.register(f"{_class.__name__}-v0", entry_point=f"{__name__}:{_class.__name__}")

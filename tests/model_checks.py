@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+import pytest
 import sample_envs
 from harness import dataset, fingerprint, metrics, play, verdict
 
@@ -73,7 +74,23 @@ def planning_against_an_exact_answer(explore):
     assert best[start] - planned[start] < 0.1 * (best[start] - uniform[start])
 
 
+def reaching_a_state(explore):
+    """A wrong digit goes back to the start, so the policy must come again and again."""
+    root = explore("Corridor", ENOUGH)
+    run = vox_lib.load(root)
+    assert [play(run.reach(place), "Corridor", 3)[1] for place in (0, 1, 3)] == [[0], [1], [3]]
+    run.reach(3).save(root / "reach.h5")
+    assert play(vox_lib.load_policy(root / "reach.h5"), "Corridor", 3)[1] == [3]
+    with pytest.warns(UserWarning, match="nothing near"):
+        assert run.reach(8).act(0, 1) in range(4)
+    points = run.encode(np.array([0, 1, 0]), 2)
+    assert points.dtype.kind == "f" and points.ndim == 2 and len(points) == 3
+    assert np.allclose(points[0], points[2]) and not np.allclose(points[0], points[1])
+    assert 0.7 < metrics(root)["cover_reach"] <= 1
+
+
 CHECKS = [
+    reaching_a_state,
     the_same_bytes_twice,
     a_round_trip_through_its_files,
     masks,

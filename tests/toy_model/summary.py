@@ -21,5 +21,9 @@ def hardest_steps(store):
     return store.recording(store.description.horizon), {}
 
 
+def anchors(store):
+    return np.zeros(0, dtype=int)
+
+
 def charts(store, rows):
     return {}

@@ -17,6 +17,8 @@ from vox_lib.data.arrays import Array
 from vox_lib.envs.making import adopted
 from vox_lib.errors import VoxError
 from vox_lib.models import stored
+from vox_lib.models.interface import part
+from vox_lib.models.nearness import is_unlike_any
 from vox_lib.models.rewards import Reward
 from vox_lib.pipeline.plan import planned
 from vox_lib.settings.parsing import read_settings
@@ -63,9 +65,32 @@ class Run:
     def cover(self, layer: int) -> Cover:
         """The policies that reach x_layer, for layers 1 ... H+1."""
         check_layer(layer, self.horizon + 1)
-        found, spec = stored.read_cover(self._store, layer), self._store.description.policy_spec
+        found, spec = stored.newest_cover(self._store, layer), self._store.description.policy_spec
         policies = [Policy(found.policies, spec, layer, i) for i in range(len(found.policies))]
         return Cover(policies, found.weights.copy())
+
+    def reach(self, observation: Any) -> Policy:
+        """A policy that goes to this observation and stays, as near as it can."""
+        store, about = self._store, self._store.description
+        layout = about.environment.spaces.observations
+        [target] = layout.pack(observation)
+        store.attrs(Name("cover", store.group_of(self.horizon)))  # The run must be whole.
+        if not len(experience := store.experience(self.horizon)):
+            raise VoxError("This run has played no step. Raise collect.max_steps.")
+        with Workspace(store.root, self._planning(), _warn) as workspace:
+            workspace.store = store
+            policy = part(stored.last_model(store), "states").reach(workspace, target)
+        if is_unlike_any(target, experience, layout):
+            far = "The run stored nothing near this observation, so the policy may not get there."
+            warnings.warn(far, stacklevel=2)
+        return Policy(policy, about.policy_spec)
+
+    def encode(self, observations: Any, layer: int = 1) -> Array:
+        """(n, k) The learned embedding of a batch. Only the `layerwise` model reads `layer`."""
+        check_layer(layer, self.horizon + 1)
+        layout = self._store.description.environment.spaces.observations
+        rows = layout.pack(observations, layout.count_in(observations))
+        return part(stored.last_model(self._store), "states").encode(self._store, rows, layer)
 
     def plan(
         self,

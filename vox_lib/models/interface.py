@@ -13,7 +13,7 @@ from vox_lib.algorithms.psdp import Objective
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.store import Store
-from vox_lib.data.arrays import Array, Rng
+from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.data.experience import Recording
 from vox_lib.envs.description import Spaces
 from vox_lib.models.collection import Collection
@@ -129,6 +129,17 @@ class FormatPart(Protocol):
         """The reverse of `encode_policy`."""
 
 
+class StatesPart(Protocol):
+    def encode(self, store: Store, rows: Array, layer: int) -> Array:
+        """(n, k) The learned embedding of packed observations."""
+
+    def cells(self, store: Store, observations: Observations, layer: int) -> Array:
+        """(n,) A number for each one's state, or -1 if that is unknown."""
+
+    def reach(self, workspace: Workspace, target: Array) -> PolicySet:
+        """One policy, that goes to a packed observation and stays. It plays no episode."""
+
+
 class SummaryPart(Protocol):
     POOLS_LAYERS: bool  # What `vox inspect --json` gives as `pooled`.
     UNUSED_COLUMNS: set[str]  # Of `vox inspect`'s table: those that say nothing for this model.
@@ -146,6 +157,9 @@ class SummaryPart(Protocol):
     def hardest_steps(self, store: Store) -> tuple[Recording, dict[int, int]]:
         """Up to `PICTURES` steps of a recording, each with the steps that it takes to get there."""
 
+    def anchors(self, store: Store) -> Array:
+        """Some of the run's steps, at whose ends the last cover's policies aim. It may be empty."""
+
     def charts(self, store: Store, rows: list[Row]) -> dict[str, tuple[Any, ...]]:
         """For its own rows: functions in `report.figures` by name, with their arguments."""
 
@@ -162,6 +176,8 @@ def part(model: str, name: Literal["cover"]) -> CoverPart: ...
 def part(model: str, name: Literal["plan"]) -> PlanPart: ...
 @overload
 def part(model: str, name: Literal["format"]) -> FormatPart: ...
+@overload
+def part(model: str, name: Literal["states"]) -> StatesPart: ...
 @overload
 def part(model: str, name: Literal["summary"]) -> SummaryPart: ...
 def part(model: str, name: str) -> Any:

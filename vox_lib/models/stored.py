@@ -1,16 +1,17 @@
 """Reading and writing covers and policies, whichever model made them."""
 
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
 from vox_lib.artifacts import hdf5
 from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
-from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.names import Name, groups
 from vox_lib.artifacts.policy_format import PolicySpec, check_destination
 from vox_lib.artifacts.store import Store
-from vox_lib.errors import NewerFormatError
+from vox_lib.errors import NewerFormatError, VoxError
 from vox_lib.models.interface import Attrs, StoredCover, part
 from vox_lib.models.select import choice
 from vox_lib.policies.per_layer import uniform_play
@@ -47,6 +48,18 @@ def read_cover(store: Store, layer: int) -> StoredCover:
     return StoredCover(
         uniform.policies, uniform.weights, np.zeros((1, 2), dtype=int), serves_next=True
     )
+
+
+def newest_cover(store: Store, layer: int) -> StoredCover:
+    """The same, unless the run's newest cover serves every layer."""
+    about, newest = store.description, None
+    with suppress(VoxError):  # The run may have stopped part of the way.
+        for first in groups(about.horizon, about.stride):
+            newest = store.attrs(Name("cover", first))
+    if not (newest and newest.get("serves_all")) or layer == 1:
+        return read_cover(store, layer)
+    cover = read_cover(store, newest["layer"] + 1)
+    return replace(cover, policies=cover.policies.subset(np.arange(len(cover.weights)), layer - 1))
 
 
 def encode_policy(policy: PolicySet, spec: PolicySpec) -> Content:

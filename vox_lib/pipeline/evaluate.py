@@ -14,11 +14,12 @@ from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Recording
 from vox_lib.envs.making import has_native_vector
 from vox_lib.evaluation import table_check
+from vox_lib.evaluation.cover_reach import cover_reach, play_cover
 from vox_lib.evaluation.coverage import CarriedReach, Measure, can_carry, coverage, sampled_reach
 from vox_lib.evaluation.states_reached import states_reached
 from vox_lib.evaluation.truth import Dynamics, known_dynamics
 from vox_lib.models.interface import Attrs, Plan, Prediction, part
-from vox_lib.models.stored import last_model, read_cover, read_policy
+from vox_lib.models.stored import last_model, newest_cover, read_cover, read_policy
 from vox_lib.policies.protocol import sole
 from vox_lib.report import pictures
 from vox_lib.report.page import number
@@ -50,8 +51,12 @@ def run(workspace: Workspace, layer: int) -> str:
     if found.measured and found.random:
         dynamics, no_alpha = _trusted_dynamics(workspace)
         arrays = _coverage(workspace, dynamics) if dynamics else {}
+        played = play_cover(workspace), found.random.kept.experience
+        reach = cover_reach(workspace, *played)
+        metrics["cover_reach"] = reach.cover
+        judged |= {"reach_of_cover": reach.cover_beside_random, "reach_of_random": reach.random}
         if "alpha" not in arrays or np.isnan(arrays["alpha"][-1]):
-            arrays |= _within("spread", states_reached(workspace, found.random.kept.experience))
+            arrays |= _within("spread", states_reached(*played, store.description.horizon))
         returns = {"planned": found.measured.returns, "random": found.random.returns}
         arrays |= _within("returns", returns) | _pictures(workspace, found.measured.kept)
     if "alpha" in arrays:
@@ -128,7 +133,7 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
             return {}
         collector = workspace.collector(workspace.rng(Stream.SAMPLED_REACH))
         measure = partial(sampled_reach, collector, len(dynamics.initial), settings.episodes)
-    found = coverage(dynamics, partial(read_cover, store), measure, count, settings.floor)
+    found = coverage(dynamics, partial(newest_cover, store), measure, count, settings.floor)
     dims = [max(attrs["dim"], 1) for attrs in _learned(store)]
     theorem = [guaranteed_alpha(environment.spaces.actions.count, dim) for dim in (dims[0], *dims)]
     return vars(found) | {
@@ -138,12 +143,16 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
 
 
 def _pictures(workspace: Workspace, planned: Recording) -> dict[str, Array]:
-    """Of the policy's episode, and of the states that were the hardest to reach."""
+    """Of the policy's episode, of the states that were the hardest to reach, and of any anchors."""
     store, about, rng = workspace.store, workspace.store.description, workspace.rng(Stream.LOOKS, 0)
     film = pictures.film(about.environment, sole(read_policy(store)), planned, about.horizon, rng)
-    recording, depths = part(last_model(store), "summary").hardest_steps(store)
+    summary = part(last_model(store), "summary")
+    recording, depths = summary.hardest_steps(store)
     drawn = pictures.pictures(about.environment, recording, list(depths), rng) if depths else {}
     arrays = _within("film", film) | _within("pictures", dict(enumerate(drawn.values())))
+    if anchors := summary.anchors(store).tolist():
+        aims = pictures.pictures(about.environment, store.recording(about.horizon), anchors, rng)
+        arrays |= _within("anchors", dict(enumerate(aims.values())))
     return arrays | ({"picture_steps": np.array([depths[step] for step in drawn])} if drawn else {})
 
 

@@ -12,7 +12,7 @@ from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.errors import VoxError
 from vox_lib.models.interface import Plan, Prediction, part
 from vox_lib.models.rewards import Reward, objective
-from vox_lib.models.stored import encode_policy, last_model, read_cover
+from vox_lib.models.stored import encode_policy, last_model, newest_cover
 from vox_lib.policies.protocol import PolicySet, sole
 from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
@@ -91,7 +91,7 @@ def _by_psdp(
 ) -> Plan:
     store = workspace.store
     planner = part(last_model(store), "plan")
-    covers = [read_cover(store, h) for h in range(1, store.description.horizon + 1)]
+    covers = [newest_cover(store, h) for h in range(1, store.description.horizon + 1)]
     goal, at_layer_1 = objective(store, reward), []
 
     def returns(episodes: Episodes, start: int) -> Array:

@@ -20,8 +20,9 @@ def images(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[st
     drawn = {name: [figures.png(figure) for figure in parts] for name, parts in charts.items()}
     if film := below(measured, "film/"):
         drawn["film"] = [animation.gif(film)]
-    if pictures := below(measured, "pictures/"):
-        drawn["pictures"] = [animation.png(picture) for picture in pictures.values()]
+    for name in ("pictures", "anchors"):
+        if pictures := below(measured, f"{name}/"):
+            drawn[name] = [animation.png(picture) for picture in pictures.values()]
     return drawn
 
 

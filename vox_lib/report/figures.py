@@ -131,13 +131,24 @@ def progress(gaps: list[Array], thresholds: list[Array], growths: list[Array]) -
 
 def losses(traces: dict[str, list[float]]) -> list[Figure]:
     first, left = _chart("the heads' squared error", "sweep of fitted Q-iteration")
-    second, right = _chart("RepLearn's squared error", "sweep of fitted Q-iteration")
-    left.semilogy(traces["values"], color=_VOX)
+    second, right = _chart("RepLearn's loss", "fit")
+    left.semilogy(traces.get("values", []), color=_VOX)
     for name, label, colour in (("_held_out", "held out", _UNIFORM), ("", "trained on", _VOX)):
         right.plot(traces.get(f"replearn{name}", []), color=colour, label=label, linewidth=1)
     right.set_ylim(0, None)
     right.legend(frameon=False)
     return [first, second]
+
+
+def anchor_map(points: Array, layers: Array) -> list[Figure]:
+    """The anchors on their two principal axes."""
+    figure, axis = _chart("the anchors in the embedding", "steps")
+    centred = points - points.mean(axis=0)
+    across, up = np.linalg.svd(centred, full_matrices=False)[2][:2] @ centred.T
+    dots = axis.scatter(across, up, c=layers, s=14, cmap="viridis")
+    axis.set_aspect("equal", adjustable="datalim")
+    figure.colorbar(dots, ax=axis, label="layer at which it was stored")
+    return [figure]
 
 
 def grid(maps: dict[str, Array], label: str) -> list[Figure]:

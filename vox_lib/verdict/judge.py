@@ -12,6 +12,8 @@ from vox_lib.verdict.remedies import remedy_for
 from vox_lib.verdict.warnings import beats_random_play, warnings_about
 from vox_lib.verdict.wording import amount
 
+_BY_CHANCE = 0.05  # Two samples of one policy differ by about so much in the share that they reach.
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -75,9 +77,19 @@ def judge(exploration: Exploration, evaluation: Attrs) -> Verdict:
     else:
         lines = [f"Unfinished: {size}.", *_returns(evaluation), *exploration.what_is_left()]
         lines.append(str(exploration.remedy))
+    lines += _on_the_cover(evaluation)
     lines += _on_the_data(exploration, codes)
     is_sound = not codes and (finished or holds_up)
     return Verdict(finished, is_sound, exploration.states, codes, lines + exploration.summary.notes)
+
+
+def _on_the_cover(evaluation: Attrs) -> Iterator[str]:
+    cover, random = (evaluation.get(f"reach_of_{name}", 0) for name in ("cover", "random"))
+    if cover < random - _BY_CHANCE:
+        yield (
+            f"The last cover gets to less than random play does: {cover:.0%} of the states that "
+            f"the run found, against {random:.0%}. Do not rely on it for a spread of starts."
+        )
 
 
 def _on_the_data(exploration: Exploration, codes: list[str]) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vox_lib.models.interface import Plan, Prediction, part
 from vox_lib.models.rewards import Reward, objective
-from vox_lib.models.stored import last_model, read_cover
+from vox_lib.models.stored import last_model, newest_cover
 from vox_lib.policies.protocol import PolicySet
 from vox_lib.settings import schema
 from vox_lib.verdict import returns
@@ -85,7 +85,7 @@ def on_half(
     if planning.method == "fqi":
         policy = planner.on_half(workspace, reward, rng)
     elif episodes := planning.episodes // 2:
-        covers = [read_cover(store, h) for h in range(1, store.description.horizon + 1)]
+        covers = [newest_cover(store, h) for h in range(1, store.description.horizon + 1)]
         goal, collector = objective(store, reward), workspace.collector(rng)
         policy = planner.by_psdp(workspace, covers, goal, collector, episodes, rng)
     return Rival(*_beside(workspace, reward, policy, measured)) if policy else None

@@ -106,20 +106,10 @@ def test_a_table_prints_no_gap(tmp_path):
     assert overview(Store(root, allow_import=False))["layers"][-1]["gap"] is None
 
 
-def test_replearn_makes_phi_predict_what_comes_next(tmp_path, brief_plans):
-    changes = TINY | {"collect.stride": 2, "collect.max_steps": 600}
-    trained, untrained = (
-        finished(tmp_path / str(count), DOORS, changes | {"replearn.iterations": count}, rooms=3)
-        for count in (3, 1)
-    )
-    nats = [dataset(root, 1, "features", "information") for root in (trained, untrained)]
-    assert nats[0] > nats[1] + 0.1
-
-
 def test_no_reward_is_read_before_planning(tmp_path, brief_plans):
     changes = TINY | {"horizon": 6, "collect.stride": 3, "collect.max_steps": 300}
     one, other = (finished(tmp_path / str(p), DOORS, changes, rooms=2, pays=p) for p in (1, -5))
-    for kind, name in (("transitions", "episodes/actions"), ("cover", "policies/heads")):
+    for kind, name in (("transitions", "episodes/actions"), ("cover", "policies/anchors")):
         assert np.array_equal(dataset(one, 4, kind, name), dataset(other, 4, kind, name))
     paid = [dataset(root, 4, "transitions", "episodes/rewards").sum() for root in (one, other)]
     assert paid[1] == -5 * paid[0] != 0
@@ -193,7 +183,7 @@ def test_it_reads_an_image_beside_a_category_and_plays_a_box(tmp_path):
     changes = FORCED | {"horizon": 1, "collect.max_steps": 600}
     root = finished(tmp_path, "fields:Lamp-v0", changes)
     assert metrics(root)["return"] > 0.5  # Either field alone earns 0.
-    assert dataset(root, 1, "features", "features").shape == (600, 8)
+    assert dataset(root, 1, "features", "features").shape == (600, 128)
 
 
 def test_settings_configure_it_and_every_way_of_planning_serves(tmp_path):

@@ -9,7 +9,7 @@ from vox_lib.cli.commands.inspect import notice_if_stale
 from vox_lib.data.experience import Recording
 from vox_lib.envs import instances
 from vox_lib.errors import VoxError
-from vox_lib.models.stored import read_cover
+from vox_lib.models.stored import newest_cover
 from vox_lib.project.code import digests
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.streams import Stream
@@ -53,7 +53,7 @@ def _fresh(workspace: Workspace, layer: int | None, count: int) -> tuple[Recordi
     if not 1 <= layer <= horizon + 1:
         raise VoxError(f"There is no layer {layer}: layers count from 1 to {horizon + 1}.")
     cover, collector = (
-        read_cover(workspace.store, layer),
+        newest_cover(workspace.store, layer),
         workspace.collector(workspace.rng(Stream.EXPORT, layer)),
     )
     config = RolloutConfig(horizon, keep_episodes=True)

@@ -47,6 +47,10 @@ def hardest_steps(store: Store) -> tuple[Recording, dict[int, int]]:
     return recording, dict.fromkeys(rarest[:PICTURES].tolist(), horizon)
 
 
+def anchors(store: Store) -> Array:
+    return np.zeros(0, dtype=int)
+
+
 def charts(store: Store, rows: list[Row]) -> dict[str, tuple[Any, ...]]:
     rows = [row for row in rows if row["cells"]]
     if not rows:

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from vox_lib.data.arrays import Array
+from vox_lib.data.arrays import Array, Rng
 from vox_lib.models.network.action_codes import RowCodes
 from vox_lib.models.network.body import Encoded
 from vox_lib.models.network.checkpoint import Checkpoint
@@ -58,6 +58,12 @@ class ActorCritic(Network):
     def proposals(self, states: Tensor, allowed: Tensor | None) -> Tensor:
         """(n, heads, c) The codes of the actor's actions."""
         return self._codes(self._raw(states), None if allowed is None else allowed[:, None])
+
+    @torch.no_grad()
+    def spread_proposals(self, first: int, rng: Rng) -> None:
+        """The heads from `first` on are untrained. Each then keeps near a random action."""
+        biases = self.actor.get_parameter("2.bias").view(self.shape.heads, -1)[first:]
+        biases.copy_(torch.from_numpy(rng.standard_normal(tuple(biases.shape))))
 
     def at_options(self, states: Tensor, allowed: Tensor | None) -> Tensor:
         proposals, at_once = self.proposals(states, allowed), _PAIRS_AT_ONCE // self.shape.heads

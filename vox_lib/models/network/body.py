@@ -35,7 +35,7 @@ def encode(views: Views, network: Checkpoint, device: torch.device) -> Encoded:
     shape, (count, frames, size) = network.shape, views.frames.shape
     rows, shown = views.frames.reshape(-1, size), np.c_[np.ones(count, bool), views.happened]
     numbers = network.inputs.numbers(rows)
-    parts = [np.ones((count, 1))]
+    parts = [np.ones((count, 1)), *([] if views.extra is None else [views.extra])]
     if shape.history:
         numbers[~shown.ravel()] = 0
         taken = np.zeros((count, shape.history, network.codes.size))
@@ -61,7 +61,7 @@ def plain_size(network: Checkpoint) -> int:
     shape = network.shape
     numbers = 0 if shape.module else (1 + shape.history) * len(network.inputs)
     times = _time_code(np.ones(1), shape).shape[1]
-    return int(1 + shape.history * network.codes.size + times + numbers)
+    return int(1 + shape.extra + shape.history * network.codes.size + times + numbers)
 
 
 def fronts_for(network: Checkpoint) -> "list[Convolution | Patches | _UsersModule]":

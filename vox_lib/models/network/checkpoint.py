@@ -18,8 +18,8 @@ from vox_lib.user_code.importing import check_may_import
 
 @dataclass(frozen=True)
 class Shape:
-    heads: int  # Action-value functions. Each is the logit of a value in [0, 1].
-    dim: int  # d, or 0 for a network with no phi.
+    heads: int  # Action-value functions. But for the navigator's, each is the logit of a value.
+    dim: int  # Outputs after the heads: what a critic predicts, or features for PSDP.
     history: int
     size: int  # Of a packed observation.
     timed_horizon: int = 0  # The horizon, if the layer is an input.
@@ -27,6 +27,7 @@ class Shape:
     module_shape: tuple[int, ...] = ()
     images: tuple[Image, ...] = ()  # The fields that convolutions read.
     patches: bool = False  # It reads its image as format 3 did.
+    extra: int = 0  # Inputs that come with each view, such as where the navigator's anchor is.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +42,6 @@ class Checkpoint:
     @cached_property
     def codes(self) -> ListedCodes | RowCodes:
         return codes_for(self.actions)
-
-    @property
-    def option_count(self) -> int:
-        """The actions that it chooses among: all, or its actor's one for each head."""
-        return self.actions.count if self.actions.are_listed else self.shape.heads
 
     def state(self) -> State:
         groups = {
@@ -70,10 +66,6 @@ class Checkpoint:
         inputs = Inputs.from_state(below(arrays, "inputs/"), len(images))
         trained = below(arrays, "weights/"), below(arrays, "optimiser/")
         return cls(Shape(**own), inputs, actions, hyperparameters, *trained)
-
-    def first_heads(self, count: int) -> Self:
-        """Without its other heads and phi, which is quicker to train."""
-        return replace(self, shape=replace(self.shape, heads=count, dim=0))
 
     def for_acting(self) -> Self:
         return replace(self, optimiser={})

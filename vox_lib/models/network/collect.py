@@ -9,15 +9,16 @@ from vox_lib.data.experience import Ending, Experience
 from vox_lib.models.collection import NO_ROLL_IN, Collection
 from vox_lib.models.network.checkpoint import Checkpoint, Shape
 from vox_lib.models.network.fitted_q import Trainer, trainable
-from vox_lib.models.network.format import earlier_network
+from vox_lib.models.network.format import earlier_network, toward_the_rare
 from vox_lib.models.network.growing import grown, history_for, new_network
 from vox_lib.models.network.hyperparameters import SETTINGS
+from vox_lib.models.network.navigator import AnchorPolicies
 from vox_lib.models.network.objective import ENDINGS, NOVELTY, STEERING_HEADS, ExplorationObjective
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.seeking import Seekers, episodes_for, expected_length
 from vox_lib.models.select.evidence import GrowingEvidence
 from vox_lib.policies.per_layer import uniform_play
-from vox_lib.policies.protocol import PolicySet
+from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.settings.schema import MAX_EPISODES, network_steps
 from vox_lib.workspace.workspace import Workspace
 
@@ -25,7 +26,7 @@ _ROUNDS = 40  # In a run. A policy goes stale as soon as what it sought has been
 _LONGEST_ROUND = 8192  # Steps. So a long run gets more rounds, and its policies are no staler.
 # The head of each episode is one of these. An episode finds many new states, but one ending.
 _WITH_ENDINGS = (NOVELTY, NOVELTY, ENDINGS)
-_ROLL_IN_SHARE = 1 / 4  # Of the horizon, at most. The rest of an episode is for what is new.
+_ROLL_IN_SHARE = 1 / 2  # Of the horizon, at most. The rest of an episode is for what is new.
 # Of the episodes, where each step is a small move. Novelty finds many states, but it shows too few
 # ordinary ones to learn a gait from.
 _PLAIN_SHARE = 0.4
@@ -48,10 +49,10 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
     per_round = min(budget / _ROUNDS, _LONGEST_ROUND)
     longest = horizon if config.lookahead is None else min(config.last + config.lookahead, horizon)
 
-    steering = None
+    steering, cover = None, toward_the_rare(workspace.store, config.first, collection.cover)
     if network := earlier_network(workspace.store, config.first):
         trained_on = workspace.store.experience(config.first - 1)
-        steering = _Steering(network.first_heads(STEERING_HEADS), trained_on)
+        steering = _Steering(network, trained_on)
     while collection.is_open and collector.steps < wanted:
         experience = evidence.experience()
         if not (count := _whole_episodes(collection, experience, longest)):
@@ -67,7 +68,8 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
         if not steering or len(experience) - len(steering.trained_on) > per_round / 2:
             steering = _refitted(steering, experience, collection)
         seekers = _seekers(steering, experience, collection)
-        collection.play_whole(seekers, _owners(count, steering, experience, collection), longest)
+        owners = _owners(count, steering, experience, collection, cover)
+        collection.play_whole(seekers, owners, longest)
         steering = steering if len(steering.trained_on) else None
     return True
 
@@ -86,7 +88,9 @@ def _whole_episodes(collection: Collection, experience: Experience, longest: int
 
 def _seekers(steering: _Steering, experience: Experience, collection: Collection) -> PolicySet:
     network, horizon = steering.network.for_acting(), collection.context["horizon"]
-    longest_roll_in = min(collection.config.first - 1, int(_ROLL_IN_SHARE * horizon))
+    longest_roll_in = int(_ROLL_IN_SHARE * horizon)
+    if not isinstance(collection.cover.policies, AnchorPolicies):  # Those of another model.
+        longest_roll_in = min(collection.config.first - 1, longest_roll_in)
     heads = _WITH_ENDINGS if (experience.endings == Ending.TERMINATED).any() else (NOVELTY,)
     return Seekers(
         collection.cover.policies, longest_roll_in, network, heads, horizon, has_plain=True
@@ -94,14 +98,16 @@ def _seekers(steering: _Steering, experience: Experience, collection: Collection
 
 
 def _owners(
-    count: int, steering: _Steering, experience: Experience, collection: Collection
+    count: int, steering: _Steering, experience: Experience, collection: Collection, cover: Mixture
 ) -> Array:
     if not len(experience):  # The heads know nothing yet.
         return np.full(count, NO_ROLL_IN)
     network, played = steering.network, len(experience.lengths)
     is_grid = network.actions.are_listed and Replay(experience, network.shape).revisits_often
     plain = 0 if is_grid else int(_PLAIN_SHARE * (played + count)) - int(_PLAIN_SHARE * played)
-    return np.concatenate([collection.allot(count - plain), np.full(plain, NO_ROLL_IN)])
+    return np.concatenate(
+        [collection.collector.allot(cover, count - plain), np.full(plain, NO_ROLL_IN)]
+    )
 
 
 def _refitted(last: _Steering | None, experience: Experience, collection: Collection) -> _Steering:

@@ -1,4 +1,4 @@
-"""The cover for each of a group's layers: the spanner's heads, played up to that layer."""
+"""The cover for each of a group's layers: the navigator with each of the spanner's anchors."""
 
 import numpy as np
 
@@ -6,12 +6,14 @@ from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
 from vox_lib.workspace.workspace import Workspace
 
+_ANCHORS = ("policies/anchors", "anchor_steps", "crowding")
+
 
 def emit(workspace: Workspace, layer: int) -> Content:
     """The weights are equal, as in the paper, unless the spanner stage gave its own."""
-    spanner = workspace.store.read(Name("spanner", layer)).arrays
-    heads = spanner["policies/heads"]
-    weights = spanner.get("weights", np.ones(len(heads)))
-    origins = np.c_[np.full(len(heads), layer), np.arange(len(heads))]
-    arrays = {"policies/heads": heads, "weights": weights / weights.sum(), "origins": origins}
-    return Content(arrays, {"policy_count": len(heads)})
+    spanner = workspace.store.read(Name("spanner", layer), (*_ANCHORS, "weights"))
+    count = spanner.attrs["policy_count"]
+    weights = spanner.arrays.get("weights", np.ones(count))
+    origins = np.c_[np.full(count, layer), np.arange(count)]
+    arrays = spanner.arrays | {"weights": weights / weights.sum(), "origins": origins}
+    return Content(arrays, {"policy_count": count, "serves_all": True})

@@ -7,21 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
-from torch.nn.functional import binary_cross_entropy_with_logits, log_softmax, mse_loss
+from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
 from vox_lib.data.arrays import Array
+from vox_lib.models.network.cloning import WITH_CLONING, cloning_loss
 from vox_lib.models.network.fitted_q import Loss, Replayed
-from vox_lib.models.network.q_network import QNetwork
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.network.step_rewards import StepRewards
 
-WITH_CLONING = 2  # Heads. A stochastic policy's logits come first, and then the critic.
-_SHARPNESS = 3.5  # Of the cloning weights, for each interquartile range of the advantages.
-_MOST_LOG_WEIGHT = 3.0  # One lucky step must not outweigh dozens of others.
 _CLONING_WEIGHT = 0.1  # Beside the critic's loss, whose gradients are smaller.
 _HUBER_KNEE = 1.5  # Times a batch's median error. A larger error pulls no harder than this one.
 _RARE_PENALTIES = 0.02  # Of the steps: one ending in an episode of 50.
-_MASKED_LOGIT = -1e4  # Its chance rounds to 0. An infinite one would make gradients NaN.
 
 
 class Outliers(Enum):
@@ -107,7 +103,9 @@ class CriticObjective:
         cloning, heads = None, seen.network.shape.heads
         moves = _moves(seen) if seen.network.shape.dim else None
         if heads == WITH_CLONING:
-            cloning = self._cloning(seen, returns, shares[seen.tensor(batch.before)])
+            # Advantages are ratios, as a sparse reward's value falls geometrically with distance.
+            expected = shares[seen.tensor(batch.before)].clamp(min=1e-6)
+            cloning = cloning_loss(seen, returns.clamp(min=1e-6).log() - expected.log())
 
         def loss(outputs: Tensor, states: Tensor, pairs: Tensor) -> Tensor:
             logits, weights = outputs[:, heads - 1], None
@@ -127,25 +125,3 @@ class CriticObjective:
         if self.outliers is not Outliers.BOLD:
             return -np.inf
         return float(np.quantile(self.rewards.at_own_layers, _RARE_PENALTIES))
-
-    def _cloning(self, seen: Replayed, returns: Tensor, values: Tensor) -> Loss:
-        """Advantage-weighted regression: imitate the steps that did better than expected.
-
-        Advantages are ratios, since a sparse reward's value falls geometrically with distance.
-        """
-        advantages = returns.clamp(min=1e-6).log() - values.clamp(min=1e-6).log()
-        lower, upper = advantages.quantile(advantages.new_tensor([0.25, 0.75]))
-        scores = _SHARPNESS * advantages / (upper - lower).clamp(min=1e-6)
-        weights = seen.sum_by_pair(scores.clamp(max=_MOST_LOG_WEIGHT).exp())[:, 0]
-        weights /= weights.mean().clamp(min=1e-30)
-        network, masks = seen.network, seen.encoded.allowed
-        assert isinstance(network, QNetwork)
-
-        def loss(outputs: Tensor, states: Tensor, pairs: Tensor) -> Tensor:
-            logits = network.at_every_action(states, 1)[:, 0]
-            if masks is not None:
-                logits = logits.masked_fill(~masks[seen.views[pairs]], _MASKED_LOGIT)
-            taken = log_softmax(logits, dim=1).gather(1, seen.taken[pairs, None])[:, 0]
-            return -(weights[pairs] * taken).mean()
-
-        return loss

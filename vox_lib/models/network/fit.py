@@ -1,106 +1,88 @@
-"""phi and the heads, trained on all steps so far from the last group's checkpoint."""
+"""The steering network and the atlas, trained on all steps so far from the last group's."""
 
 from dataclasses import asdict, replace
 
 import numpy as np
-from torch import nn
 
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.data.arrays import Array, Rng
+from vox_lib.data.arrays import Array
+from vox_lib.data.experience import Experience
 from vox_lib.envs.actions import Actions
 from vox_lib.models.network import NAME
+from vox_lib.models.network.atlas import Atlas
 from vox_lib.models.network.checkpoint import Checkpoint, Shape
+from vox_lib.models.network.embedding import points_at
 from vox_lib.models.network.fitted_q import Trainer, trainable
-from vox_lib.models.network.format import earlier_network
+from vox_lib.models.network.format import earlier_network, encode_learned, read_atlas
 from vox_lib.models.network.gap import measure
 from vox_lib.models.network.growing import grown, history_for, new_network
 from vox_lib.models.network.hyperparameters import Hyperparameters
-from vox_lib.models.network.objective import (
-    MOST_STEERED_FEATURES,
-    ExplorationObjective,
-    discriminator_count,
-    head_count,
-)
-from vox_lib.models.network.reading import features_at
+from vox_lib.models.network.mapping import Mapping
+from vox_lib.models.network.objective import STEERING_HEADS, ExplorationObjective
 from vox_lib.models.network.replay import Replay
 from vox_lib.models.select.evidence import UNLISTED, Evidence
 from vox_lib.models.tries import CONFIRMED, Untried
 from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
-_AUTO_DIM = MOST_STEERED_FEATURES  # So the spanner's oracle can steer every feature.
-
 
 def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, State]:
-    store, settings, rng = workspace.store, workspace.settings, workspace.rng(Stream.LEARN, layer)
-    experience = store.experience(layer)
-    start, known = _start(workspace, layer, evidence.context["horizon"])
+    store, rng = workspace.store, workspace.rng(Stream.LEARN, layer)
+    experience, horizon = store.experience(layer), evidence.context["horizon"]
+    start, known = _start(workspace, layer, horizon)
     replay = Replay(experience, start.shape, known)
-    with trainable(start, settings.device, rng) as network:
-        shape, readout = start.shape, None
-        if settings.replearn.iterations > 1:  # The first iteration only measures the gap.
-            readout = nn.Linear(shape.dim, discriminator_count(shape.heads)).to(network.device)
-        objective = ExplorationObjective(network, replay, rng, readout)
-        trainer = Trainer(network, replay, rng, *([readout] if readout else []))
+    with trainable(start, workspace.settings.device, rng) as network:
+        objective, trainer = (
+            ExplorationObjective(network, replay, rng),
+            Trainer(network, replay, rng),
+        )
         while trainer.replayed_steps < (wanted := trainer.replays_for(len(experience) - known)):
             workspace.show(f"training: {trainer.replayed_steps / wanted:.0%}")
             trainer.sweep(objective)
-        fitted = trainer.checkpoint()
-    return _content(workspace, layer, fitted, replay, objective.losses, rng), fitted.state()
+        steering = trainer.checkpoint()
+    is_last = layer + store.description.stride > horizon
+    mapping = Mapping(workspace, steering, experience, is_last, rng)
+    atlas = mapping.updated(read_atlas(store, layer - 1) if known else None)
+
+    state = encode_learned(steering, atlas)
+    losses = mapping.losses | ({"values": objective.losses} if objective.losses else {})
+    arrays = {f"losses/{name}": np.array(trace, np.float32) for name, trace in losses.items()}
+    arrays["features"] = _own_features(workspace, layer, atlas, experience)
+    attrs = {"model": NAME, "maps": state[0], "dim": atlas.landmarks.dim}
+    attrs |= {"history": start.shape.history, **asdict(_untried(replay, start.actions))}
+    attrs |= {"kind_of_state": UNLISTED, "cells": len(experience.keys), "information": 0.0}
+    attrs |= {f"loss_{name}": trace[-1] for name, trace in losses.items() if np.isfinite(trace[-1])}
+    if measured := measure(steering, atlas, replay, rng):
+        attrs |= measured._asdict()
+    return Content(arrays, attrs), state
 
 
 def _start(workspace: Workspace, layer: int, horizon: int) -> tuple[Checkpoint, int]:
-    """The network to train, and the steps that it has been trained on."""
+    """The steering network to train, and the steps that it has been trained on."""
     store, settings = workspace.store, workspace.settings.features
     experience, spaces = store.experience(layer), store.description.environment.spaces
-    network = earlier_network(store, layer)
+    network, features = earlier_network(store, layer), settings.model_dump()
     history = history_for(settings.history, experience, network)
-    dim, features = _AUTO_DIM if settings.dim == "auto" else settings.dim, settings.model_dump()
     if network and len(earlier := store.experience(layer - 1)):
         has_actor = not spaces.actions.are_listed
         values = Hyperparameters.for_task(horizon, network.shape.images, has_actor).set_by(features)
-        sizes = network.shape.history, network.shape.dim, network.hyperparameters.width
-        if sizes == (history, dim, values.width):
+        if (network.shape.history, network.hyperparameters.width) == (history, values.width):
             network = replace(network, hyperparameters=values)
             return grown(network, experience, spaces, len(earlier.keys)), len(earlier)
-    shape = Shape(
-        head_count(dim, spaces.actions.are_listed), dim, history, spaces.observations.size
-    )
+    shape = Shape(STEERING_HEADS, 0, history, spaces.observations.size)
     return new_network(experience, spaces, shape, features, horizon), 0
 
 
-def _content(
-    workspace: Workspace,
-    layer: int,
-    network: Checkpoint,
-    replay: Replay,
-    losses: dict[str, list[float]],
-    rng: Rng,
-) -> Content:
-    experience, shape = replay.experience, network.shape
-    arrays = {f"losses/{name}": np.array(trace, np.float32) for name, trace in losses.items()}
-    arrays["features"] = _own_features(workspace, layer, network, replay)
-    attrs = {"model": NAME, "maps": network.state()[0], "dim": shape.dim, "history": shape.history}
-    attrs |= {"kind_of_state": UNLISTED, "cells": len(experience.keys), "information": 0.0}
-    attrs |= asdict(_untried(replay, network.actions))
-    attrs |= {f"loss_{name}": trace[-1] for name, trace in losses.items() if np.isfinite(trace[-1])}
-    if measured := measure(network, replay, rng):
-        attrs |= measured._asdict()
-    return Content(arrays, attrs)
-
-
-def _own_features(workspace: Workspace, layer: int, network: Checkpoint, replay: Replay) -> Array:
-    """phi at each of the group's episodes' step at its first layer; 0 if it had ended by then."""
-    experience, shape = replay.experience, network.shape
+def _own_features(workspace: Workspace, layer: int, atlas: Atlas, experience: Experience) -> Array:
+    """phi after each of the group's episodes' step at its first layer; 0 if it had ended."""
     count = len(workspace.store.roll_in(layer))
     episodes = np.arange(len(experience.lengths) - count, len(experience.lengths))
     reached = experience.lengths[episodes] >= layer
-    features = np.zeros((count, shape.dim), np.float32)
+    features = np.zeros((count, atlas.landmarks.dim), np.float32)
     if len(steps := experience.first_steps[episodes[reached]] + layer - 1):
-        batch = replay.single_steps(steps)
-        outputs = features_at(network, batch.views[batch.before[:, 0]], experience.actions[steps])
-        features[reached] = outputs[:, shape.heads :]
+        points = points_at(atlas.navigator.embedding, experience, experience.after[steps])
+        features[reached] = atlas.landmarks.phi(points)
     return features
 
 

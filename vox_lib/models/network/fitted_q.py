@@ -1,23 +1,23 @@
 """Fitted Q-iteration with lambda-returns, which trains every network of this model."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from vox_lib.data.arrays import Array, Rng
 from vox_lib.models.network.body import Encoded
 from vox_lib.models.network.checkpoint import Checkpoint
-from vox_lib.models.network.net import Network
+from vox_lib.models.network.net import Built, Network
 from vox_lib.models.network.reading import built
 from vox_lib.models.network.replay import WINDOW, Batch, Replay
 from vox_lib.nets.training import AdamW, repeatable, training
 
-_WARM_UP = 10  # Steps. A new optimiser's first steps are as large as the rate in every weight.
+WARM_UP = 10  # Steps. A new optimiser's first steps are as large as the rate in every weight.
 # Gradient steps on one set of targets, and so how far targets lag the network. A small run has
 # fewer steps to replay, but never replays fewer than four batches.
 _MOST_BATCHES, _FEWEST_BATCHES = 32, 4
@@ -25,13 +25,19 @@ _FEWEST_STEPS = 8  # On one set of targets, even if it has only a few distinct p
 _MOST_NUMBERS = 64_000_000  # Of the observations that are replayed at once, which bounds memory.
 
 
+def trainable(start: Checkpoint, device: str, rng: Rng) -> AbstractContextManager[Network]:
+    return on_device(built, start, device, rng)
+
+
 @contextmanager
-def trainable(start: Checkpoint, device: str, rng: Rng) -> Iterator[Network]:
+def on_device(
+    build: Callable[[Checkpoint], Built], start: Checkpoint, device: str, rng: Rng
+) -> Iterator[Built]:
     """On one thread, so that the weights do not depend on the machine's cores."""
     with training(None, device, rng) as where, repeatable(where, rng):
         torch.set_flush_denormal(True)  # Adam's moments of rare inputs decay into them, and crawl.
         try:
-            yield built(start).to(where)
+            yield build(start).to(where)
         finally:
             torch.set_flush_denormal(False)
 
@@ -113,12 +119,10 @@ Loss = Callable[[Tensor, Tensor, Tensor], Tensor]
 class Trainer:
     """Each `sweep` replays some steps, has their targets worked out, and descends on them."""
 
-    def __init__(self, network: Network, replay: Replay, rng: Rng, *more: nn.Module) -> None:
-        """The weights of the `more` modules are trained too, but not kept."""
+    def __init__(self, network: Network, replay: Replay, rng: Rng) -> None:
         self._network, self._replay, self._rng = network, replay, rng
         self._values, named = network.start.hyperparameters, dict(network.named_parameters())
-        others = (item for module in more for item in module.parameters())
-        self._optimiser, self._named = AdamW([*named.values(), *others]), named
+        self._optimiser, self._named = AdamW(named.values()), named
         self._optimiser.load(network.start.optimiser, named)
         self.replayed_steps = self.gradient_steps = 0
 
@@ -144,7 +148,7 @@ class Trainer:
             states = network.states(encoded)
             total = loss(network.at(states, taken), states, places)
             total = total + network.actor_loss(states, encoded.allowed, taken)
-            rate = values.learning_rate * pace * min((self._optimiser.steps + 1) / _WARM_UP, 1)
+            rate = values.learning_rate * pace * min((self._optimiser.steps + 1) / WARM_UP, 1)
             self._optimiser.step(total, rate, values.weight_decay)
             self.gradient_steps += 1
         self.replayed_steps += batch.steps.size

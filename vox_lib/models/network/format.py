@@ -1,8 +1,9 @@
-"""The network in features.pt, its heads in cover.h5, and a policy file that holds both."""
+"""The networks in features.pt, their anchors in cover.h5, and a policy file that holds both."""
 
 import numpy as np
 
 from vox_lib.artifacts import checkpoint
+from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content, below
 from vox_lib.artifacts.names import Name, checkpoint_name, groups
 from vox_lib.artifacts.store import Store
@@ -11,20 +12,40 @@ from vox_lib.envs.description import Spaces
 from vox_lib.models.collection import NO_ROLL_IN
 from vox_lib.models.interface import StoredCover
 from vox_lib.models.network import NAME
+from vox_lib.models.network.atlas import Atlas
 from vox_lib.models.network.checkpoint import Checkpoint
+from vox_lib.models.network.navigator import AnchorPolicies, Navigator
 from vox_lib.models.network.policies import NOISE, NetworkPolicies
 from vox_lib.models.stored import model_at
-from vox_lib.policies.protocol import PolicySet
+from vox_lib.policies.protocol import Mixture, PolicySet
+
+
+def encode_learned(steering: Checkpoint, atlas: Atlas) -> State:
+    """For features.pt."""
+    (spec, arrays), (of_atlas, more) = steering.state(), atlas.state()
+    return spec | {"atlas": of_atlas}, arrays | more
 
 
 def read_network(store: Store, layer: int) -> Checkpoint:
-    """Of the layer's group. features.h5 vouches for features.pt, which alone has the weights."""
+    """The steering network of the layer's group."""
+    return _read_learned(store, layer)[0]
+
+
+def read_atlas(store: Store, layer: int) -> Atlas | None:
+    """None in format 3."""
+    return _read_learned(store, layer)[1]
+
+
+def _read_learned(store: Store, layer: int) -> tuple[Checkpoint, Atlas | None]:
+    """features.h5 vouches for features.pt, which alone has the weights."""
     first = store.group_of(layer)
 
-    def read() -> Checkpoint:
+    def read() -> tuple[Checkpoint, Atlas | None]:
         about, arrays = checkpoint.read(store.root / checkpoint_name(first), checkpoint_name(first))
-        actions = store.description.environment.spaces.actions
-        return Checkpoint.from_state(about["maps"], arrays, actions, store.allow_import)
+        rest = arrays, store.description.environment.spaces.actions, store.allow_import
+        of_atlas = about["maps"].pop("atlas", None)
+        steering = Checkpoint.from_state(about["maps"], *rest)
+        return steering, Atlas.from_state(of_atlas, *rest) if of_atlas else None
 
     return store.keep_latest(Name("features", first), read)
 
@@ -44,13 +65,29 @@ def plain_episodes(store: Store) -> Array:
 
 def read_cover(store: Store, layer: int) -> StoredCover:
     arrays = store.read(Name("cover", store.group_of(layer - 1))).arrays
-    heads = arrays["policies/heads"][:, None]
-    network = read_network(store, layer - 1).for_acting()
-    policies = NetworkPolicies(network, heads, (1, layer - 1), NOISE)
+    (network, atlas), layers = _read_learned(store, layer - 1), (1, layer - 1)
+    policies: PolicySet
+    if atlas:
+        policies = AnchorPolicies(atlas.navigator, arrays["policies/anchors"], layers)
+    else:  # Format 3's policies are weighted sums of its heads.
+        policies = NetworkPolicies(network, arrays["policies/heads"][:, None], layers, NOISE)
     return StoredCover(policies, arrays["weights"], arrays["origins"], serves_next=False)
 
 
+def toward_the_rare(store: Store, layer: int, cover: Mixture) -> Mixture:
+    """The cover for `layer`, weighted to roll in by: what is new lies beyond the rarest anchors."""
+    name = Name("cover", store.group_of(layer - 1)) if layer > 1 else None
+    crowding = store.read(name, ("crowding",)).arrays.get("crowding", 1) if name else 1
+    weights = cover.weights / crowding
+    return Mixture(cover.policies, weights / weights.sum())
+
+
 def encode_policy(policy: PolicySet) -> Content | None:
+    if isinstance(policy, AnchorPolicies):
+        spec, state = policy.navigator.state()
+        arrays = {f"navigator/{name}": array for name, array in state.items()}
+        attrs = {"model": NAME, "maps": spec, "policy_count": 1, "last": policy.layers[1]}
+        return Content(arrays | {"policies/anchors": policy.anchors}, attrs)
     if not isinstance(policy, NetworkPolicies):
         return None
     spec, state = policy.network.for_acting().state()
@@ -63,6 +100,9 @@ def encode_policy(policy: PolicySet) -> Content | None:
 
 def decode_policy(content: Content, spaces: Spaces, allow_import: bool) -> PolicySet:
     arrays, attrs = content.arrays, content.attrs
+    if own := below(arrays, "navigator/"):
+        navigator = Navigator.from_state(attrs["maps"], own, spaces.actions, allow_import)
+        return AnchorPolicies(navigator, arrays["policies/anchors"], (1, attrs["last"]))
     own = below(arrays, "network/")
     network = Checkpoint.from_state(attrs["maps"], own, spaces.actions, allow_import)
     weights, layers = arrays.get("policies/heads"), (1, attrs["last"])

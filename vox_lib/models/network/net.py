@@ -1,7 +1,8 @@
-"""What every network is: two hidden layers, and heads that give values and phi."""
+"""What every network is: two hidden layers, and heads that give values."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from typing import TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -17,11 +18,8 @@ FIRST_LOGIT = -2.0  # A value starts low, so that an untried action promises lit
 _ROWS_AT_ONCE = 256  # Of images in single precision, in a pass without gradients.
 
 
-class Network(nn.Module, ABC):
-    """A *state* is what it makes of a view, before any action.
-
-    Its *options* at a state are the actions that it chooses among.
-    """
+class Trunk(nn.Module):
+    """The fronts that read any images, and the hidden layers."""
 
     def __init__(self, start: Checkpoint) -> None:
         super().__init__()
@@ -56,6 +54,16 @@ class Network(nn.Module, ABC):
         features = [front(part.flatten(0, 1), shown).view(count, -1) for front, part in pairs]
         return torch.cat([*features, encoded.plain], dim=1) if features else encoded.plain
 
+
+Built = TypeVar("Built", bound=Trunk)
+
+
+class Network(Trunk, ABC):
+    """A *state* is what it makes of a view, before any action.
+
+    Its *options* at a state are the actions that it chooses among.
+    """
+
     @torch.no_grad()
     def fixed_states(self, encoded: Encoded) -> Tensor:
         """`states` without gradients."""
@@ -65,9 +73,9 @@ class Network(nn.Module, ABC):
         return torch.cat([self.states(encoded.rows(slice(i, i + _ROWS_AT_ONCE))) for i in starts])
 
     def features(self, outputs: Tensor) -> Tensor:
-        """From `at` or `at_options`: the heads' values, and then phi."""
+        """From `at` or `at_options`: the heads' values, and then the other outputs."""
         logits, raw = outputs[:, : self.shape.heads], outputs[:, self.shape.heads :]
-        return torch.cat([logits.sigmoid(), into_ball(raw)], dim=1)
+        return torch.cat([logits.sigmoid(), _into_ball(raw)], dim=1)
 
     @abstractmethod
     def states(self, encoded: Encoded) -> Tensor: ...
@@ -82,7 +90,7 @@ class Network(nn.Module, ABC):
 
     @abstractmethod
     def at(self, states: Tensor, taken: Tensor) -> Tensor:
-        """(n, outputs) The heads' logits, and phi before `into_ball`."""
+        """(n, outputs) The heads' logits, and then the other outputs."""
 
     @abstractmethod
     def at_options(self, states: Tensor, allowed: Tensor | None) -> Tensor:
@@ -95,10 +103,6 @@ class Network(nn.Module, ABC):
     def actor_loss(self, states: Tensor, allowed: Tensor | None, taken: Tensor) -> Tensor | float:
         return 0.0
 
-    def option_masks(self, allowed: Array | None) -> Array | None:
-        """(n, options) Those that may be taken, unless all may."""
-        return None
-
 
 def hidden_layers(width: int) -> nn.Sequential:
     """All that follows the first linear layer."""
@@ -106,6 +110,6 @@ def hidden_layers(width: int) -> nn.Sequential:
     return nn.Sequential(norms[0], nn.ReLU(), nn.Linear(width, width), norms[1], nn.ReLU())
 
 
-def into_ball(raw: Tensor) -> Tensor:
-    """The paper takes the norm of phi to be at most 1."""
+def _into_ball(raw: Tensor) -> Tensor:
+    """The paper takes the norm of features to be at most 1."""
     return raw / (1 + raw.square().sum(dim=1, keepdim=True)).sqrt()

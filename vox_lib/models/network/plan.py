@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from vox_lib.data.arrays import Rng
 from vox_lib.errors import VoxError
 from vox_lib.models.collection import whole_episodes
 from vox_lib.models.interface import Plan
+from vox_lib.models.network.actor_critic import ActorCritic
+from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.critic import Outliers
 from vox_lib.models.network.format import plain_episodes, read_cover, read_network
 from vox_lib.models.network.planner import CriticPlanner
 from vox_lib.models.network.policies import NetworkPolicies
-from vox_lib.models.network.reading import features_at
+from vox_lib.models.network.reading import features_at, frozen
 from vox_lib.models.network.seeking import Seekers, episodes_for
 from vox_lib.models.network.stitching import stitched_rewards
 from vox_lib.models.network.views import views_of
@@ -35,6 +38,8 @@ _ROLL_IN_SHARE = 0.1  # Of the horizon, at most. The plan must do well from the 
 # Of the episodes. Some rewards need a long run of exact actions, such as lying still.
 _GREEDY_SHARE = 0.5
 _BOLD_SHARE = 0.5  # Of the steps. The rest teach the care that the real penalties call for.
+_PSDP_FEATURES = 32  # A layer's regression has a thousand episodes, which is 30 for each.
+_PSDP_OPTIONS = 16  # Of an actor. Each costs a pass through the critic.
 
 
 def by_fqi(workspace: Workspace, reward: Reward | None) -> Plan:
@@ -103,9 +108,9 @@ def by_psdp(
     count: int,
     rng: Rng,
 ) -> PolicySet:
-    """Each layer's rule is linear in phi and in the heads' values."""
+    """Each layer's rule is linear in the network's outputs."""
     horizon = len(covers)
-    network = read_network(workspace.store, horizon).for_acting()
+    network = _with_features(read_network(workspace.store, horizon).for_acting(), rng)
     if network.shape.history:
         raise VoxError("PSDP's rules see one observation, but this run has history. Plan by fqi.")
     weights = np.zeros((1, horizon, network.shape.heads + network.shape.dim), np.float32)
@@ -119,6 +124,21 @@ def by_psdp(
             features = np.c_[taken, np.ones(len(rows))]
             weights[0, t - 1] = ridge_weights(features, objective.returns(episodes, t)[rows])[:-1]
     return NetworkPolicies(network, weights, (1, horizon))
+
+
+def _with_features(network: Checkpoint, rng: Rng) -> Checkpoint:
+    """With more outputs: random mixes of its last hidden layer. Format 3's has enough of its own.
+
+    An actor also gets more heads, whose proposals are spread over the actions.
+    """
+    if network.shape.dim:
+        return network
+    heads = network.shape.heads if network.actions.are_listed else _PSDP_OPTIONS
+    shape = replace(network.shape, heads=heads, dim=_PSDP_FEATURES)
+    wider = frozen(replace(network, shape=shape))
+    if isinstance(wider, ActorCritic):
+        wider.spread_proposals(network.shape.heads, rng)
+    return wider.checkpoint()
 
 
 def on_half(workspace: Workspace, reward: Reward | None, rng: Rng) -> PolicySet | None:

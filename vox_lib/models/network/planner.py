@@ -11,8 +11,8 @@ from vox_lib.data.arrays import Array, Rng, joint_labels, spread_over
 from vox_lib.data.experience import Experience, Recording
 from vox_lib.models.interface import Plan
 from vox_lib.models.network.checkpoint import Checkpoint
+from vox_lib.models.network.cloning import TEMPERATURE, WITH_CLONING
 from vox_lib.models.network.critic import (
-    WITH_CLONING,
     CriticObjective,
     Outliers,
     ValueRange,
@@ -51,7 +51,6 @@ _HEADROOM, _HEADROOM_PLAYING = 4.0, 1.5
 # An actor's values. It looks over half the horizon, or a robot would dive for speed and fall.
 _ACTOR_VIEW, _CLONING, _PREDICTION, _ACTOR_RECENT = 1 / 2, 0.1, 0.003, 0.1
 _HINDSIGHT_CLONING = 0.3  # A relabelled step is a good one for its goal, so more cloning helps.
-_TEMPERATURE = 0.5  # Of a cloned policy. Colder ones loop for longer, and warmer ones blunder.
 # Stored steps for each gradient step, which is ten passes over them, or more for an actor.
 _STEPS_PER_UPDATE, _STEPS_PER_ACTOR_UPDATE = 25, 15
 # A small run needs more passes than that. It gets a gradient step for every few distinct pairs,
@@ -128,10 +127,10 @@ class CriticPlanner:
         if asked != "auto":
             return asked
         pairs = len(np.unique(joint_labels(experience.before, experience.action_labels)))
-        least = min(_FEWEST_UPDATES + pairs // _PAIRS_PER_UPDATE, _ENOUGH_UPDATES)
-        per_update = (
-            _STEPS_PER_UPDATE if self.network.actions.are_listed else _STEPS_PER_ACTOR_UPDATE
-        )
+        are_listed = self.network.actions.are_listed
+        fewest = _FEWEST_UPDATES * (1 if are_listed else 2)  # An actor trails its critic.
+        least = min(fewest + pairs // _PAIRS_PER_UPDATE, _ENOUGH_UPDATES)
+        per_update = _STEPS_PER_UPDATE if are_listed else _STEPS_PER_ACTOR_UPDATE
         return max(len(experience) // per_update, least)
 
     def train(
@@ -171,7 +170,7 @@ class CriticPlanner:
         """By the network as it is, whose last fit had so many `updates`."""
         policy = self.greedy
         if self.network.shape.heads == WITH_CLONING:
-            policy = self._better(policy, replace(policy, temperature=_TEMPERATURE, head=0))
+            policy = self._better(policy, replace(policy, temperature=TEMPERATURE, head=0))
         took = {"discount": self.network.hyperparameters.discount, "updates": updates}
         return Plan(policy, partial(stitched_return, policy, self.rewards, self.rng), took=took)
 

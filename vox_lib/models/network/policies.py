@@ -1,6 +1,7 @@
-"""The network's policies: those of a cover, and the planned one."""
+"""A network as a policy."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class NetworkPolicies:
         return self if self.weights is None else replace(self, weights=self.weights[places])
 
     def assign(self, members: Array) -> BatchPolicy:
-        return _Playing(self, members)
+        return Playing(self, members)
 
     def choose(self, views: Views, members: Array) -> tuple[Array, Array]:
         """The actions, and which were decided. Scores that are all equal stand for uniform play."""
@@ -45,8 +46,7 @@ class NetworkPolicies:
             return codes.rows(proposals_of(self.network, views)[:, self.head]), views.layers > 0
         scores = self._scores(views, members)
         if self.temperature:
-            draws = _gumbel(views.frames[:, 0], views.layers, scores.shape[1])
-            scores = scores + self.temperature * draws
+            scores = scores + self.temperature * gumbel(views, scores.shape[1])
         decided = np.ptp(scores, axis=1) > 0
         if not isinstance(codes, RowCodes):
             return best_allowed(scores, views.allowed), decided
@@ -61,9 +61,19 @@ class NetworkPolicies:
         return standardised(np.einsum("nfa,nf->na", features, weights))
 
 
+class Choosers(Protocol):
+    @property
+    def network(self) -> Checkpoint: ...
+
+    @property
+    def layers(self) -> tuple[int, int]: ...
+
+    def choose(self, views: Views, members: Array) -> tuple[Array, Array]: ...
+
+
 @dataclass(frozen=True, eq=False)
-class _Playing:
-    policies: NetworkPolicies
+class Playing:
+    policies: Choosers
     members: Array
 
     def reset(self, count: int, memory: Memory = None) -> Memory:
@@ -96,10 +106,10 @@ def best_allowed(scores: Array, allowed: Array | None) -> Array:
     return np.asarray(scores.argmax(axis=1))
 
 
-def _gumbel(values: Array, layers: Array, action_count: int) -> Array:
+def gumbel(views: Views, action_count: int) -> Array:
     """(n, A) By SplitMix64 (Steele, Lea and Flood, 2014), seeded by each observation's digest."""
-    counters = (layers[:, None] * action_count + np.arange(action_count)).astype(np.uint64)
-    bits = digests(values)[:, None] + counters * np.uint64(0x9E3779B97F4A7C15)
+    counters = (views.layers[:, None] * action_count + np.arange(action_count)).astype(np.uint64)
+    bits = digests(views.frames[:, 0])[:, None] + counters * np.uint64(0x9E3779B97F4A7C15)
     for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(multiplier)
     uniform = ((bits >> np.uint64(12)) + 0.5) / 2.0**52

@@ -73,6 +73,3 @@ class QNetwork(Network):
                 logits = logits.masked_fill(~allowed[rows, None], -torch.inf)
             parts.append(logits.amax(dim=2))
         return torch.cat(parts)
-
-    def option_masks(self, allowed: Array | None) -> Array | None:
-        return allowed

@@ -11,7 +11,7 @@ from torch import Tensor
 from vox_lib.data.arrays import Array
 from vox_lib.models.network.actor_critic import ActorCritic
 from vox_lib.models.network.checkpoint import Checkpoint
-from vox_lib.models.network.net import Network
+from vox_lib.models.network.net import Built, Network
 from vox_lib.models.network.q_network import QNetwork
 from vox_lib.models.network.views import Views
 from vox_lib.nets.bodies import threads
@@ -27,10 +27,14 @@ def built(start: Checkpoint) -> Network:
 def frozen(network: Checkpoint) -> Network:
     """For acting and for reading features. It is kept for as long as its checkpoint is."""
     if network not in _frozen:
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(0)  # For a network that was never trained.
-            _frozen[network] = built(network.for_acting()).eval()
+        _frozen[network] = for_reading(built, network)
     return _frozen[network]
+
+
+def for_reading(build: Callable[[Checkpoint], Built], start: Checkpoint) -> Built:
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(0)  # For weights that were never trained.
+        return build(start.for_acting()).eval()
 
 
 @contextmanager
@@ -53,7 +57,7 @@ def _read(
 
 
 def features_at(checkpoint: Checkpoint, views: Views, actions: Array) -> Array:
-    """(n, outputs) The heads' values and phi."""
+    """(n, outputs) The heads' values, and then the other outputs."""
     net = frozen(checkpoint)
     return _read(net, views, lambda x, _, rows: net.features(net.at(x, net.taken(actions[rows]))))
 

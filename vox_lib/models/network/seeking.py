@@ -1,6 +1,7 @@
 """The policy that `collect` plays: it rolls in by the cover, and then seeks what is new."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from vox_lib.data.arrays import Array, Observations, Rng, digests
 from vox_lib.data.experience import Experience
 from vox_lib.models.network.action_codes import RowCodes
 from vox_lib.models.network.checkpoint import Checkpoint
+from vox_lib.models.network.navigator import AnchorPolicies
 from vox_lib.models.network.noise import Noise
 from vox_lib.models.network.policies import NOISE, best_allowed, standardised
 from vox_lib.models.network.reading import logits_of, proposals_of
@@ -25,6 +27,8 @@ _PERSISTENCES_IN_HORIZON, _LONGEST_HELD, _LONGEST_CORRELATED = 16, 64, 4
 _HABIT_STEPS = 250  # A long episode draws new habits after so many, as a run has few such episodes.
 _RECALLED = 32  # Steps. Repeating an action in the same view costs one standard deviation.
 _NEWEST = 8  # Episodes that tell how long the next ones will be.
+# A roll-in that has not gained half a step for a fortieth of the horizon has arrived, or is stuck.
+_NEARER, _PATIENCES_IN_HORIZON, _LEAST_PATIENCE = 0.5, 40, 3
 _ROLLED_IN = 1 / 2  # Of the episodes. The others show the onward policy the task's own starts.
 
 
@@ -55,7 +59,7 @@ class Seekers:
 
     def assign(self, members: Array) -> BatchPolicy:
         is_plain = (members == len(self.cover)) | (not self.heads)
-        return _Seeking(self, self.cover.assign(members * ~is_plain), is_plain)
+        return _Seeking(self, members * ~is_plain, is_plain)
 
 
 class _Habits(NamedTuple):
@@ -73,15 +77,20 @@ class _Episodes:
     recent_views: Array  # (n, _RECALLED) Digests, in a ring.
     recent_actions: Array
     # Drawn at the first step.
-    roll_in: Array | None = None
+    roll_in: Array | None = None  # The last layer of each one's, as far as is known.
+    nearest: Array | None = None  # That each has come to its anchor.
     habits: _Habits | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class _Seeking:
     seekers: Seekers
-    cover: BatchPolicy
+    members: Array  # Of the cover.
     is_plain: Array
+
+    @cached_property
+    def cover(self) -> BatchPolicy:
+        return self.seekers.cover.assign(self.members)
 
     def reset(self, count: int, memory: Memory = None) -> Memory:
         shape, actions = self.seekers.network.shape, self.seekers.network.actions
@@ -94,8 +103,12 @@ class _Seeking:
     ) -> tuple[Array, Memory]:
         count, codes = len(layers), self.seekers.network.codes
         if memory.roll_in is None:
-            memory.roll_in = rng.integers(self.seekers.longest_roll_in + 1, size=count)
-            memory.roll_in *= (rng.random(count) < _ROLLED_IN) & ~self.is_plain
+            rolls = (rng.random(count) < _ROLLED_IN) & ~self.is_plain
+            memory.roll_in = rolls * rng.integers(self.seekers.longest_roll_in + 1, size=count)
+            if isinstance(self.seekers.cover, AnchorPolicies):
+                memory.roll_in, memory.nearest = rolls * 1, np.full(count, np.inf)
+        if memory.nearest is not None:
+            self._prolong_roll_ins(observations, layers, memory)
         if layers[0] % _HABIT_STEPS == 1:
             self._draw_habits(memory, count, rng)
         views, rolling = views_of(observations, layers, memory.history), layers <= memory.roll_in
@@ -109,6 +122,20 @@ class _Seeking:
             actions[rolling] = rolled[rolling]
         memory.history = remembered(views, actions)
         return actions, memory
+
+    def _prolong_roll_ins(self, observations: Observations, layers: Array, memory: Memory) -> None:
+        """Each goes on until it has come no nearer to its anchor for a while."""
+        seekers, rows = self.seekers, np.flatnonzero(layers <= memory.roll_in)
+        if not len(rows):
+            return
+        assert isinstance(seekers.cover, AnchorPolicies)
+        members = np.broadcast_to(self.members, len(layers))[rows]
+        distances = seekers.cover.distances(observations[rows], members)
+        is_nearer = distances < memory.nearest[rows] - _NEARER
+        memory.nearest[rows[is_nearer]] = distances[is_nearer]
+        patience = max(seekers.horizon // _PATIENCES_IN_HORIZON, _LEAST_PATIENCE)
+        memory.roll_in[rows[is_nearer]] = layers[rows[is_nearer]] + patience
+        memory.roll_in = np.minimum(memory.roll_in, seekers.longest_roll_in)
 
     def _listed(
         self, observations: Observations, views: Views, steered: Array, memory: Memory, rng: Rng

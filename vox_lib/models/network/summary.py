@@ -11,11 +11,13 @@ from vox_lib.cells.for_charts import chart_cells
 from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Recording
 from vox_lib.models.interface import PICTURES, Attrs, ModelSummary, Row
+from vox_lib.models.network.landmarks import farthest_first
 
 POOLS_LAYERS = True
 UNUSED_COLUMNS = {"untried", "rank"}  # A network needs no try of every pair.
 DISCOVERY_CAPTION = "Real-valued observations count by boxes, and others one by one."
 _CURVE_POINTS = 500
+_PICTURED_ANCHORS = 3 * PICTURES  # Three rows. Each picture replays an episode.
 
 
 def summarise(learned: list[Attrs], stride: int) -> ModelSummary:
@@ -59,10 +61,27 @@ def hardest_steps(store: Store) -> tuple[Recording, dict[int, int]]:
     return recording, {int(step): int(experience.layers[step]) for step in chosen[:PICTURES]}
 
 
+def anchors(store: Store) -> Array:
+    """They are far apart, so that a few show the cover's whole range."""
+    points, steps = _anchors(store, store.description.horizon)
+    return steps[farthest_first(points, _PICTURED_ANCHORS)[0]]
+
+
+def _anchors(store: Store, layer: int) -> tuple[Array, Array]:
+    """Their points and their steps. Format 3 has none, and nor has uniform play."""
+    arrays = store.read(Name("cover", store.group_of(layer))).arrays
+    steps = arrays.get("anchor_steps", np.zeros(0, dtype=int))
+    return arrays.get("policies/anchors", np.zeros((0, 1)))[steps >= 0], steps[steps >= 0]
+
+
 def charts(store: Store, rows: list[Row]) -> dict[str, tuple[Any, ...]]:
     traces: dict[str, list[float]] = {}
     for row in rows:
         arrays = store.read(Name("features", row["layer"]), ("losses/",)).arrays
         for name, trace in below(arrays, "losses/").items():
             traces.setdefault(name, []).extend(trace.tolist())
-    return {"losses": (traces,)} if traces else {}
+    drawn: dict[str, tuple[Any, ...]] = {"losses": (traces,)} if traces else {}
+    points, steps = _anchors(store, layer := rows[-1]["layer"])
+    if len(steps) > 1:
+        drawn["anchor_map"] = points, store.experience(layer).layers[steps]
+    return drawn

@@ -15,13 +15,14 @@ class Views:
     actions: Array  # (n, history, ...) The action after each earlier frame, or `no_actions`.
     layers: Array
     allowed: Array | None = None  # The masks.
+    extra: Array | None = None  # (n, `Shape.extra`)
 
     def __len__(self) -> int:
         return len(self.layers)
 
     def __getitem__(self, rows: slice | Array) -> "Views":
-        allowed = None if self.allowed is None else self.allowed[rows]
-        return Views(self.frames[rows], self.actions[rows], self.layers[rows], allowed)
+        optional = (None if own is None else own[rows] for own in (self.allowed, self.extra))
+        return Views(self.frames[rows], self.actions[rows], self.layers[rows], *optional)
 
     @property
     def happened(self) -> Array:

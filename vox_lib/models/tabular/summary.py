@@ -56,6 +56,10 @@ def hardest_steps(store: Store) -> tuple[Recording, dict[int, int]]:
     return recording, depths
 
 
+def anchors(store: Store) -> Array:
+    return np.zeros(0, dtype=int)
+
+
 def charts(store: Store, rows: list[Row]) -> dict[str, tuple[Any, ...]]:
     return {}
 

@@ -19,13 +19,13 @@ BUILT_IN = "environments"
 REVISIONS = {
     BUILT_IN: 1,
     "describe": 9,
-    "collect": 12,
-    "learn": 11,
-    "spanner": 8,
-    "cover": 7,
-    "plan": 11,
-    "evaluate": 18,
-    "report": 13,
+    "collect": 13,
+    "learn": 12,
+    "spanner": 9,
+    "cover": 8,
+    "plan": 12,
+    "evaluate": 19,
+    "report": 14,
 }
 # The modules that each stage imports by name, beside its own in pipeline/.
 _BY_NAME = {
@@ -35,7 +35,12 @@ _BY_NAME = {
     "spanner": ("models/*/spanner.py", "models/*/format.py", "explorers/*.py"),
     "cover": ("models/*/cover.py",),
     "plan": ("models/*/plan.py", "models/*/format.py"),
-    "evaluate": ("models/*/plan.py", "models/*/format.py", "models/*/summary.py"),
+    "evaluate": (
+        "models/*/plan.py",
+        "models/*/format.py",
+        "models/*/states.py",
+        "models/*/summary.py",
+    ),
     "report": ("models/*/summary.py", "report/*.j2"),
 }
 _RELEASE = Path(__file__).with_name("release.json")  # What `make release` noted of the code.
