@@ -27,7 +27,7 @@ _GROWTH = 1.15  # An atlas serves until the steps have grown by so much. A refit
 # Gradient steps, as multiples of `features.updates` without an actor: for each new step, and in the
 # last group for each root of all steps. That group's cover is the product, so it gets about half.
 _FOR_NEW_STEP, _AT_LAST = 0.25, 120
-_LEAST = 2000  # About a hundred gradient steps. With fewer, a first cover gets nowhere.
+_LEAST = 4000  # A few hundred gradient steps. With fewer, a first cover gets nowhere.
 _LISTED_SHARE = 0.6  # Of those. With no actor to trail its critic, fewer do.
 _REPLEARN_SHARE = 0.75  # Of the navigator's gradient steps.
 # The navigator's discount and lambda. It need not look far, since the embedding's distances lead

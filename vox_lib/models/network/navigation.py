@@ -48,18 +48,21 @@ class AnchorReplay(Replay):
         seen = self.embedding.read(views.frames.reshape(-1, self.shape.size))
         distances = np.linalg.norm(seen.points[:: views.frames.shape[1]] - anchors, axis=1)
         distances += _NEAR * np.log1p(distances)
-        progress = distances[batch.before] - distances[batch.after]
-        return replace(batch, views=self.navigator.anchored(views, anchors, seen), rewards=progress)
+        return replace(
+            batch, views=self.navigator.anchored(views, anchors, seen), distances=distances
+        )
 
 
 def navigation_objective(seen: Replayed) -> Loss:
     """The last head is the critic, whose values are not squashed. One before it imitates."""
     network, batch = seen.network, seen.batch
-    assert batch.rewards is not None
+    assert batch.distances is not None
     # A random walk's return then has a size of about 1.
     scale = np.sqrt(1 - network.start.hyperparameters.discount)
-    rewards = seen.tensor((scale * batch.rewards).astype(np.float32))[:, :, None]
-    values = network.best(seen.states, seen.encoded.allowed)[:, -1:]
+    left = seen.tensor((scale * batch.distances[:, None]).astype(np.float32))
+    rewards = left[seen.tensor(batch.before)] - left[seen.tensor(batch.after)]
+    # No policy gains more than the distance that is left. An untried action might promise more.
+    values = network.best(seen.states, seen.encoded.allowed)[:, -1:].minimum(left)
     returns = seen.returns(rewards, values)
     targets, cloning = seen.mean_by_pair(returns)[:, 0], None
     if network.shape.heads == WITH_CLONING:

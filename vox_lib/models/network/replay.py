@@ -33,6 +33,7 @@ class Batch:
     goes_on: Array  # The next stored step follows it.
     uniform: int  # The first so many windows were drawn uniformly from all steps.
     rewards: Array | None = None  # Under hindsight, what the steps pay for their goals.
+    distances: Array | None = None  # Of each view from its anchor, if it has one.
 
 
 @dataclass(frozen=True, eq=False)

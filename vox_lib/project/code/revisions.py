@@ -20,7 +20,7 @@ REVISIONS = {
     BUILT_IN: 1,
     "describe": 9,
     "collect": 13,
-    "learn": 12,
+    "learn": 13,
     "spanner": 9,
     "cover": 8,
     "plan": 12,
