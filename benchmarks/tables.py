@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from benchmarks import comparison, defaults, remedies, simulators, unlisted, verdicts
+from benchmarks import comparison, covers, defaults, remedies, simulators, unlisted, verdicts
 from benchmarks.cells import Table, at_target, number, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
@@ -181,7 +181,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         simulators.held_back_simulators,
         unlisted.unlisted,
         unlisted.held_back,
-        unlisted.network_parts,
+        covers.network_parts,
         unlisted.network_cost,
         defaults.outside,
         comparison.peers,
@@ -209,7 +209,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
 }
 # Those whose runs evaluate a policy. The others measure costs, or other learners.
 _JUDGED = (
-    *("pitfalls", "unlisted", "held_back", "network_parts", "outside", "slippery", "rich"),
+    *("pitfalls", "unlisted", "held_back", "outside", "slippery", "rich"),
     *("smooth_sizes", "parts", "presets", "unseen", "paper", "departures", "explorers"),
     "traps",
 )

@@ -40,6 +40,7 @@ TUNED = {
     "MultiRoom-N4-S5-v1": Task(minigrid("MultiRoom-N4-S5-v1", 80, 200_000), 0.9),
     "LavaCrossingS9N1": Task(minigrid("LavaCrossingS9N1-v0", 60, 150_000), 0.8),
     "KeyCorridorS3R2": Task(minigrid("KeyCorridorS3R2-v0", 100, 300_000), 0.8),
+    "DoorKey-6x6 as pixels": Task(_PIXELS),
     "CartPole-v1": Task(_task("CartPole-v1", 500, 30_000), 475),
     "PointMaze_UMaze-v3": Task(_task("gymnasium_robotics:PointMaze_UMaze-v3", 300, 100_000), 170),
     "MinAtar Breakout": Task(_minatar("breakout"), 6.5),
@@ -75,24 +76,6 @@ def held_back(ledger: Ledger) -> Table:
         random = ledger.get(Trial("lock", FIRST_SEED, changes, False, "uniform"))
         found = ledger.over_seeds("lock", 1, changes)
         rows.append([*_row(name, changes, found), spread([random], "return")])
-    return rows
-
-
-def network_parts(ledger: Ledger) -> Table:
-    variants: dict[str, Result] = {
-        "the default": {},
-        "φ without RepLearn's training": {"replearn.iterations": 1},
-        "random heads for the spanner's": {
-            "explorer": "variations:random_heads",
-            "features.model": "network",  # Under `auto`, another explorer picks `layerwise`.
-        },
-    }
-    rows = [["task", "variant", "return", "successes met", "observations the cover reaches"]]
-    for task, changes in {"DoorKey-8x8": _DOORKEY, "DoorKey-6x6 as pixels": _PIXELS}.items():
-        for name, variant in variants.items():
-            found = ledger.over_seeds("lock", _SEEDS, changes | variant)
-            counts = [spread(found, key) for key in ("paid_episodes", "cover_reach")]
-            rows.append([task, name, each_seed(found, "return"), *counts])
     return rows
 
 

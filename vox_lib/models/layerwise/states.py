@@ -28,7 +28,7 @@ def cells(store: Store, observations: Observations, layer: int) -> Array:
     horizon = store.description.horizon
     if layer > horizon:
         return np.full(len(observations), -1)
-    psi = _psi(store, observations, layer)
+    psi = np.pad(_psi(store, observations, layer), ((0, 0), (0, 1)))  # A layer may have no cell.
     return np.where(psi.any(axis=1), psi.argmax(axis=1) * horizon + layer - 1, -1)
 
 
