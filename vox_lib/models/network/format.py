@@ -9,6 +9,7 @@ from vox_lib.artifacts.names import Name, checkpoint_name, groups
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array
 from vox_lib.envs.description import Spaces
+from vox_lib.errors import VoxError
 from vox_lib.models.collection import NO_ROLL_IN
 from vox_lib.models.interface import StoredCover
 from vox_lib.models.network import NAME
@@ -31,9 +32,10 @@ def read_network(store: Store, layer: int) -> Checkpoint:
     return _read_learned(store, layer)[0]
 
 
-def read_atlas(store: Store, layer: int) -> Atlas | None:
-    """None in format 3."""
-    return _read_learned(store, layer)[1]
+def read_atlas(store: Store, layer: int) -> Atlas:
+    if not (atlas := _read_learned(store, layer)[1]):
+        raise VoxError("This run's network is in format 3, which has no embedding. Run it again.")
+    return atlas
 
 
 def _read_learned(store: Store, layer: int) -> tuple[Checkpoint, Atlas | None]:
@@ -51,8 +53,10 @@ def _read_learned(store: Store, layer: int) -> tuple[Checkpoint, Atlas | None]:
 
 
 def earlier_network(store: Store, layer: int) -> Checkpoint | None:
-    """That of the group before this one, if it has one."""
-    has_one = layer > 1 and model_at(store, layer - 1) == NAME
+    """That of the group before this one, if it has one. Format 3's cannot be trained on."""
+    has_one = (
+        layer > 1 and model_at(store, layer - 1) == NAME and _read_learned(store, layer - 1)[1]
+    )
     return read_network(store, layer - 1) if has_one else None
 
 

@@ -20,7 +20,6 @@ _UNIFORM = -1  # In place of a landmark, or of its step.
 def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: Rng) -> Content:
     store, settings = workspace.store, workspace.settings
     atlas, experience = read_atlas(store, layer), store.experience(layer)
-    assert atlas
     if not len(atlas.landmarks.steps):  # The cap allowed no step, so there is nowhere to head for.
         attrs = {"policy_count": 1, "swaps": 0, "capped": False, "oracle_calls": 0, "rank": 0}
         return Content(_anchors(atlas.landmarks, np.array([_UNIFORM])), attrs)

@@ -5,7 +5,6 @@ from scipy.spatial.distance import cdist
 
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, Observations
-from vox_lib.errors import VoxError
 from vox_lib.models.network.atlas import Atlas
 from vox_lib.models.network.embedding import embedded
 from vox_lib.models.network.format import read_atlas
@@ -33,6 +32,4 @@ def reach(workspace: Workspace, target: Array) -> PolicySet:
 
 
 def _atlas(store: Store) -> Atlas:
-    if not (atlas := read_atlas(store, store.description.horizon)):
-        raise VoxError("This run's network is in format 3, which has no embedding. Run it again.")
-    return atlas
+    return read_atlas(store, store.description.horizon)
