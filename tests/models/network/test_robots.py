@@ -141,11 +141,13 @@ def test_hindsight_reaches_goals_and_only_plan_asks_for_rewards(tmp_path, monkey
 
 
 @pytest.mark.long
-def test_a_plan_stays_greedy_where_standing_still_repeats_a_state(tmp_path):
+def test_a_plan_is_stochastic_only_where_that_earns_more(tmp_path, monkeypatch):
+    """Standing still repeats a state, so both policies are fitted. They earn about the same."""
     changes = sized(20, 6000) | {"features.model": "network"}
     root = finished(tmp_path, "robots:Resting-v0", changes)
-    assert planned(root, "heads") == 2 and planned(root, "temperature") == 0
-    assert metrics(root)["return"] > 11
+    assert planned(root, "heads") == 2 and metrics(root)["return"] > 11
+    monkeypatch.setattr("vox_lib.models.network.planner.TEMPERATURE", 5.0)  # It then blunders.
+    assert vox_lib.load(root).plan()._policies.temperature == 0
 
 
 def test_pictures_that_cannot_be_listed_get_the_network(tmp_path):
