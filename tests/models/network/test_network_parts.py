@@ -20,6 +20,7 @@ from vox_lib.models.network.inputs import Inputs
 from vox_lib.models.network.noise import Noise
 from vox_lib.models.network.q_network import QNetwork
 from vox_lib.models.network.replay import Replay
+from vox_lib.models.network.views import Views
 from vox_lib.models.select.history import helpful_history
 from vox_lib.models.select.kind_of_state import Diagnosis
 from vox_lib.models.select.too_many_states import too_many_to_list
@@ -103,7 +104,8 @@ def test_a_box_has_a_short_code_and_a_few_combinations_have_one_each():
 
 def test_hashed_draws_follow_the_softmax():
     chances, layers = np.array([0.6, 0.3, 0.1]), np.arange(1, 4001)
-    draws = policies._gumbel(np.zeros((len(layers), 2)), layers, 3)
+    views = Views(np.zeros((len(layers), 1, 2)), np.zeros((len(layers), 0)), layers)
+    draws = policies.gumbel(views, 3)
     counts = np.bincount((np.log(chances) + draws).argmax(axis=1))
     assert counts / len(layers) == pytest.approx(chances, abs=0.025)
 
