@@ -63,7 +63,7 @@ def test_features_that_half_the_data_makes_worse_are_warned_of_and_more_data_hel
 def test_a_network_that_misses_what_its_steps_show_is_beaten_by_a_table(tmp_path):
     """A long trace blurs the one way that pays, and the planner's own short one does not."""
     changes = {"features.history": 3, "seed": 1}
-    with mock.patch.dict("vox_lib.models.network.planner._TRACES", short=0.9):
+    with mock.patch.dict("vox_lib.models.network.planner._TRACES", short=1.0):
         root = explored(tmp_path, "traps:Switch-v0", 5, changes)
     assert metrics(root)["return"] == pytest.approx(0.3) and not causes(root)
     assert_warned(root, "plan_mismatch")

@@ -91,6 +91,8 @@ def _seekers(steering: _Steering, experience: Experience, collection: Collection
     longest_roll_in = int(_ROLL_IN_SHARE * horizon)
     if not isinstance(collection.cover.policies, AnchorPolicies):  # Those of another model.
         longest_roll_in = min(collection.config.first - 1, longest_roll_in)
+    if network.shape.history:  # An anchor is one observation, which then does not tell the state.
+        longest_roll_in = 0
     heads = _WITH_ENDINGS if (experience.endings == Ending.TERMINATED).any() else (NOVELTY,)
     return Seekers(
         collection.cover.policies, longest_roll_in, network, heads, horizon, has_plain=True

@@ -19,7 +19,7 @@ BUILT_IN = "environments"
 REVISIONS = {
     BUILT_IN: 1,
     "describe": 9,
-    "collect": 13,
+    "collect": 14,
     "learn": 13,
     "spanner": 9,
     "cover": 8,
