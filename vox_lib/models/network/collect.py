@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Ending, Experience
 from vox_lib.models.collection import NO_ROLL_IN, Collection
 from vox_lib.models.network.checkpoint import Checkpoint, Shape
 from vox_lib.models.network.fitted_q import Trainer, trainable
-from vox_lib.models.network.format import earlier_network, toward_the_rare
+from vox_lib.models.network.format import earlier_network
 from vox_lib.models.network.growing import grown, history_for, new_network
 from vox_lib.models.network.hyperparameters import SETTINGS
 from vox_lib.models.network.navigator import AnchorPolicies
@@ -49,7 +51,7 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
     per_round = min(budget / _ROUNDS, _LONGEST_ROUND)
     longest = horizon if config.lookahead is None else min(config.last + config.lookahead, horizon)
 
-    steering, cover = None, toward_the_rare(workspace.store, config.first, collection.cover)
+    steering, cover = None, _toward_the_rare(workspace.store, config.first, collection.cover)
     if network := earlier_network(workspace.store, config.first):
         trained_on = workspace.store.experience(config.first - 1)
         steering = _Steering(network, trained_on)
@@ -72,6 +74,14 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
         collection.play_whole(seekers, owners, longest)
         steering = steering if len(steering.trained_on) else None
     return True
+
+
+def _toward_the_rare(store: Store, layer: int, cover: Mixture) -> Mixture:
+    """The cover for `layer`, weighted to roll in by: what is new lies beyond the rarest anchors."""
+    name = Name("cover", store.group_of(layer - 1)) if layer > 1 else None
+    crowding = store.read(name, ("crowding",)).arrays.get("crowding", 1) if name else 1
+    weights = cover.weights / crowding
+    return Mixture(cover.policies, weights / weights.sum())
 
 
 def _whole_episodes(collection: Collection, experience: Experience, longest: int) -> int:

@@ -133,6 +133,18 @@ class Trainer:
         """The steps to replay. Those that repeat a pair share a row, and so a gradient step."""
         return self._values.updates * self._values.batch * new_steps
 
+    def train(
+        self, loss_for: Callable[[Replayed], Loss], updates: int, settles: bool = True
+    ) -> Iterator[float]:
+        """Yields the share that is done. If it `settles`, the rate falls to 0 in the second half.
+
+        That averages out the noise of its last steps.
+        """
+        while (done := self.gradient_steps / updates) < 1:
+            yield done
+            pace = min(2 * (1 - done), 1) if settles else 1
+            self.sweep(loss_for, pace, updates - self.gradient_steps)
+
     def sweep(
         self, loss_for: Callable[[Replayed], Loss], pace: float = 1.0, most: int | None = None
     ) -> None:

@@ -18,7 +18,7 @@ from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.navigator import AnchorPolicies, Navigator
 from vox_lib.models.network.policies import NOISE, NetworkPolicies
 from vox_lib.models.stored import model_at
-from vox_lib.policies.protocol import Mixture, PolicySet
+from vox_lib.policies.protocol import PolicySet
 
 
 def encode_learned(steering: Checkpoint, atlas: Atlas) -> State:
@@ -76,14 +76,6 @@ def read_cover(store: Store, layer: int) -> StoredCover:
     else:  # Format 3's policies are weighted sums of its heads.
         policies = NetworkPolicies(network, arrays["policies/heads"][:, None], layers, NOISE)
     return StoredCover(policies, arrays["weights"], arrays["origins"], serves_next=False)
-
-
-def toward_the_rare(store: Store, layer: int, cover: Mixture) -> Mixture:
-    """The cover for `layer`, weighted to roll in by: what is new lies beyond the rarest anchors."""
-    name = Name("cover", store.group_of(layer - 1)) if layer > 1 else None
-    crowding = store.read(name, ("crowding",)).arrays.get("crowding", 1) if name else 1
-    weights = cover.weights / crowding
-    return Mixture(cover.policies, weights / weights.sum())
 
 
 def encode_policy(policy: PolicySet) -> Content | None:

@@ -120,8 +120,6 @@ class Mapping:
     def _trained(self, replay: AnchorReplay, updates: int) -> Checkpoint:
         with trainable(replay.navigator.network, self.workspace.settings.device, self.rng) as net:
             trainer = Trainer(net, replay, self.rng)
-            while (done := trainer.gradient_steps / updates) < 1:
+            for done in trainer.train(navigation_objective, updates, settles=self.is_last):
                 self.workspace.show(f"training the navigator: {done:.0%}")
-                pace = min(2 * (1 - done), 1) if self.is_last else 1
-                trainer.sweep(navigation_objective, pace, updates - trainer.gradient_steps)
             return net.checkpoint()

@@ -136,7 +136,6 @@ class CriticPlanner:
     def train(
         self, updates: int, first_recent: int | None = None, outliers: Outliers = Outliers.COUNTED
     ) -> None:
-        """The rate falls to 0 in the second half, which averages out its noise."""
         if not len(self.experience):
             return
         replay = self._replay(len(self.experience) if first_recent is None else first_recent)
@@ -144,9 +143,8 @@ class CriticPlanner:
         with trainable(self.network, self.device, self.rng) as network:
             objective = CriticObjective(rewards, values, outliers)
             trainer = Trainer(network, replay, self.rng)
-            while (done := trainer.gradient_steps / updates) < 1:
+            for done in trainer.train(objective, updates):
                 self.workspace.show(f"training: {done:.0%}")
-                trainer.sweep(objective, min(2 * (1 - done), 1), updates - trainer.gradient_steps)
             self.network = trainer.checkpoint()
 
     @property

@@ -33,7 +33,7 @@ class Batch:
     goes_on: Array  # The next stored step follows it.
     uniform: int  # The first so many windows were drawn uniformly from all steps.
     rewards: Array | None = None  # Under hindsight, what the steps pay for their goals.
-    distances: Array | None = None  # Of each view from its anchor, if it has one.
+    distances: Array | None = None  # From each view to its anchor, as the navigator is paid.
 
 
 @dataclass(frozen=True, eq=False)
