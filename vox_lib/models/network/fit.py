@@ -6,6 +6,7 @@ import numpy as np
 
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
+from vox_lib.artifacts.names import Name
 from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Experience
 from vox_lib.envs.actions import Actions
@@ -15,7 +16,7 @@ from vox_lib.models.network.checkpoint import Checkpoint, Shape
 from vox_lib.models.network.embedding import points_at
 from vox_lib.models.network.fitted_q import Trainer, trainable
 from vox_lib.models.network.format import earlier_network, encode_learned, read_atlas
-from vox_lib.models.network.gap import measure
+from vox_lib.models.network.gap import Measured, measure
 from vox_lib.models.network.growing import grown, history_for, new_network
 from vox_lib.models.network.hyperparameters import Hyperparameters
 from vox_lib.models.network.mapping import Mapping
@@ -43,7 +44,7 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
         steering = trainer.checkpoint()
     is_last = layer + store.description.stride > horizon
     mapping = Mapping(workspace, steering, experience, is_last, rng)
-    atlas = mapping.updated(read_atlas(store, layer - 1) if known else None)
+    atlas = mapping.updated(earlier := read_atlas(store, layer - 1) if known else None)
 
     state = encode_learned(steering, atlas)
     losses = mapping.losses | ({"values": objective.losses} if objective.losses else {})
@@ -53,7 +54,10 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
     attrs |= {"history": start.shape.history, **asdict(_untried(replay, start.actions))}
     attrs |= {"kind_of_state": UNLISTED, "cells": len(experience.keys), "information": 0.0}
     attrs |= {f"loss_{name}": trace[-1] for name, trace in losses.items() if np.isfinite(trace[-1])}
-    if measured := measure(steering, atlas, replay, rng):
+    if atlas is earlier:
+        before = store.attrs(Name("features", store.group_of(layer - 1)))
+        attrs |= {key: before[key] for key in Measured._fields if key in before}
+    elif measured := measure(steering, atlas, replay, rng):
         attrs |= measured._asdict()
     return Content(arrays, attrs), state
 

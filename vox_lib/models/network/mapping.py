@@ -23,11 +23,13 @@ from vox_lib.models.network.sample import Sample
 from vox_lib.workspace.workspace import Workspace
 
 _AUTO_DIM = 128  # Anchors. A maze of 50 squares then gets two or three in each.
-_GROWTH = 1.15  # An atlas serves until the steps have grown by so much. A refit has a fixed cost.
+# A refit has a fixed cost. So an atlas serves until the steps have doubled, or else have grown both
+# by this share and by this number.
+_GROWTH, _NEW_STEPS = 0.15, 4000
 # Gradient steps, as multiples of `features.updates` without an actor: for each new step, and in the
 # last group for each root of all steps. That group's cover is the product, so it gets about half.
 _FOR_NEW_STEP, _AT_LAST = 0.25, 120
-_LEAST = 4000  # A few hundred gradient steps. With fewer, a first cover gets nowhere.
+_LEAST = 1000  # Some dozens of gradient steps. With fewer, a first cover gets nowhere.
 _LISTED_SHARE = 0.6  # Of those. With no actor to trail its critic, fewer do.
 _REPLEARN_SHARE = 0.75  # Of the navigator's gradient steps.
 # The navigator's discount and lambda. It need not look far, since the embedding's distances lead
@@ -50,10 +52,10 @@ class Mapping:
         """`atlas` is the last group's, if its networks have the steering network's sizes."""
         settings, experience = self.workspace.settings, self.experience
         dim = _AUTO_DIM if settings.features.dim == "auto" else settings.features.dim
-        is_fresh = atlas and atlas.landmarks.dim == dim and len(experience) <= _GROWTH * atlas.steps
-        if atlas and is_fresh and not self.is_last:
-            return atlas
         known, earlier = (atlas.steps, atlas.navigator) if atlas else (0, None)
+        is_fresh = len(experience) - known <= min(known, max(_GROWTH * known, _NEW_STEPS))
+        if atlas and atlas.landmarks.dim == dim and is_fresh and not self.is_last:
+            return atlas
         updates = self._updates(known)
         with on_device(Embedding, self._embedding(earlier), settings.device, self.rng) as embedding:
             if not len(experience):

@@ -88,10 +88,13 @@ class RepLearn:
         points = self.embedding(experience.values(places))[0]
         now, earlier, start = points[torch.as_tensor(rows, device=points.device)].chunk(3)
         near = ((now - earlier).square().sum(dim=1) + _TINY).pow(_POWER / 2).mean().pow(1 / _POWER)
-        come = now - start
+        # No state is farther from the start than its steps can have taken it. Without that limit, a
+        # step that most batches miss, such as one through a door, would be stretched without end.
+        most = near * torch.as_tensor(experience.layers[steps, None], device=points.device)
+        come, came = (_within(ends - start, most) for ends in (now, earlier))
         # The sum of the standard deviations along the principal axes.
         breadth = torch.linalg.svdvals(come - come.mean(dim=0)).sum() / len(come) ** 0.5
-        far = torch.cdist(come, earlier - start).mean() + _BREADTH * breadth
+        far = torch.cdist(come, came).mean() + _BREADTH * breadth
         ratio: Tensor = near / (near + far)
         return ratio
 
@@ -101,3 +104,8 @@ class RepLearn:
         size = self.embedding.start.hyperparameters.batch
         ratio = self._ratio(self.rng.integers(first, len(self.experience), size=size))
         self.losses[name] = [float(ratio)]
+
+
+def _within(vectors: Tensor, most: Tensor) -> Tensor:
+    lengths = (vectors.square().sum(dim=1, keepdim=True) + _TINY).sqrt()
+    return vectors * (most / lengths).clamp(max=1)

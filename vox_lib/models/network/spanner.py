@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.hdf5 import Content
+from vox_lib.artifacts.names import Name
 from vox_lib.data.arrays import Array, Rng, first_seen, rank_of
 from vox_lib.explorers.running import run_explorer
 from vox_lib.explorers.selection import Selection
+from vox_lib.models.network.atlas import Atlas
 from vox_lib.models.network.embedding import SIZE, embedded
 from vox_lib.models.network.format import read_atlas
 from vox_lib.models.network.landmarks import Landmarks
@@ -18,12 +21,18 @@ _UNIFORM = -1  # In place of a landmark, or of its step.
 
 
 def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: Rng) -> Content:
-    store, settings = workspace.store, workspace.settings
-    atlas, experience = read_atlas(store, layer), store.experience(layer)
+    """One atlas serves several groups, and gives the same anchors in each."""
+    store, atlas = workspace.store, read_atlas(workspace.store, layer)
+    key = "anchors", atlas.steps, sha256(atlas.landmarks.points.tobytes())
+    return store.keep(Name("transitions", 1), key, lambda: _chosen(workspace, atlas, layer))
+
+
+def _chosen(workspace: Workspace, atlas: Atlas, layer: int) -> Content:
+    settings, experience = workspace.settings, workspace.store.experience(layer)
     if not len(atlas.landmarks.steps):  # The cap allowed no step, so there is nowhere to head for.
         attrs = {"policy_count": 1, "swaps": 0, "capped": False, "oracle_calls": 0, "rank": 0}
         return Content(_anchors(atlas.landmarks, np.array([_UNIFORM])), attrs)
-    typical = experience.values(rng.choice(experience.after, _TYPICAL))
+    typical = experience.values(experience.after[np.arange(_TYPICAL) * atlas.steps // _TYPICAL])
     oracles = oracles_for(atlas.landmarks, embedded(atlas.navigator.embedding, typical).points)
     no_top_up = settings.spanner.model_copy(update={"top_up": False})  # That one needs cells.
     selection = run_explorer(settings.explorer, oracles, no_top_up)
