@@ -23,6 +23,16 @@ from vox_lib.verdict.overview import overview
 
 HERE = Path(__file__).parent
 VOX = [str(Path(sys.executable).with_name("vox")), "run"]
+# Those that define tasks. Each project gets a copy.
+_MODULES: tuple[str, ...] = (
+    "variations",
+    "tasks",
+    "goals",
+    "held_back_traps",
+    "crane",
+    "machining",
+)
+_MODULES += ("../examples/lease", "../examples/rover")
 Result = dict[str, Any]
 
 
@@ -51,8 +61,8 @@ def measure(trial: Trial) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         create(root, trial.preset, list(changes.items()))
-        for module in ("variations.py", "tasks.py", "goals.py", "held_back_traps.py"):
-            shutil.copy(HERE / module, root)
+        for module in _MODULES:
+            shutil.copy(HERE / f"{module}.py", root)
         if trial.method != "vox":
             start = time.perf_counter()
             result = _probe(root, trial.method, trial.steps, environ)
@@ -100,6 +110,7 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
     result |= {"paid": float(np.mean(returns["returns/planned"] > 0))} if returns else {}
     layers, result["is_sound"] = summary["layers"], summary["verdict"]["is_sound"]
     result["lines"] = summary["verdict"]["lines"]
+    result["found"] = store.attrs(Name("evaluation"))["found"]
     if alphas := [layer["alpha"] for layer in layers if layer["alpha"] is not None]:
         result["worst_alpha"] = min(alphas)
     files = sorted(path for path in (root / "data").rglob("*") if path.is_file())

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import vox_lib
+from benchmarks.bugs import at_random, by_hypothesis
 from benchmarks.goals import GOALS, Goal, IsMet
 from benchmarks.peers.running import PEERS, Problem, run_peer
 from benchmarks.reaching import of_cover
@@ -158,6 +159,7 @@ PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
         probe.__name__: probe
         for probe in (saved, exact, sepsis, precise, uniform, of_cover, goals, handing, collecting)
     },
+    **{probe.__name__: probe for probe in (by_hypothesis, at_random)},
     "SAC": sac,
     **{name: partial(peer, name) for name in PEERS},
     **{f"{name} from starts": partial(learning, name, False) for name in ("PPO", "DQN")},

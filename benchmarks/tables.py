@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from benchmarks import comparison, covers, defaults, remedies, simulators, unlisted, verdicts
+from benchmarks import bugs, comparison, covers, defaults, remedies, simulators, unlisted, verdicts
 from benchmarks.cells import Table, at_target, number, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
@@ -40,6 +40,7 @@ def starts(ledger: Ledger) -> Table:
             {"env.id": "tasks:DeepSea-v0", "horizon": 14, "env.kwargs": {"size": 14}},
             80_000,
         ),
+        "DoorKey-8x8": ("PPO", unlisted.minigrid("DoorKey-8x8-v0", 100, 100_000), 300_000),
     }
     seeds = range(FIRST_SEED + 1, FIRST_SEED + 3)  # The first was seen as the tasks were chosen.
     for name, (learner, changes, steps) in tasks.items():
@@ -183,6 +184,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         unlisted.held_back,
         covers.network_parts,
         unlisted.network_cost,
+        bugs.bugs,
         defaults.outside,
         comparison.peers,
         comparison.peer_times,

@@ -57,6 +57,14 @@ def minatar(game: str, seed: int = 0) -> gym.Env[Any, Any]:
     return env
 
 
+class TankCheck(gym.Wrapper[Any, Any, Any, Any]):
+    """The machining centre's third bug shows as a number alone. This states the invariant."""
+
+    def step(self, action: Any) -> Any:
+        *outcome, info = self.env.step(action)
+        return *outcome, info | {"tank_is_negative": info["tank_litres"] < 0}
+
+
 def atari(game: str, seed: int = 0) -> gym.Env[Any, Any]:
     """Four grey frames of 84 x 84, four frames apart, with no sticky actions. `reset` seeds it."""
     env = gym.make(f"ale_py:ALE/{game}-v5", frameskip=1, repeat_action_probability=0.0)

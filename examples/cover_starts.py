@@ -42,6 +42,12 @@ class Metered(gym.Wrapper[Any, Any, Any, Any]):
         return self.env.step(action)
 
 
+def flat(env: Env) -> Env:
+    """Stable-Baselines3 would take a small grid of bytes for a picture, and divide it by 255."""
+    is_grid = len(env.observation_space.shape or ()) > 1
+    return gym.wrappers.FlattenObservation(env) if is_grid else env
+
+
 def train(
     learner: str, make: Callable[[], Env], project: Path | None, total: int, seed: int
 ) -> dict[str, float]:
@@ -51,10 +57,10 @@ def train(
     if project:
         env = vox_lib.CoverStarts(metered, vox_lib.load(project))
         spent = json.loads((project / "data/metrics.json").read_text())["steps"]
-    model = LEARNERS[learner]("MlpPolicy", env, seed=seed, device="cpu")
+    model = LEARNERS[learner]("MlpPolicy", flat(env), seed=seed, device="cpu")
     margin = 100  # Stop before the roll-in that might pass the total.
     model.learn(total, lambda *context: spent + metered.steps + margin < total)
-    ordinary = DummyVecEnv([lambda: Monitor(make())])
+    ordinary = DummyVecEnv([lambda: Monitor(flat(make()))])
     ordinary.seed(seed + 1)
     mean: Any = evaluate_policy(model, ordinary, 200)[0]
     return {"return": float(mean), "steps": spent + metered.steps}

@@ -19,6 +19,7 @@ UNDRAWN = {
     "envs",
     "evaluation",
     "explorers",
+    "findings",
     "models",
     "verdict",
 }

@@ -13,6 +13,7 @@ from vox_lib.errors import VoxError
 _HOMES = {
     "Cover": "api.run",
     "CoverStarts": "api.cover_starts",
+    "Finding": "api.finding",
     "Policy": "api.policy",
     "Run": "api.run",
     "explore": "api.exploring",

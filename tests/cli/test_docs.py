@@ -1,6 +1,7 @@
 """The docs' commands and snippets run as printed."""
 
 import re
+import shutil
 import sys
 
 import pytest
@@ -12,9 +13,13 @@ def blocks(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", text, re.M | re.S)
 
 
-def test_the_walkthrough_runs_and_prints_what_it_says(tmp_path):
+@pytest.mark.parametrize(
+    "page", ["walkthrough", pytest.param("test-your-simulator", marks=pytest.mark.long)]
+)
+def test_a_guide_runs_and_prints_what_it_says(tmp_path, page):
     folder = tmp_path
-    for language, text in blocks("docs/walkthrough.md"):
+    shutil.copy(CHECKOUT / "examples/lease.py", folder)
+    for language, text in blocks(f"docs/{page}.md"):
         if language == "sh":
             command(folder, "bash", "-ec", text)
             folder = folder.joinpath(*re.findall(r"^cd (\S+)", text, re.M))

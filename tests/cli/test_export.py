@@ -2,7 +2,7 @@ import gymnasium as gym
 import minari
 import numpy as np
 import pytest
-from harness import finished, metrics
+from harness import finished, metrics, vox
 
 from vox_lib.cli.commands.export import export
 from vox_lib.envs.making import make
@@ -20,6 +20,19 @@ def exported(tmp_path, monkeypatch, env, changes=None):
             export(workspace, "vox/cover-v0", None, None, 40)
     assert list(minari.list_local_datasets()) == ["vox/cover-v0"]
     return minari.load_dataset("vox/cover-v0")
+
+
+def test_a_dict_is_flattened_as_gymnasium_would(tmp_path, monkeypatch):
+    root = finished(tmp_path / "run", "Nested")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
+    vox(root, "export", "vox/flat-v0", "--stored", "--flatten")
+    dataset = minari.load_dataset("vox/flat-v0")
+    real = dataset.recover_environment()
+    assert isinstance(dataset.observation_space, gym.spaces.Box)
+    for episode in dataset:
+        first = real.reset(seed=0)[0]
+        seen = [first, *(real.step(action)[0] for action in episode.actions)]
+        np.testing.assert_array_equal(episode.observations, seen)
 
 
 @pytest.mark.parametrize("env", ["Fragile", "TwoDials", "Switches", "Offset", "Nested"])

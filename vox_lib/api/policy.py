@@ -14,7 +14,7 @@ from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.envs import masks
 from vox_lib.errors import VoxError
 from vox_lib.models import stored
-from vox_lib.policies.protocol import Memory, PolicySet, sole
+from vox_lib.policies.protocol import Memory, PolicySet, Portable, sole
 from vox_lib.workspace.streams import Stream
 
 
@@ -26,6 +26,8 @@ class Policy:
         self._policies, self._spec, self._place = policies, spec, place
         self._memories: dict[int, Memory] = {}  # What `act` left, by the layer that is to follow.
         self._has_warned = False
+        # In place of a layer. A stochastic policy's draws go by that, and must not repeat.
+        self._calls = 0
 
     @cached_property
     def _alone(self) -> PolicySet:
@@ -36,9 +38,22 @@ class Policy:
     def _rng(self) -> Rng:
         return Stream.ACT.of(self._spec.seed, *self._place)
 
-    def act(self, observation: Any, layer: int, action_mask: Any = None) -> Any:
-        """The action for one observation as the environment returned it. Layers count from 1."""
-        check_layer(layer, self._spec.horizon)
+    @cached_property
+    def _timeless(self) -> PolicySet | None:
+        own = self._alone
+        return own.at_any_layer(self._spec.horizon) if isinstance(own, Portable) else None
+
+    def act(self, observation: Any, layer: int | None = None, action_mask: Any = None) -> Any:
+        """The action for one observation as the environment returned it. Layers count from 1.
+
+        A policy that is the same at every layer needs no `layer`, and takes one past the horizon.
+        """
+        if layer is None and not self._timeless:
+            raise VoxError("This policy depends on the layer or on earlier steps, so pass `layer`.")
+        if layer is None:
+            layer = self._calls = self._calls + 1
+        if operator.index(layer) < 1 or not self._timeless:
+            check_layer(layer, self._spec.horizon)
         values = self._spec.spaces.observations.pack(observation)
         self._warn_if_outside(values)
         return self._act(observation, values, layer, action_mask, self._rng)
@@ -83,14 +98,16 @@ class Policy:
 
     def _act(self, observation: Any, values: Array, layer: int, mask: Any, rng: Rng) -> Any:
         """`values` is the observation, packed."""
-        spaces, policy = self._spec.spaces, sole(self._alone)
+        spaces, policy = self._spec.spaces, sole(self._timeless or self._alone)
         given = masks.offered(None, observation, None) if mask is None else mask
         rows = None if given is None else [given]
         seen = self._masked(values, rows, asked=mask is not None)
         if layer == 1:
             self._memories.clear()
         memory = self._recalled(layer, policy.reset(1))
-        [number], self._memories[layer + 1] = policy.act(seen, np.array([layer]), memory, rng)
+        [number], memory = policy.act(seen, np.array([layer]), memory, rng)
+        if memory:
+            self._memories[layer + 1] = memory
         return spaces.actions.single(number)
 
     def _recalled(self, layer: int, blank: Memory) -> Memory:
@@ -112,6 +129,10 @@ class Policy:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load_policy` opens anywhere."""
         stored.save_policy(Path(path), self._alone, self._spec)
+
+    def export_onnx(self, path: str | os.PathLike[str]) -> None:
+        """Write a model from flat `observations` and `layers` to `actions`. It needs no Python."""
+        stored.export_policy(Path(path), self._alone, self._spec)
 
 
 def _resumed(state: Any, episode_start: Any, blank: Memory, count: int) -> tuple[Array, Memory]:

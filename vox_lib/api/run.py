@@ -4,18 +4,22 @@ import json
 import operator
 import os
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from vox_lib.api.finding import Finding, finding_of
 from vox_lib.api.policy import Policy, check_layer
 from vox_lib.artifacts.names import METRICS, Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array
-from vox_lib.envs.making import adopted
+from vox_lib.envs.making import DefinedElsewhereError, adopted
 from vox_lib.errors import VoxError
+from vox_lib.findings import listing
+from vox_lib.findings.reproducer import read_findings
 from vox_lib.models import stored
 from vox_lib.models.interface import part
 from vox_lib.models.nearness import is_unlike_any
@@ -25,6 +29,7 @@ from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
 from vox_lib.user_code.importing import add_to_import_path
 from vox_lib.verdict.overview import verdict_of
+from vox_lib.verdict.own_reward import examined, planning_of
 from vox_lib.workspace.workspace import Workspace
 
 
@@ -62,6 +67,26 @@ class Run:
             raise VoxError("This run is in format 1, which has no verdict. Run the project again.")
         return "\n".join(verdict_of(self._store).lines)
 
+    @property
+    def findings(self) -> list[Finding]:
+        """The errors, rare flags and rare endings that it met: the gravest, then the rarest."""
+        space = self._store.description.environment.spaces.actions
+        return [finding_of(found, space) for found in read_findings(self._store)]
+
+    def find(self, where: Callable[[Any], Any]) -> Finding | None:
+        """A short way to an observation for which `where(batch)` holds, if a stored one does."""
+        store = self._store
+        if store.format_version == 1:
+            raise VoxError("This run is in format 1, which stores no episodes. Run it again.")
+        adopted.update(self._adopted)
+        try:
+            with self._opened() as workspace:
+                found = listing.matching(workspace, where)
+        except DefinedElsewhereError:
+            with self._offline() as workspace:
+                found = listing.matching(workspace, where)
+        return finding_of(found, store.description.environment.spaces.actions) if found else None
+
     def cover(self, layer: int) -> Cover:
         """The policies that reach x_layer, for layers 1 ... H+1."""
         check_layer(layer, self.horizon + 1)
@@ -77,8 +102,7 @@ class Run:
         store.attrs(Name("cover", store.group_of(self.horizon)))  # The run must be whole.
         if not len(experience := store.experience(self.horizon)):
             raise VoxError("This run has played no step. Raise collect.max_steps.")
-        with Workspace(store.root, self._planning(), _warn) as workspace:
-            workspace.store = store
+        with self._offline() as workspace:
             policy = part(stored.last_model(store), "states").reach(workspace, target)
         if is_unlike_any(target, experience, layout):
             far = "The run stored nothing near this observation, so the policy may not get there."
@@ -105,21 +129,32 @@ class Run:
         With no reward, for the environment's own. "fqi" plans from the stored steps, and from up
         to `steps` new ones. "psdp" plays `episodes` per layer (by default, plan.episodes in
         params.yaml). The environment is made only to play, or to ask its `compute_reward`.
+        It warns of any fault that the stored steps show. No episode is played to check the policy.
         """
-        root, about = self._store.root, self._store.description
         plays = method.lower() == "psdp" or operator.index(steps) > 0
         adopted.update(self._adopted)  # A later `explore` may have given the name to another.
-        opened = Workspace.open(root) if plays else Workspace(root, self._planning(), _warn)
-        with opened as workspace:
-            workspace.store = self._store
-            policy = planned(workspace, reward, method, episodes, steps)[0].policy
-        return Policy(policy, about.policy_spec)
+        with self._opened() if plays else self._offline() as workspace:
+            plan = planned(workspace, reward, method, episodes, steps)[0]
+            planning = planning_of(workspace, method, episodes, steps)
+        if self._store.format_version > 1:  # That one has no whole episodes to examine.
+            with self._offline() as workspace:
+                if lines := examined(workspace, plan, reward, planning).lines:
+                    warnings.warn("\n".join(lines), stacklevel=2)
+        return Policy(plan.policy, self._store.description.policy_spec)
 
-    def _planning(self) -> Settings:
-        """The `plan` settings of params.yaml. A run needs no such file."""
+    def _opened(self) -> Workspace:
+        workspace = Workspace.open(self._store.root)
+        workspace.store = self._store
+        return workspace
+
+    def _offline(self) -> Workspace:
+        """It plays nothing. It has the `plan` settings of params.yaml, but needs no such file."""
+        settings = Settings.model_validate({"evaluate": {"episodes": 0}})
         with suppress(VoxError):
-            return Settings(plan=read_settings(self._store.root).plan)
-        return Settings()
+            settings = settings.model_copy(update={"plan": read_settings(self._store.root).plan})
+        workspace = Workspace(self._store.root, settings, _warn)
+        workspace.store = self._store
+        return workspace
 
 
 def _warn(notice: str) -> None:

@@ -55,6 +55,7 @@ def encode_recording(recording: Recording, known: Array) -> dict[str, Array]:
         "episodes/stored": stored,
         STATES: experience.values(np.flatnonzero(stored)),
     }
+    arrays |= {"episodes/failures": experience.failures} if len(experience.failures) else {}
     return arrays | ({} if experience.allowed is None else {"episodes/allowed": experience.allowed})
 
 
@@ -82,6 +83,6 @@ def decode_recording(stored: dict[str, Array], states: Callable[[], Array | Fram
     steps = (array.astype(int) if array.ndim == 1 else array for array in stored_steps)
     block = Block(arrays["keys"][arrays["stored"]], states)
     experience = Experience(arrays["keys"], (block,), *steps)
-    return Recording(
-        replace(experience, allowed=arrays.get("allowed")), arrays["rewards"], arrays["seeds"]
-    )
+    failures = arrays.get("failures", experience.failures)
+    experience = replace(experience, allowed=arrays.get("allowed"), failures=failures)
+    return Recording(experience, arrays["rewards"], arrays["seeds"])

@@ -31,6 +31,7 @@ _JSON = (
     "datasets",
     "warnings",
     "evidence",
+    "found",
 )
 _COMPRESS_FROM = 20_000  # Bytes. On less, the index of compressed chunks eats much of the saving.
 _SAMPLED_VALUES = 1000  # Roughly enough to see whether values repeat, and quick to sort.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 ENVIRONMENT = "data/environment.yaml"
 EXTENT = "data/horizon.yaml"
 METRICS = "data/metrics.json"
+FINDINGS = "data/findings.json"
 COVERAGE = "data/coverage.csv"
 REPORT = "data/report.html"
 

@@ -48,6 +48,11 @@ class Store(Chain):
         blocks = tuple(block for part in parts for block in part.experience.blocks)
         return replace(own, experience=replace(own.experience, blocks=blocks))
 
+    def own_recording(self) -> Recording:
+        """The whole run's episodes, less the given ones."""
+        every, given = self.recording(self.description.horizon), len(self.given.seeds)
+        return every.only(np.arange(len(every.seeds)) >= given) if given else every
+
     @property
     def given(self) -> Recording:
         """The episodes of `collect.datasets`, which come before all that were played."""

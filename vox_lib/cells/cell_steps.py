@@ -7,9 +7,12 @@ from typing import Self
 import numpy as np
 
 from vox_lib.cells.partitions import Centres, Exact, marked, names_in
-from vox_lib.data.arrays import Array, any_by, first_seen, renumber
+from vox_lib.data.arrays import Array, any_by, first_seen, places_in, renumber
 from vox_lib.data.experience import Ending, Experience
 from vox_lib.stats.independence import depends
+
+# With no success between. If one step in ten raises by chance, one pair in 10,000 does so as often.
+FAILURES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class CellSteps:
             experience.layers,
             action_count,
             limit,
-            Masks.of(experience, cells),
+            Masks.of(experience, cells, action_count),
         )
 
     @cached_property
@@ -72,20 +75,34 @@ class CellSteps:
 
 @dataclass(frozen=True, eq=False)
 class Masks:
-    """The action mask at each visit of a running episode."""
+    """The action mask at each visit of a running episode.
+
+    An action that has only ever raised counts as masked. Else it would stay untried for ever.
+    """
 
     cells: Array
     layers: Array
     allowed: Array
+    failures: Array | None  # (K, A) How often each pair has raised, if any has.
 
     @classmethod
-    def of(cls, experience: Experience, cells: Array) -> Self | None:
+    def of(cls, experience: Experience, cells: Array, action_count: int) -> Self | None:
         """`cells` has the cell of every visit."""
-        if experience.allowed is None:
+        if experience.allowed is None and not len(experience.failures):
             return None
         running = np.ones(len(cells), dtype=bool)
         running[experience.departures + 1] = ~experience.ends
-        return cls(cells[running], experience.visit_layers[running], experience.allowed[running])
+        own, failures = cells[running], None
+        allowed = np.ones((len(own), action_count), dtype=bool)
+        if experience.allowed is not None:
+            allowed = experience.allowed[running]
+        if len(experience.failures):
+            failures = np.zeros((cells.max(initial=0) + 1, action_count), dtype=int)
+            np.add.at(failures, _failed_pairs(experience, own, running), 1)
+            is_open = failures < FAILURES
+            is_open[cells[experience.departures], experience.actions] = True
+            allowed = allowed & is_open[own]
+        return cls(own, experience.visit_layers[running], allowed, failures)
 
     @property
     def kinds(self) -> Array:
@@ -98,6 +115,14 @@ class Masks:
         present, labels = np.unique(groups, return_inverse=True)
         rows, actions = np.nonzero(~any_by(labels, self.allowed, len(present)))
         return present[rows], actions
+
+
+def _failed_pairs(experience: Experience, cells: Array, running: Array) -> tuple[Array, Array]:
+    """`cells` has that of each `running` visit. An observation that none has is left out."""
+    keys, actions = experience.failures.T
+    seen, firsts = np.unique(experience.keys[experience.visits[running]], return_index=True)
+    is_known = (places := places_in(seen, keys)) < len(seen)
+    return cells[firsts[places[is_known]]], actions[is_known].astype(int)
 
 
 def cell_steps_in(

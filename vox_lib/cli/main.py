@@ -134,6 +134,39 @@ def inspect(
 
 
 @app.command()
+def findings(project: Project = Path(), as_json: Json = False) -> None:
+    """List the errors, rare flags and rare endings that the run met, with their reproducers."""
+    from vox_lib.artifacts.store import Store
+    from vox_lib.cli import tables
+    from vox_lib.findings.reproducer import read_findings
+
+    store = Store(project.resolve(), allow_import=False)
+    space = store.description.environment.spaces.actions
+    tables.show([item.plain(space) for item in read_findings(store)], tables.findings, as_json)
+
+
+@app.command()
+def replay(
+    number: Annotated[int, Argument(help="As `vox findings` lists it.")],
+    gif: Annotated[Path | None, Option(metavar="FILE", help="Draw it.")] = None,
+    script: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a test that needs no VoX.")
+    ] = None,
+    project: Project = Path(),
+) -> None:
+    """Play a finding again, and show its steps."""
+    from vox_lib.cli import tables
+    from vox_lib.cli.commands.replay import replay
+
+    files = [path and path.resolve() for path in (gif, script)]
+    with _working_in(project, "replay") as (workspace, _):
+        found = replay(workspace, number, *files)
+    tables.replayed(found)
+    for path in filter(None, (gif, script)):
+        say(f"Wrote {path}")
+
+
+@app.command()
 def plan(
     reward: Annotated[
         str | None, Option(metavar="MODULE:FUNCTION", help="By default, the environment's.")
@@ -170,19 +203,33 @@ def export(
     episodes: Annotated[int | None, Option(min=1, max=1_000_000, help="By default, 100.")] = None,
     layer: Annotated[int | None, Option(help="The cover's layer. By default, H+1.")] = None,
     out: Annotated[Path | None, Option(help="A datasets folder. By default, Minari's own.")] = None,
+    flatten: Annotated[
+        bool, Option("--flatten", help="Make each observation one vector, as d3rlpy needs.")
+    ] = False,
+    onnx: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the planned policy, and no dataset.")
+    ] = None,
     project: Project = Path(),
 ) -> None:
-    """Write new episodes of a cover, or the stored ones, as a Minari dataset."""
+    """Write a Minari dataset of a cover's episodes or the stored ones, or the policy as ONNX."""
     from vox_lib.artifacts.minari_format import datasets_folder
     from vox_lib.cli.commands import export
 
+    if onnx:
+        if stored or episodes or layer is not None or out or flatten:
+            raise VoxError("--onnx writes the policy, so it takes none of a dataset's options.")
+        target = onnx.absolute()
+        with _working_in(project, "export") as (workspace, _):
+            export.export_policy(workspace, target)
+        say(f"Wrote the planned policy to {onnx}")
+        return
     if stored and (episodes or layer is not None):
         raise VoxError(
             "--stored writes every stored episode, so it takes no --episodes or --layer."
         )
     folder, count = datasets_folder(out), None if stored else episodes or 100
     with _working_in(project, "export") as (workspace, _):
-        target, written = export.export(workspace, dataset_id, folder, layer, count)
+        target, written = export.export(workspace, dataset_id, folder, layer, count, flatten)
     say(f"Wrote {written:,} episodes as {dataset_id}, in {target}")
 
 

@@ -10,13 +10,14 @@ from rich.text import Text
 
 from vox_lib.cli.terminal import emit, plain, say
 from vox_lib.report.page import columns_for, number
+from vox_lib.verdict.findings import finding_line
 
 Found = dict[str, Any]
 _VALUES_SHOWN = 8  # A dataset with more would not fit beside its description.
 _PIPED_WIDTH = 160  # Columns, where there is no terminal. Rich's default of 80 would fold the rows.
 
 
-def show(found: Found, layout: Callable[[Found], None], as_json: bool) -> None:
+def show(found: Any, layout: Callable[[Any], None], as_json: bool) -> None:
     if as_json:
         emit(json.dumps(found, indent=2))
     else:
@@ -71,6 +72,24 @@ def checked(found: Found) -> None:
     say(f"Memory        about {found['memory_gb']} GB")
     for warning in found["warnings"]:
         say(f"Warning: {warning}")
+
+
+def findings(listed: list[Found]) -> None:
+    for place, found in enumerate(listed, 1):
+        say(finding_line(place, found | {"actions": len(found["actions"])}))
+        say(f"   first met after {found['first_step']:,} steps")
+        say(f"   seed {found['seed']}, actions {found['actions']}")
+    if not listed:
+        say("No findings: no error, no rare truth value or text in `info`, and no rare ending.")
+
+
+def replayed(found: Found) -> None:
+    say(f"{found['kind']}: {found['label']}, from seed {found['seed']}")
+    rows = ([str(step), *cells] for step, cells in enumerate(found["steps"]))
+    _table(["step", "action", "observation", "reward", ""], rows, "left")
+    if found["error"]:
+        say(found["error"])
+    say("It showed again." if found["is_shown"] else "It did not show this time.")
 
 
 def budget(found: Found) -> None:

@@ -1,7 +1,7 @@
 """Whole episodes, in which each distinct observation is kept once and named by its digest."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Self
@@ -54,6 +54,9 @@ class Experience:
     actions: Array  # (N,) Or (N, entries), where the actions are not listed.
     endings: Array  # (E,)
     allowed: Array | None = None  # (N + E, A) The mask at each visit, if there are any.
+    # (F, 2) For each listed action that raised: its observation's digest, and its number. Its
+    # episode may have been dropped.
+    failures: Array = field(default_factory=lambda: np.zeros((0, 2), "<u8"))
 
     def __len__(self) -> int:
         return len(self.actions)
@@ -71,6 +74,7 @@ class Experience:
             np.concatenate([part.actions for part in parts]),
             np.concatenate([part.endings for part in parts]),
             joined_masks([(part.allowed, len(part.visits)) for part in parts]),
+            np.concatenate([part.failures for part in parts]),
         )
 
     def beside(self, known: Array) -> Self:
@@ -227,6 +231,7 @@ class Recording:
             old.actions[steps],
             old.endings[kept],
             None if old.allowed is None else old.allowed[visits],
+            old.failures,
         )
         return type(self)(experience, self.rewards[steps], self.seeds[kept])
 

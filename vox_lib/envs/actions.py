@@ -198,6 +198,10 @@ class Actions:
         """The action as one environment's `step` takes it."""
         return self._unpacked(self.rows(action), is_single=True)
 
+    def plain(self, action: Any) -> Any:
+        """The same, with a list for each array."""
+        return _listed(self.single(action))
+
     @cached_property
     def _row_dtype(self) -> np.dtype[Any]:
         """Single precision, unless a Box has more."""
@@ -230,6 +234,14 @@ class Actions:
         pieces = zip(self.parts, np.split(rows, stops, axis=-1), strict=False)
         parts = [part._unpacked(piece, is_single) for part, piece in pieces]
         return tuple(parts) if self.keys is None else dict(zip(self.keys, parts, strict=True))
+
+
+def _listed(action: Any) -> Any:
+    if isinstance(action, dict):
+        return {key: _listed(part) for key, part in action.items()}
+    if isinstance(action, tuple):
+        return tuple(map(_listed, action))
+    return action.tolist() if isinstance(action, np.ndarray) else action
 
 
 def is_narrowed(space: spaces.Space[Any]) -> bool:

@@ -35,6 +35,7 @@ class Instance:
         self.env, self.options, self._remake = env, options, remake
         self._method = masks.method_of(env)
         self.allowed: Array | None = None
+        self.info: Any = None  # The latest. It is for findings alone.
         self._observation: Any = None  # The latest, or None between episodes.
 
     @classmethod
@@ -62,17 +63,17 @@ class Instance:
             result = reset(self.env, seed, self.options)
         if not (isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], dict)):
             raise VoxError(f"reset did not return (observation, info). {OLD_API}")
-        self._observation = result[0]
+        self._observation, self.info = result
         return result
 
     def step(self, spaces: Spaces, action: Any) -> tuple[Any, float, bool, bool]:
         """Where the mask allows no further action, the episode has terminated."""
-        observation, reward, done, cut, info = self.env.step(spaces.actions.single(action))
+        observation, reward, done, cut, self.info = self.env.step(spaces.actions.single(action))
         if observation is None and (done or cut):  # Nothing is left to see.
             observation = self._observation
         self.allowed, self._observation = None, None if done or cut else observation
         if not (done or cut):
-            self.note_mask(spaces, observation, info)
+            self.note_mask(spaces, observation, self.info)
             done = self.allowed is not None and not self.allowed.any()
         return observation, one_number(reward), bool(done), bool(cut)
 

@@ -16,6 +16,11 @@ def seed_globals(python: int, numpy: int) -> None:
     np.random.seed(numpy)
 
 
+def seed_for_globals(seed: int) -> int:
+    """Of an episode's. It is another, since a generator of the environment's may get that one."""
+    return (seed + 2**31) % 2**32
+
+
 @contextmanager
 def globals_seeded(python: int, numpy: int) -> Iterator[Callable[[], bool]]:
     """Gives a test of whether anything has been drawn since. The caller's states are put back."""
@@ -41,7 +46,7 @@ class OwnGlobals:
         self._python: Any = None
 
     def start(self, seed: int, reset: Callable[[], Returned]) -> Returned:
-        self._seed = (seed + 2**31) % 2**32  # Apart from a generator that gets the episode's seed.
+        self._seed = seed_for_globals(seed)
         set_bit_generator(self._numpy)
         seed_globals(self._seed, self._seed)
         seeded, result = random.getstate(), reset()

@@ -1,6 +1,7 @@
 """A batch of episodes that step together: single instances, or a vector environment."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Protocol
@@ -15,8 +16,10 @@ from vox_lib.envs.instances import Instance
 from vox_lib.envs.loaded_files import LoadedFiles, noting
 from vox_lib.envs.making import make_native_vector
 from vox_lib.envs.seeding import OwnGlobals, numpys_kept
-from vox_lib.envs.trial import naming_layer
+from vox_lib.envs.signs import Fault, Mark, marks_in, vector_marks
 from vox_lib.errors import VoxError
+
+_NO_OUTCOME = (0.0, False, False)  # The reward, terminated and truncated of a reset, or of a fault.
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,10 @@ class StepResults:
     terminated: Array
     truncated: Array
     allowed: list[Array | None]
-    faults: dict[int, str] = field(default_factory=dict)  # The error, by the place in that order.
+    faults: dict[int, Fault] = field(default_factory=dict)  # By the place in that order.
+    shown: list[tuple[Mark, list[int]]] = field(
+        default_factory=list
+    )  # What `info` held, and where.
 
     @classmethod
     def join(cls, parts: list["StepResults"], places: list[Array]) -> "StepResults":
@@ -39,19 +45,20 @@ class StepResults:
             for name in ("values", "rewards", "terminated", "truncated")
         )
         masks = [mask for part in parts for mask in part.allowed]
-        pairs = zip(parts, places, strict=True)
-        faults = {int(where[i]): text for part, where in pairs for i, text in part.faults.items()}
-        return cls(values, rewards, terminated, truncated, [masks[i] for i in order], faults)
+        pairs = [*zip(parts, places, strict=True)]
+        faults = {int(where[i]): item for part, where in pairs for i, item in part.faults.items()}
+        shown = [(mark, where[own].tolist()) for part, where in pairs for mark, own in part.shown]
+        return cls(values, rewards, terminated, truncated, [masks[i] for i in order], faults, shown)
 
 
 class Batch(Protocol):
-    """If `forgiving`, an episode's error is among the answers. Otherwise it is raised."""
+    """An episode's error is not raised. It is among the answers."""
 
     is_vector: bool  # It steps all of its episodes or none, and one seed starts them all.
 
-    def reset(self, seeds: Array, forgiving: bool) -> StepResults: ...
+    def reset(self, seeds: Array) -> StepResults: ...
 
-    def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> StepResults:
+    def step(self, episodes: Array, actions: Array, layer: int) -> StepResults:
         """`actions` has one for every episode, but only `episodes` need take theirs."""
 
     def look(self, watch: Callable[[Any], Any]) -> Array:
@@ -78,25 +85,6 @@ class _InThisProcess:
         loads, self._loads = self._loads, LoadedFiles()
         return loads
 
-    def _going_on(self, values: Array, allowed: list[Array | None]) -> StepResults:
-        terminated, truncated = np.zeros((2, len(values)), dtype=bool)
-        return StepResults(values, np.zeros(len(values)), terminated, truncated, allowed)
-
-    def _guarded(
-        self, call: Callable[[Array], StepResults], episodes: Array, layer: int, forgiving: bool
-    ) -> StepResults:
-        try:
-            with naming_layer(layer), noting(self._loads):
-                return call(episodes)
-        except VoxError as error:
-            if not forgiving:
-                raise
-            count = len(episodes)
-            zeros = np.zeros((count, self._layout.size), self._layout.dtype)
-            answers = self._going_on(zeros, [None] * count)
-            answers.faults.update(dict.fromkeys(range(count), str(error)))
-            return answers
-
 
 class Instances(_InThisProcess):
     """An episode depends on its seed and its actions alone, and not on those played beside it."""
@@ -108,33 +96,22 @@ class Instances(_InThisProcess):
         self._instances: list[Instance] = []
         self._globals: list[OwnGlobals] = []
 
-    def reset(self, seeds: Array, forgiving: bool) -> StepResults:
+    def reset(self, seeds: Array) -> StepResults:
         with noting(self._loads):
             self._instances = instances.lend(self._environment.recipe, len(seeds))
         self._globals += [OwnGlobals() for _ in range(len(seeds) - len(self._globals))]
 
-        def start(episodes: Array) -> StepResults:
-            rows = []
-            for i, seed in zip(episodes.tolist(), seeds[episodes].tolist(), strict=True):
-                reset = partial(self._instances[i].reset, self._spaces, seed)
-                rows.append(self._layout.pack(self._globals[i].start(seed, reset)))
-            return self._going_on(np.concatenate(rows), self._masks(episodes))
+        def start(i: int) -> tuple[Any, ...]:
+            reset = partial(self._instances[i].reset, self._spaces, int(seeds[i]))
+            return self._globals[i].start(int(seeds[i]), reset), *_NO_OUTCOME
 
-        return self._ask(start, np.arange(len(seeds)), 1, forgiving)
+        return self._answers(start, np.arange(len(seeds)), 1)
 
-    def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> StepResults:
-        def advance(episodes: Array) -> StepResults:
-            kept, outcomes = [], []
-            for i in episodes.tolist():
-                step = self._instances[i].step
-                observation, *outcome = self._globals[i].step(step, self._spaces, actions[i])
-                kept.append(self._layout.keep(observation))
-                outcomes.append(outcome)
-            rewards, terminated, truncated = np.array(outcomes, dtype=float).T
-            values, masks = self._layout.pack_kept(kept), self._masks(episodes)
-            return StepResults(values, rewards, terminated > 0, truncated > 0, masks)
+    def step(self, episodes: Array, actions: Array, layer: int) -> StepResults:
+        def advance(i: int) -> tuple[Any, ...]:
+            return self._globals[i].step(self._instances[i].step, self._spaces, actions[i])
 
-        return self._ask(advance, episodes, layer, forgiving)
+        return self._answers(advance, episodes, layer)
 
     def look(self, watch: Callable[[Any], Any]) -> Array:
         return np.ravel([watch(instance.env.unwrapped) for instance in self._instances])
@@ -142,18 +119,45 @@ class Instances(_InThisProcess):
     def close(self) -> None:
         self._instances = []
 
-    def _ask(
-        self, call: Callable[[Array], StepResults], episodes: Array, layer: int, forgiving: bool
+    def _answers(
+        self, call: Callable[[int], tuple[Any, ...]], episodes: Array, layer: int
     ) -> StepResults:
-        """Together is quicker, but then one's error would be everyone's."""
-        with numpys_kept():
-            if not forgiving:
-                return self._guarded(call, episodes, layer, forgiving)
-            parts = [self._guarded(call, one, layer, forgiving) for one in episodes[:, None]]
-        return StepResults.join(parts, list(np.arange(len(parts))[:, None]))
+        kept, errors, shown = {}, {}, []
+        outcomes: list[Any] = [_NO_OUTCOME] * len(episodes)
+        with numpys_kept(), noting(self._loads):
+            for place, i in enumerate(episodes.tolist()):
+                try:
+                    observation, *outcome = call(i)
+                    kept[place], outcomes[place] = self._layout.keep(observation), outcome
+                except (
+                    Exception,
+                    SystemExit,
+                ) as error:  # An exit would end the run without a word.
+                    errors[place] = error
+                    continue
+                if info := self._instances[i].info:
+                    shown += [(mark, [place]) for mark in marks_in(info)]
+        # Only now, since the files that a traceback reads are not the environment's.
+        faults = {place: Fault.of(error, layer) for place, error in errors.items()}
+        values = self._packed(kept, len(episodes), faults, layer)
+        rewards, terminated, truncated = np.array(outcomes, dtype=float).T
+        masks = [self._instances[i].allowed for i in episodes.tolist()]
+        return StepResults(values, rewards, terminated > 0, truncated > 0, masks, faults, shown)
 
-    def _masks(self, episodes: Array) -> list[Array | None]:
-        return [self._instances[i].allowed for i in episodes.tolist()]
+    def _packed(
+        self, kept: dict[int, Array], count: int, faults: dict[int, Fault], layer: int
+    ) -> Array:
+        """Together is quicker. One by one, an observation that is refused adds to the `faults`."""
+        if len(kept) == count:
+            with suppress(VoxError):
+                return self._layout.pack_kept([*kept.values()])
+        values = np.zeros((count, self._layout.size), self._layout.dtype)
+        for place, observation in kept.items():
+            try:
+                [values[place]] = self._layout.pack_kept([observation])
+            except VoxError as error:
+                faults[place] = Fault.of(error, layer)
+        return values
 
 
 class _Vector(_InThisProcess):
@@ -165,33 +169,42 @@ class _Vector(_InThisProcess):
         super().__init__(environment)
         self._vector = vector
 
-    def reset(self, seeds: Array, forgiving: bool) -> StepResults:
+    def reset(self, seeds: Array) -> StepResults:
         if self._vector.num_envs != (count := len(seeds)):
             self._vector.close()
             vector = make_native_vector(self._environment, count)
             assert vector is not None
             self._vector = vector
 
-        def start(episodes: Array) -> StepResults:
-            values = self._layout.pack(self._vector.reset(seed=int(seeds[0]))[0], count)
-            return self._going_on(values, [None] * count)
+        def start() -> tuple[Any, ...]:
+            observations, info = self._vector.reset(seed=int(seeds[0]))
+            return observations, *np.zeros((len(_NO_OUTCOME), count)), info
 
-        return self._guarded(start, np.arange(count), 1, forgiving)
+        return self._answers(start, np.arange(count), 1)
 
-    def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> StepResults:
-        def advance(live: Array) -> StepResults:
-            # It restarts its ended episodes by itself. Those rows are discarded.
-            observations, rewards, *flags, _ = self._vector.step(
-                self._spaces.actions.batch(actions)
-            )
-            terminated, truncated = np.asarray(flags, dtype=bool)[:, live]
-            values, paid = self._layout.pack(observations, len(actions)), np.asarray(rewards)
-            return StepResults(values[live], paid[live], terminated, truncated, [None] * len(live))
-
-        return self._guarded(advance, episodes, layer, forgiving)
+    def step(self, episodes: Array, actions: Array, layer: int) -> StepResults:
+        # It restarts its ended episodes by itself. Those rows are discarded.
+        advance = partial(self._vector.step, self._spaces.actions.batch(actions))
+        return self._answers(advance, episodes, layer)
 
     def look(self, watch: Callable[[Any], Any]) -> Array:
         return np.array(watch(self._vector.unwrapped))
 
     def close(self) -> None:
         self._vector.close()
+
+    def _answers(self, call: Callable[[], tuple[Any, ...]], live: Array, layer: int) -> StepResults:
+        """An error is that of every episode."""
+        faults, shown = {}, []
+        try:
+            with noting(self._loads):
+                observations, *outcomes, info = call()
+            values = self._layout.pack(observations, self._vector.num_envs)[live]
+            rewards, terminated, truncated = (np.asarray(item)[live] for item in outcomes)
+            shown = [*vector_marks(info, live)]
+        except (Exception, SystemExit) as error:
+            faults = dict.fromkeys(range(len(live)), Fault.of(error, layer))
+            values = np.zeros((len(live), self._layout.size), self._layout.dtype)
+            rewards, terminated, truncated = np.zeros((len(_NO_OUTCOME), len(live)))
+        masks: list[Array | None] = [None] * len(live)
+        return StepResults(values, rewards, terminated > 0, truncated > 0, masks, faults, shown)

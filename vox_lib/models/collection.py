@@ -75,11 +75,10 @@ class Collection:
             lookahead=lookahead,
             horizon=config.horizon,
         )
-        played = self.collector.play(policies, owners, rollout)
-        if not played.kept.any():
-            return None
+        # These may have sought the very step that raises, and the next batch will know better.
+        played = self.collector.play(policies, owners, rollout, insists=False)
         self._keep(played, owners)
-        return played
+        return played if played.kept.any() else None
 
     def play_whole(self, policies: PolicySet, owners: Array, longest: int) -> None:
         """Episodes of up to `longest` steps, which the cap may stop before the stage's layers.
@@ -146,6 +145,11 @@ class Collection:
         rewards = [part.rewards[:, first - 1] for part in self.batches]
         data = Transitions.join([Transitions(none, self.spaces.actions.none(), none), *parts])
         return data, np.concatenate([np.zeros(0), *rewards])
+
+    def failed_rows(self) -> list[Transitions]:
+        """The steps at the first layer that raised, as if each had ended its episode."""
+        every = (item for batch in self.batches for item in batch.failures)
+        return [rows for layer, rows in every if layer == self.config.first]
 
     def recording(self) -> Recording:
         parts = [part.whole for part in self.batches if part.whole]

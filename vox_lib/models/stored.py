@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from vox_lib.artifacts import hdf5
+from vox_lib.artifacts.files import write_whole
 from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
 from vox_lib.artifacts.names import Name, groups
 from vox_lib.artifacts.policy_format import PolicySpec, check_destination
@@ -15,7 +16,7 @@ from vox_lib.errors import NewerFormatError, VoxError
 from vox_lib.models.interface import Attrs, StoredCover, part
 from vox_lib.models.select import choice
 from vox_lib.policies.per_layer import uniform_play
-from vox_lib.policies.protocol import PolicySet
+from vox_lib.policies.protocol import PolicySet, Portable
 
 
 def model_of(attrs: Attrs) -> str:
@@ -73,6 +74,18 @@ def encode_policy(policy: PolicySet, spec: PolicySpec) -> Content:
 def save_policy(path: Path, policy: PolicySet, spec: PolicySpec) -> None:
     check_destination(path)
     hdf5.write(path, Provenance("policy", 0), encode_policy(policy, spec))
+
+
+def export_policy(path: Path, policy: PolicySet, spec: PolicySpec) -> None:
+    """As ONNX. It may replace an earlier export, but no other file."""
+    if not isinstance(policy, Portable):
+        raise VoxError(
+            "Only the network's policies can be exported to ONNX, and this one is of another model "
+            "or plays at random. Set features.model=network, or use `save`."
+        )
+    if path.exists() and (path.is_dir() or (path.suffix != ".onnx" and path.stat().st_size)):
+        raise VoxError(f"{path} exists and is no .onnx file, so it is kept. Choose another name.")
+    write_whole(path, policy.to_onnx(spec.spaces, spec.horizon))
 
 
 def read_policy(store: Store) -> PolicySet:

@@ -5,6 +5,7 @@ import numpy as np
 from vox_lib.artifacts.episode_format import encode_transitions, with_given
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.sighting_format import encode_tally
 from vox_lib.envs.inspection import TRUNCATES, truncation_notice
 from vox_lib.models.collection import FIRST_LOOKAHEAD, Collection, CollectionConfig
 from vox_lib.models.interface import part
@@ -31,7 +32,7 @@ def run(workspace: Workspace, layer: int) -> str:
         summary += f", beside {steps:,} given" if (steps := len(given.experience)) else ""
     else:
         content, summary = _collected(workspace, layer)
-    store.write(provenance, content)
+    store.write(provenance, Content(content.arrays | encode_tally(workspace.tally), content.attrs))
     return summary
 
 

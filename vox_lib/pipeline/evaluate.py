@@ -1,4 +1,4 @@
-"""evaluate: the plan's returns and warnings, the cost of learning, and alpha where it is known."""
+"""evaluate: the plan's returns and warnings, the findings, the cost, and alpha where known."""
 
 import json
 from functools import partial
@@ -18,6 +18,7 @@ from vox_lib.evaluation.cover_reach import cover_reach, play_cover
 from vox_lib.evaluation.coverage import CarriedReach, Measure, can_carry, coverage, sampled_reach
 from vox_lib.evaluation.states_reached import states_reached
 from vox_lib.evaluation.truth import Dynamics, known_dynamics
+from vox_lib.findings import listing, reproducer
 from vox_lib.models.interface import Attrs, Plan, Prediction, part
 from vox_lib.models.stored import last_model, newest_cover, read_cover, read_policy
 from vox_lib.policies.protocol import sole
@@ -58,17 +59,22 @@ def run(workspace: Workspace, layer: int) -> str:
         if "alpha" not in arrays or np.isnan(arrays["alpha"][-1]):
             arrays |= _within("spread", states_reached(*played, store.description.horizon))
         returns = {"planned": found.measured.returns, "random": found.random.returns}
-        arrays |= _within("returns", returns) | _pictures(workspace, found.measured.kept)
+        arrays |= _within("returns", returns)
+    findings = listing.of_run(workspace, found.random.kept if found.random else None)
+    metrics["findings"] = len(findings)
+    listed, companions = reproducer.encode(findings, store.description.environment.spaces.actions)
+    if found.measured:  # Last, since drawing closes an instance that may be the only one ever.
+        arrays |= _pictures(workspace, found.measured.kept)
     if "alpha" in arrays:
         known = _CURVES if np.isfinite(arrays["alpha"][-1]) else ()
         metrics |= {key: arrays[key][-1].item() for key in (*known, *COUNTS)}
     information = [0.0, *(attrs["information"] for attrs in _learned(store))]
-    companions = {
+    companions |= {
         METRICS: json.dumps(metrics, indent=2).encode() + b"\n",
         COVERAGE: _table(arrays, information).encode(),
     }
-    attrs = metrics | judged | ({"no_alpha": no_alpha} if no_alpha else {})
-    store.write(provenance, Content(arrays, attrs), companions)
+    attrs = metrics | judged | listed.attrs | ({"no_alpha": no_alpha} if no_alpha else {})
+    store.write(provenance, Content(arrays | listed.arrays, attrs), companions)
     if no_alpha:
         workspace.say(f"Notice: {no_alpha}")
     shown = [f"{key} {number(metrics[key])}" for key in ("return", "alpha") if key in metrics]

@@ -7,6 +7,7 @@ import numpy as np
 from vox_lib.artifacts.episode_format import encode_recording
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.sighting_format import encode_tally
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.errors import VoxError
@@ -39,7 +40,8 @@ def run(workspace: Workspace, layer: int) -> str:
     cost |= {"episodes": capped.episodes + extra.episodes, "steps": capped.steps + extra.steps}
     cost |= {"dropped": len(faults)} if (faults := capped.faults + extra.faults) else {}
     loaded = workspace.loaded_late(name, capped.loads | extra.loads)
-    store.write(provenance, Content(content.arrays, content.attrs | cost | loaded))
+    arrays = content.arrays | encode_tally(workspace.tally)
+    store.write(provenance, Content(arrays, content.attrs | cost | loaded))
     return f"by {method}, with {cost['episodes']:,} new episodes"
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from vox_lib.artifacts.files import sha256, write_whole
 from vox_lib.artifacts.names import LAYER_KINDS, REPORT, Name
+from vox_lib.findings.reproducer import read_findings
 from vox_lib.models.interface import part
 from vox_lib.models.stored import last_model
 from vox_lib.report import page
@@ -15,7 +16,8 @@ from vox_lib.workspace.workspace import Workspace
 def run(workspace: Workspace, layer: int) -> str:
     from vox_lib.report import contents
 
-    store, recipe = workspace.store, workspace.store.description.environment.recipe
+    store, environment = workspace.store, workspace.store.description.environment
+    recipe = environment.recipe
     settings: dict[str, Any] = {"env": recipe.model_dump(exclude={"instances", "action_bins"})}
     for name in (*(Name(kind, 1) for kind in LAYER_KINDS), Name("policy"), Name("evaluation")):
         settings |= store.attrs(name)["settings"]
@@ -29,6 +31,8 @@ def run(workspace: Workspace, layer: int) -> str:
         settings_text=dump_yaml(settings),
         discovery_caption=part(last_model(store), "summary").DISCOVERY_CAPTION,
         measured=measured,
+        findings=[item.plain(environment.spaces.actions) for item in read_findings(store)],
+        pays_nothing=store.attrs(Name("evaluation"))["pays_nothing"],
     )
     write_whole(workspace.root / REPORT, text.encode() + _seal(workspace, text.encode()))
     return REPORT

@@ -14,6 +14,7 @@ from vox_lib.pipeline import describe
 from vox_lib.project import dvc_file, dvc_lock, dvc_process, earlier_results, ram
 from vox_lib.project.stages import STAGES
 from vox_lib.project.writer_lock import only_writer
+from vox_lib.rollouts.sightings import Tally
 from vox_lib.settings.parsing import read_settings
 from vox_lib.workspace.workspace import Workspace
 
@@ -145,6 +146,7 @@ def _run(workspace: Workspace, stage: str, layer: int) -> str:
     """Stages are imported as needed, so that each process loads only what it uses."""
     about = workspace.store.description
     ram.check(workspace.settings, about.environment.spaces, about.bytes_per_observation)
+    workspace.tally = Tally()
     summary: str = importlib.import_module(f"vox_lib.pipeline.{stage}").run(workspace, layer)
     ram.give_back()
     return summary

@@ -2,6 +2,7 @@
 
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.sighting_format import encode_tally
 from vox_lib.models.interface import part
 from vox_lib.models.stored import model_at
 from vox_lib.workspace.streams import Stream
@@ -13,7 +14,8 @@ def run(workspace: Workspace, layer: int) -> str:
     provenance, context = workspace.provenance(name), workspace.context(name)
     collector = workspace.collector(rng, context.allowance)
     content = part(model_at(store, layer), "spanner").choose(workspace, layer, collector, rng)
-    store.write(provenance, Content(content.arrays, content.attrs | context.record(collector)))
+    arrays = content.arrays | encode_tally(workspace.tally)
+    store.write(provenance, Content(arrays, content.attrs | context.record(collector)))
     if content.attrs["capped"]:
         workspace.say(
             f"Notice: at layer {layer} the explorer hit its step limit, so its oracles are noisy. "

@@ -1,12 +1,13 @@
 """The one protocol by which every policy is played."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
 from vox_lib.data.arrays import Array, Observations, Rng
 from vox_lib.envs.actions import Actions
+from vox_lib.envs.description import Spaces
 
 # What a policy carries from step to step. For a policy that can be saved it is a tuple of arrays
 # of shape (episodes, earlier steps, ...), the newest step first. The tuple is empty if the policy
@@ -43,6 +44,16 @@ class PolicySet(Protocol):
 
     def assign(self, members: Array) -> BatchPolicy:
         """The policy that plays episode i by number `members[i]`, or all episodes by one number."""
+
+
+@runtime_checkable
+class Portable(Protocol):
+    """A set of one that may be of use outside its run: past the horizon, or outside Python."""
+
+    def at_any_layer(self, horizon: int) -> PolicySet | None:
+        """The same with no last layer, or None if it reads the layer or earlier steps."""
+
+    def to_onnx(self, spaces: Spaces, horizon: int) -> bytes: ...
 
 
 def sole(policies: PolicySet) -> BatchPolicy:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts.files import write_if_changed, write_whole
-from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, METRICS, REPORT
+from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, FINDINGS, METRICS, REPORT
 from vox_lib.errors import VoxError
 from vox_lib.project import dvc_file
 from vox_lib.project.stages import STAGES
@@ -45,7 +45,7 @@ def create(root: Path, preset: str, changes: Changes) -> None:
     check_groups((settings := parse_settings(text)).horizon, settings.stride)
     scripts = stage_scripts()
     # A run would write over files of these names. Beside a description, they are a run's own.
-    results = () if (root / ENVIRONMENT).exists() else (METRICS, COVERAGE, REPORT)
+    results = () if (root / ENVIRONMENT).exists() else (METRICS, COVERAGE, FINDINGS, REPORT)
     for name in (PARAMS, "dvc.yaml", *scripts, *results):
         if (root / name).exists():
             instead = ", or change this project with `vox set`" * is_project(root)

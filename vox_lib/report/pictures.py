@@ -19,6 +19,7 @@ from vox_lib.errors import VoxError
 from vox_lib.policies.protocol import BatchPolicy, stops
 from vox_lib.policies.scripts import Scripts
 from vox_lib.report.frames import as_observed, as_rendered, of_one_size
+from vox_lib.rollouts.replayer import Trace
 
 _MOST_FRAMES = 50  # A longer episode skips steps. Drawing one often takes longer than ten steps.
 _MOST_COLUMNS = 256  # Of an observation that is no image: about as many as a page can show.
@@ -39,6 +40,14 @@ class _Shot:
     frame: Array | None
 
 
+@dataclass(frozen=True)
+class _Seen:
+    """An episode that has been played."""
+
+    values: Callable[[list[int]], Array]  # The packed observations after so many steps.
+    rewards: Array
+
+
 def film(
     environment: Environment, policy: BatchPolicy, stored: Recording, horizon: int, rng: Rng
 ) -> dict[str, Array]:
@@ -49,13 +58,32 @@ def film(
     experience = stored.experience
     returns = np.bincount(experience.episodes, stored.rewards, len(stored.seeds))
     episode = np.argsort(returns, kind="stable")[len(returns) // 2]
-    every = -(-max(experience.lengths[episode], 1) // _MOST_FRAMES)
+    visits, paid = experience.visits[experience.visits_of(episode)], experience.steps_of(episode)
+    seen = _Seen(lambda steps: experience.values(visits[steps]), stored.rewards[paid])
+    return _film(environment, policy, max(stored.seeds[episode], 0), horizon, seen, rng)
+
+
+def film_of(environment: Environment, trace: Trace, rng: Rng) -> dict[str, Array]:
+    """The same for a replayed episode, up to any step that raises."""
+    if not (outcomes := [outcome for outcome in trace.outcomes if not outcome.fault]):
+        raise VoxError("The reset fails, so there is nothing to draw.")
+    values, rewards = (
+        np.array([getattr(o, key) for o in outcomes]) for key in ("values", "reward")
+    )
+    script = Scripts.of([trace.actions], environment.spaces.actions)
+    seen = _Seen(lambda steps: values[steps], rewards[1:])
+    return _film(environment, script, trace.seed, len(outcomes) - 1, seen, rng)
+
+
+def _film(
+    environment: Environment, policy: BatchPolicy, seed: int, length: int, seen: _Seen, rng: Rng
+) -> dict[str, Array]:
+    every = -(-max(len(seen.rewards), 1) // _MOST_FRAMES)
     shots: list[_Shot] = []
     with _studio(environment) as simulator:
         if simulator:
-            seed = max(stored.seeds[episode], 0)
-            shots = _shots(simulator, policy, seed, horizon, rng, lambda step: step % every == 0)
-    shots = shots or _stored_shots(environment, stored, int(episode), int(every))
+            shots = _shots(simulator, policy, seed, length, rng, lambda step: step % every == 0)
+    shots = shots or _seen_shots(environment, seen, every)
     arrays = {
         "steps": np.array([s.step for s in shots]),
         "earned": np.array([s.earned for s in shots]),
@@ -158,13 +186,8 @@ def _shots(
     return shots
 
 
-def _stored_shots(
-    environment: Environment, stored: Recording, episode: int, every: int
-) -> list[_Shot]:
-    experience = stored.experience
-    length = int(experience.lengths[episode])
-    steps = [*range(0, length, every), length]
-    values = experience.values(experience.visits[experience.visits_of(episode)][steps])
-    earned = np.cumsum(np.r_[0, stored.rewards[experience.steps_of(episode)]])
+def _seen_shots(environment: Environment, seen: _Seen, every: int) -> list[_Shot]:
+    steps = [*range(0, len(seen.rewards), every), len(seen.rewards)]
+    values, earned = seen.values(steps), np.cumsum(np.r_[0, seen.rewards])
     frames = as_observed(environment.spaces.observations, values) or [None] * len(steps)
     return [_Shot(s, earned[s], row, f) for s, row, f in zip(steps, values, frames, strict=True)]

@@ -6,13 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from vox_lib.data.arrays import Array, Observations
+from vox_lib.data.arrays import Array, Observations, Transitions
 from vox_lib.data.experience import Ending, Recording
 from vox_lib.envs.loaded_files import LoadedFiles
 from vox_lib.envs.seeding import globals_seeded
 from vox_lib.envs.simulator import Simulator
+from vox_lib.errors import VoxError
 from vox_lib.policies.protocol import BatchPolicy, Memory, PolicySet, stops
+from vox_lib.rollouts.lookout import Lookout
 from vox_lib.rollouts.recorder import Recorder
+from vox_lib.rollouts.sightings import Tally
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Chunk:
     spare: float = np.inf  # The steps that its look-ahead may take.
     drops: bool = False  # An episode in which the environment raises is dropped.
     starts: Array | None = None  # Each episode's seed, if they are not to be drawn.
+    singly: bool = False  # Single instances play it, also where there is a vector form.
 
 
 @dataclass(frozen=True)
@@ -52,11 +56,17 @@ class Episodes:
     whole: Recording | None = None
     ahead: int = 0  # Of `steps`, those of the look-ahead.
     cut: bool = False  # The look-ahead ran out of spare steps.
+    tally: Tally = field(default_factory=Tally)  # Dropped episodes count in it too.
+    # The steps that raised at each recorded layer, as if each had ended its episode.
+    failures: list[tuple[int, Transitions]] = field(default_factory=list)
     loads: LoadedFiles = field(default_factory=LoadedFiles)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
         first, whole = parts[0], [part.whole for part in parts if part.whole]
+        tally = Tally()
+        for part in parts:
+            tally.include(part.tally)
         return cls(
             {h: Observations.join([p.observations[h] for p in parts]) for h in first.observations},
             {h: np.concatenate([part.watched[h] for part in parts]) for h in first.watched},
@@ -69,6 +79,8 @@ class Episodes:
             Recording.join(whole) if whole else None,
             sum(part.ahead for part in parts),
             any(part.cut for part in parts),
+            tally,
+            [item for part in parts for item in part.failures],
         )
 
     def only(self, kept: Array) -> Self:
@@ -85,12 +97,13 @@ class Episodes:
 
 
 def play_chunk(simulator: Simulator, chunk: Chunk) -> Episodes:
+    simulator.choose_form(chunk.singly)
     rollout, count = _Rollout(simulator, chunk), len(chunk.owners)
     width = simulator.width or count
     waves = np.array_split(np.arange(count), -(-count // width))
     with globals_seeded(int(rollout.rng.integers(2**32)), int(rollout.rng.integers(2**32))):
         played = Episodes.join([rollout.wave(places) for places in waves])
-    return replace(played, loads=simulator.batch.take_loads())
+    return replace(played, failures=rollout.failures, loads=simulator.batch.take_loads())
 
 
 class _Rollout:
@@ -101,12 +114,24 @@ class _Rollout:
         self.rng = np.random.default_rng(chunk.seed)
         self.spare = chunk.spare
         self.memory: Memory = None
+        self.lookout: Lookout
+        self.failures: list[tuple[int, Transitions]] = []
 
     def wave(self, places: Array) -> Episodes:
+        self.lookout = Lookout(self.simulator)
+        try:
+            return replace(self._wave(places), tally=self.lookout.tally())
+        except VoxError as error:
+            if not any(error is fault.error for fault in self.simulator.raised.values()):
+                raise
+            raise self.lookout.explained() from error.__cause__
+
+    def _wave(self, places: Array) -> Episodes:
         simulator, config, owners = self.simulator, self.config, self.chunk.owners[places]
         kept, watched, taken = {}, {}, {}
         rewards = np.zeros((len(owners), config.length))
         now = simulator.reset(self._seeds(places), self.chunk.drops)
+        self.lookout.look()
         recorder = Recorder(now) if config.keep_episodes else None
         policy = self.chunk.policies.assign(owners)
         self.memory = policy.reset(len(owners), self.memory)
@@ -174,8 +199,18 @@ class _Rollout:
     def _step(
         self, now: Observations, actions: Array, layer: int, recorder: Recorder | None
     ) -> tuple[Observations, Array]:
+        self.lookout.before_step(now, actions)
         after, rewards = self.simulator.step(actions, is_past_horizon=layer > self.config.horizon)
+        self.lookout.look()
         if recorder:
             stepped = ~now.ended & (self.simulator.endings != Ending.FAILED)
             recorder.add(stepped, actions, rewards, after)
+        # Past the horizon it is no failure, and a vector form does not say whose it is.
+        if self.simulator.width and layer <= self.config.horizon and self.simulator.raised:
+            failed = np.array([*self.simulator.raised])
+            if recorder:
+                recorder.add_failures(now.values[failed], actions[failed])
+            if layer in self.config.record:
+                ended = replace(now[failed], ended=np.ones(len(failed), dtype=bool))
+                self.failures.append((layer, Transitions(now[failed], actions[failed], ended)))
         return after, rewards

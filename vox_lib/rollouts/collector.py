@@ -14,7 +14,7 @@ from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
 from vox_lib.policies.protocol import Mixture, PolicySet
 from vox_lib.rollouts.chunks import Chunk, Episodes, RolloutConfig, play_chunk
-from vox_lib.user_code.calling import UsersCodeError
+from vox_lib.rollouts.sightings import Tally
 
 # Each chunk has a seed of its own, so a change to these sizes changes every run's episodes.
 _CHUNK = 256  # Episodes. Smaller chunks spread over more workers, and each has a cost to send.
@@ -23,7 +23,6 @@ _VECTOR_CHUNK = 1024  # A vector environment steps a whole chunk at once, so lar
 _SMALLEST_SPLIT = 160
 LANES = 4  # So many workers are kept busy. More would need larger batches, which steer worse.
 _MOST_FAILED = 200  # Episodes in a row. Even one that gets through 3 times in 100 seldom fails so.
-_DROP_HINT = "If it fails only now and then, `vox set rollouts.on_error=drop` drops such episodes."
 
 
 class Backend(Protocol):
@@ -48,12 +47,16 @@ class OutOfStepsError(VoxError):
     """A request might pass the cap, so none of it was played."""
 
 
+class AllFailedError(VoxError):
+    """Episodes may be dropped, but none gets through."""
+
+
 class RolloutCollector:
     """Splits each request into chunks that do not depend on the backend or its workers.
 
     The backend starts with the first request. `advance` is told the counts after each chunk. No
     more than `allowance` steps are played. Unless it is `cut`, any allowance of `needed` steps or
-    more gives the same episodes.
+    more gives the same episodes. What they show of bugs goes into the `tally`.
     """
 
     def __init__(
@@ -64,13 +67,15 @@ class RolloutCollector:
         advance: Callable[[int, int], None] = lambda episodes, steps: None,
         allowance: float = np.inf,
         drops: bool = False,
+        tally: Tally | None = None,
     ) -> None:
         self._environment, self._backend = environment, backend
         self._rng, self._advance, self._allowance = rng, advance, allowance
         self.episodes = self.steps = self.needed = 0
         self._drops, self.cut = drops, False
         self.faults: list[str] = []  # An error for each episode that was dropped or cut short.
-        self.loads = LoadedFiles()
+        self._failed = 0  # The latest episodes, in a row.
+        self.loads, self._tally = LoadedFiles(), tally or Tally()
         self.actions = environment.spaces.actions
 
     @property
@@ -90,25 +95,28 @@ class RolloutCollector:
         self._allowance = min(self._allowance, allowance)
         self.cut |= self.needed > allowance
 
-    def play(self, policies: PolicySet, owners: Array, config: RolloutConfig) -> Episodes:
+    def play(
+        self, policies: PolicySet, owners: Array, config: RolloutConfig, insists: bool = True
+    ) -> Episodes:
         """One episode per entry of `owners`, by the policy that it names.
 
-        If it `drops`, some may be missing. All are only at the cap, and if whole ones are kept.
+        If it `drops`, some may be missing. If it `insists`, all are only at the cap, and if whole
+        ones are kept.
         """
         if self.affordable(len(owners), config.length) < len(owners):
             raise OutOfStepsError
-        for _ in range(-(-_MOST_FAILED // len(owners))):
-            try:
-                played = self._attempt(policies, owners, config)
-            except UsersCodeError as error:
-                raise UsersCodeError(f"{error}\n{_DROP_HINT}") from error.__cause__
-            if played.kept.any():
+        while self._failed < _MOST_FAILED:
+            failed_as_one = has_native_vector(self._environment) and not self.faults
+            played = self._attempt(policies, owners, config)
+            self._failed += 1 if failed_as_one else len(owners)
+            self._failed *= not played.kept.any()
+            if played.kept.any() or not (insists or self._failed >= _MOST_FAILED):
                 return played
             if self.affordable(len(owners), config.length) < len(owners):
                 if config.keep_episodes:
                     return played
                 raise OutOfStepsError
-        raise VoxError(f"{_MOST_FAILED} episodes in a row failed. {self.faults[-1]}")
+        raise AllFailedError(f"{_MOST_FAILED} episodes in a row failed. {self.faults[-1]}")
 
     def _attempt(self, policies: PolicySet, owners: Array, config: RolloutConfig) -> Episodes:
         reserved = self.steps + len(owners) * config.length
@@ -118,6 +126,7 @@ class RolloutCollector:
             self.episodes += len(part.kept)
             self.faults += part.faults
             self.loads |= part.loads
+            self._tally.include(part.tally)
             self.steps += part.steps
             self._advance(self.episodes, self.steps)
         played = Episodes.join(parts)
@@ -131,7 +140,9 @@ class RolloutCollector:
             present, local = np.unique(piece, return_inverse=True)
             chosen = policies.subset(present, config.length + config.lookahead)
             seed = int(self._rng.integers(2**63))
-            chunks.append(Chunk(config, chosen, local, seed, drops=self._drops))
+            # An error of a vector form costs every episode, so it is given up after its first.
+            singly = bool(self.faults)
+            chunks.append(Chunk(config, chosen, local, seed, drops=self._drops, singly=singly))
         return chunks
 
     def _pieces(self, count: int) -> int:

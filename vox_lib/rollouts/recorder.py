@@ -14,6 +14,7 @@ class Recorder:
         self._masks = [(first.allowed, len(first))]
         self._actions: list[Array] = []
         self._rewards: list[Array] = []
+        self._failures = [np.zeros((0, 2), "<u8")]
 
     def add(self, stepped: Array, actions: Array, rewards: Array, after: Observations) -> None:
         """`stepped` marks the episodes that took this step."""
@@ -21,6 +22,10 @@ class Recorder:
         self._masks.append((after.allowed, len(after)))
         self._actions.append(actions)
         self._rewards.append(rewards)
+
+    def add_failures(self, values: Array, actions: Array) -> None:
+        if actions.ndim == 1:
+            self._failures.append(np.column_stack([digests(values), actions.astype("<u8")]))
 
     def finish(self, endings: Array, seeds: Array) -> Recording:
         visits = np.column_stack(self._visits)
@@ -35,6 +40,7 @@ class Recorder:
             np.stack(self._actions, axis=1)[taken],
             endings,
             allowed,
+            np.concatenate(self._failures),
         )
         return Recording(experience, np.column_stack(self._rewards)[taken], seeds)
 

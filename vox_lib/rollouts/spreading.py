@@ -65,18 +65,18 @@ class _Spread:
         self._held: list[Array] = []  # Each busy worker's episodes.
         self._most_busy = 0
 
-    def reset(self, seeds: Array, forgiving: bool) -> StepResults:
+    def reset(self, seeds: Array) -> StepResults:
         count = min(len(self._workers), len(seeds))
         self._held = [np.arange(first, len(seeds), count) for first in range(count)]
         self._most_busy = max(self._most_busy, count)
-        asked = {i: ("reset", seeds[held], forgiving) for i, held in enumerate(self._held)}
+        asked = {i: ("reset", seeds[held]) for i, held in enumerate(self._held)}
         return StepResults.join(self._ask(asked), self._held)
 
-    def step(self, episodes: Array, actions: Array, layer: int, forgiving: bool) -> StepResults:
+    def step(self, episodes: Array, actions: Array, layer: int) -> StepResults:
         own_numbers, holders = np.divmod(episodes, len(self._held))
         places = {i: np.flatnonzero(holders == i) for i in np.unique(holders).tolist()}
         asked = {
-            i: ("step", own_numbers[where], actions[self._held[i]], layer, forgiving)
+            i: ("step", own_numbers[where], actions[self._held[i]], layer)
             for i, where in places.items()
         }
         return StepResults.join(self._ask(asked), list(places.values()))

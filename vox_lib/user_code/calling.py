@@ -17,22 +17,28 @@ class UsersCodeError(VoxError):
 
 @contextmanager
 def users_code(doing: str) -> Iterator[None]:
-    """Report an exception from the user's code with their frames and none of ours.
-
-    The frames become text here, so that they survive the trip back from a worker.
-    """
+    """Report an exception from the user's code with their frames and none of ours."""
     try:
         yield
     except VoxError:
         raise
     except (Exception, SystemExit) as error:  # An exit would end the run without a word.
-        text = users_frames(traceback.extract_tb(error.__traceback__))
-        text += "".join(traceback.format_exception_only(error))
-        raise UsersCodeError(f"{doing} failed:\n{text.rstrip()}") from error
+        raise as_reported(doing, error) from error
+
+
+def as_reported(doing: str, error: BaseException) -> VoxError:
+    """The frames become text here, so that they survive the trip back from a worker."""
+    if isinstance(error, VoxError):
+        return error
+    text = users_frames(traceback.extract_tb(error.__traceback__))
+    text += "".join(traceback.format_exception_only(error))
+    reported = UsersCodeError(f"{doing} failed:\n{text.rstrip()}")
+    reported.__cause__ = error
+    return reported
 
 
 def users_frames(frames: Iterable[traceback.FrameSummary]) -> str:
-    return "".join(traceback.format_list([f for f in frames if not _is_plumbing(f.filename)]))
+    return "".join(traceback.format_list([f for f in frames if not is_plumbing(f.filename)]))
 
 
 @contextmanager
@@ -45,7 +51,7 @@ def own_arguments() -> Iterator[list[str]]:
         sys.argv[1:] = arguments
 
 
-def _is_plumbing(filename: str) -> bool:
+def is_plumbing(filename: str) -> bool:
     path = Path(filename)
     return (
         filename.startswith("<frozen")

@@ -12,6 +12,7 @@ from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Recording
 from vox_lib.models.interface import Plan, Prediction
 from vox_lib.models.rewards import Reward, paid_at_steps
+from vox_lib.rollouts.collector import AllFailedError
 from vox_lib.settings import schema
 from vox_lib.verdict import returns, rivals
 from vox_lib.verdict.exploration import Exploration
@@ -38,6 +39,7 @@ class Assessment:
     rival: Rival | None = None  # Planned with more steps, or else a table's that beats it.
     # Plans with half of the data. That is slow, so it waits until no other cause has been found.
     on_half: Callable[[], Rival | None] | None = None
+    always_fails: bool = False  # The environment raised in each of the policy's episodes.
 
     @classmethod
     def of(
@@ -71,7 +73,10 @@ class Assessment:
         if not workspace.settings.evaluate.episodes:
             return found
 
-        measured = returns.of_policy(workspace, plan.policy, reward)
+        try:
+            measured = returns.of_policy(workspace, plan.policy, reward)
+        except AllFailedError:  # The findings must still be listed, since they say why.
+            return replace(found, always_fails=True)
         random = returns.of_random_play(workspace, reward, measured)
         seen = seen_with(measured.kept, random.kept)
         found = replace(found, measured=measured, random=random, seen=seen)

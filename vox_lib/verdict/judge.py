@@ -8,6 +8,7 @@ from vox_lib.models.interface import Attrs
 from vox_lib.settings.schema import PlanSettings
 from vox_lib.verdict.assessment import Assessment
 from vox_lib.verdict.exploration import Exploration
+from vox_lib.verdict.findings import finding_lines
 from vox_lib.verdict.remedies import remedy_for
 from vox_lib.verdict.warnings import beats_random_play, warnings_about
 from vox_lib.verdict.wording import amount
@@ -40,6 +41,7 @@ def judgement(
         "evidence": [warning.evidence for warning in warnings],
         "remedy": remedy,
         "holds_up": holds_up,
+        "pays_nothing": not (found.seen.rewards.any() or found.episode_returns.any()),
         "headroom": _headroom(found, exploration),
     }
 
@@ -60,7 +62,13 @@ def judge(exploration: Exploration, evaluation: Attrs) -> Verdict:
     holds_up = evaluation.get("holds_up", False)
     counted = exploration.summary.counted + "s" * (exploration.states != 1)
     size = f"{exploration.states:,} {counted} in {exploration.steps:,} steps"
-    if codes:
+    pays_nothing = evaluation.get("pays_nothing") and codes == ["no_reward_seen"]
+    if pays_nothing:
+        lines = [f"{'Finished' if finished else 'Explored'}: {size}."]
+        lines += ["Nothing is left untried."] if finished else exploration.what_is_left()
+        lines.append("No step paid anything (no_reward_seen), so there is no policy to judge.")
+        lines.append(f"To look further: {evaluation['remedy']}")
+    elif codes:
         count = f"{len(codes)} warning{'s' * (len(codes) > 1)}"
         lines = [f"Do not rely on this policy yet: it has {count}.", *_returns(evaluation)]
         lines += map(warning_line, codes, evaluation["evidence"])
@@ -79,6 +87,10 @@ def judge(exploration: Exploration, evaluation: Attrs) -> Verdict:
         lines.append(str(exploration.remedy))
     lines += _on_the_cover(evaluation)
     lines += _on_the_data(exploration, codes)
+    listed = evaluation.get("found", [])
+    # Where a task pays, a rare ending is most often its goal, and no news.
+    is_news = pays_nothing or any(item["kind"] != "ending" for item in listed)
+    lines = finding_lines(listed) + lines if is_news else lines + finding_lines(listed)
     is_sound = not codes and (finished or holds_up)
     return Verdict(finished, is_sound, exploration.states, codes, lines + exploration.summary.notes)
 

@@ -31,6 +31,7 @@ _METRICS: tuple[str, ...] = (
     "return_predicted",
     "return_random",
     "warnings",
+    "findings",
     *_CURVES,
     "alpha_theorem",
     *COUNTS,

@@ -21,6 +21,8 @@ def remedy_for(
     """`planning` has the settings by which the plan was made."""
     if found.has_false_rewards:
         return Remedy(PAYS_OTHERWISE, {"collect.datasets": "null"})
+    if found.always_fails and first.code == "plan_mismatch":
+        return Remedy("Mend the error that `vox findings` lists.", {})
     if first.code == "collapse":
         network = _for_the_network(exploration, planning, "model", "network")
         return Remedy("A network needs no cells.", network)

@@ -17,6 +17,9 @@ _LEAST_LEAD = 0.02
 def warnings_about(found: Assessment, layout: Layout) -> list[PlanWarning]:
     """Causes come before their symptoms."""
     unpaid, mismatch, no_lead = _no_reward_seen(found), None, None
+    if found.always_fails and not unpaid:
+        fails = "The model expects the policy to play through, but each of its episodes raised."
+        return [PlanWarning("plan_mismatch", fails)]
     if found.has_room and not unpaid:
         mismatch, no_lead = _plan_mismatch(found), _no_better_than_random(found)
     # A model can be wrong about the return, and yet right about the policy.

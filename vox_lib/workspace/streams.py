@@ -26,6 +26,7 @@ class Stream(Enum):
     MORE_RANDOM_RETURN = (4, 5)
     STATES_REACHED = (4, 6)
     HALF_DATA = (4, 7)
+    SHORTENING = (4, 8)
     EXPORT = (5,)  # One for each layer's cover.
     ACT = (6,)  # One for each policy of each cover.
     TIMING = (7, 0)

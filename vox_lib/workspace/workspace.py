@@ -31,6 +31,7 @@ from vox_lib.project.dvc_cache import Cache
 from vox_lib.project.dvc_file import Added, added_by_hand
 from vox_lib.project.stages import STAGES
 from vox_lib.rollouts.collector import Backend, Inline, RolloutCollector
+from vox_lib.rollouts.sightings import Tally
 from vox_lib.settings.combinations import used_by
 from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
@@ -57,6 +58,7 @@ class Workspace:
     show: Notify = _ignore
     home: Path | None = None  # The current folder meanwhile, for an environment's relative paths.
     before_playing: Callable[[], None] | None = None  # Called once, before the next episodes.
+    tally: Tally = field(default_factory=Tally)  # Of the present stage's episodes.
     _manifests: dict[str, str] = field(default_factory=dict)
     _exits: ExitStack = field(default_factory=ExitStack)
 
@@ -153,7 +155,9 @@ class Workspace:
 
         environment = self.store.description.environment
         drops = self.settings.rollouts.on_error == "drop"
-        return RolloutCollector(environment, self._ready_backend, rng, advance, allowance, drops)
+        return RolloutCollector(
+            environment, self._ready_backend, rng, advance, allowance, drops, self.tally
+        )
 
     def context(self, name: Name) -> StageContext:
         stride, before = self.store.description.stride, self.store.before(name)

@@ -1,4 +1,7 @@
-"""`vox export`: a run's stored episodes, or fresh ones of a cover, as a Minari dataset."""
+"""`vox export`: a run's stored episodes, or fresh ones of a cover, as a Minari dataset.
+
+With --onnx, its planned policy.
+"""
 
 from pathlib import Path
 
@@ -8,8 +11,9 @@ from vox_lib.artifacts import minari_format
 from vox_lib.cli.commands.inspect import notice_if_stale
 from vox_lib.data.experience import Recording
 from vox_lib.envs import instances
+from vox_lib.envs.flattening import flattened
 from vox_lib.errors import VoxError
-from vox_lib.models.stored import newest_cover
+from vox_lib.models import stored
 from vox_lib.project.code import digests
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.streams import Stream
@@ -17,7 +21,12 @@ from vox_lib.workspace.workspace import Workspace
 
 
 def export(
-    workspace: Workspace, dataset_id: str, folder: Path | None, layer: int | None, count: int | None
+    workspace: Workspace,
+    dataset_id: str,
+    folder: Path | None,
+    layer: int | None,
+    count: int | None,
+    flattens: bool = False,
 ) -> tuple[Path, int]:
     """Where the dataset is, and its episodes. With no `count` they are the stored ones."""
     environment = workspace.store.description.environment
@@ -25,13 +34,22 @@ def export(
     notice_if_stale(workspace)
     recording, about = _fresh(workspace, layer, count) if count else _stored(workspace)
     [instance] = instances.lend(environment.recipe)
-    minari_format.write(target, dataset_id, recording, environment, instance.env, about)
+    env = instance.env
+    if flattens:
+        recording, environment, env = flattened(recording, environment, env)
+    minari_format.write(target, dataset_id, recording, environment, env, about)
     if needed := digests.shipment(workspace.settings, workspace.root):
         workspace.say(
             f"Notice: the dataset's recover_environment() needs {', '.join([*needed][:5])} and "
             f"VoX. Call it in {workspace.home}, with your modules on the import path."
         )
     return target, int(np.count_nonzero(recording.experience.lengths))
+
+
+def export_policy(workspace: Workspace, target: Path) -> None:
+    notice_if_stale(workspace)
+    store = workspace.store
+    stored.export_policy(target, stored.read_policy(store), store.description.policy_spec)
 
 
 def _stored(workspace: Workspace) -> tuple[Recording, str]:
@@ -41,9 +59,7 @@ def _stored(workspace: Workspace) -> tuple[Recording, str]:
             "This run is in format 1, which stores one step of each episode. "
             "Leave --stored out to play new episodes, or run the project again."
         )
-    stored, given = store.recording(store.description.horizon), len(store.given.seeds)
-    own = stored.only(np.arange(len(stored.seeds)) >= given) if given else stored
-    return own, "Every episode that VoX played to explore."
+    return store.own_recording(), "Every episode that VoX played to explore."
 
 
 def _fresh(workspace: Workspace, layer: int | None, count: int) -> tuple[Recording, str]:
@@ -53,7 +69,7 @@ def _fresh(workspace: Workspace, layer: int | None, count: int) -> tuple[Recordi
     if not 1 <= layer <= horizon + 1:
         raise VoxError(f"There is no layer {layer}: layers count from 1 to {horizon + 1}.")
     cover, collector = (
-        newest_cover(workspace.store, layer),
+        stored.newest_cover(workspace.store, layer),
         workspace.collector(workspace.rng(Stream.EXPORT, layer)),
     )
     config = RolloutConfig(horizon, keep_episodes=True)

@@ -14,11 +14,7 @@ from vox_lib.pipeline.plan import planned
 from vox_lib.settings.schema import PlanSettings
 from vox_lib.user_code.importing import import_object
 from vox_lib.verdict import returns
-from vox_lib.verdict.assessment import Assessment
-from vox_lib.verdict.judge import warning_line
-from vox_lib.verdict.overview import exploration_of
-from vox_lib.verdict.remedies import remedy_for
-from vox_lib.verdict.warnings import warnings_about
+from vox_lib.verdict.own_reward import examined, planning_of
 from vox_lib.workspace.workspace import Workspace
 
 
@@ -39,11 +35,8 @@ def replan(
     plan, cost = planned(workspace, reward, method, count, steps)
     save_policy(out, plan.policy, workspace.store.description.policy_spec)
     result: dict[str, Any] = {"new_episodes": cost.episodes, "new_steps": cost.steps}
-    if not workspace.settings.evaluate.episodes:
-        return result
-    episodes = count or workspace.settings.plan.episodes
-    planning = PlanSettings.model_validate({"method": method, "episodes": episodes, "steps": steps})
     try:
+        planning = planning_of(workspace, method, count, steps)
         return result | _measured(workspace, plan, reward, planning)
     except DefinedElsewhereError as error:
         workspace.say(f"Notice: the policy is saved, but its return is not measured. {error}")
@@ -53,17 +46,12 @@ def replan(
 def _measured(
     workspace: Workspace, plan: interface.Plan, reward: Reward | None, planning: PlanSettings
 ) -> dict[str, Any]:
-    """Its returns. Any warnings are said, with their remedy."""
-    store = workspace.store
-    if store.format_version == 1:  # It has no whole episodes to examine.
-        measured = returns.of_policy(workspace, plan.policy, reward)
-        return {"return": measured.mean, "return_error": measured.error}
-    exploration = exploration_of(store, "policy")
-    found = Assessment.of(workspace, plan, reward, exploration, planning)
-    warnings = warnings_about(found, store.description.environment.spaces.observations)
-    for warning in warnings:
-        workspace.say(warning_line(warning.code, warning.evidence))
-    if warnings:
-        remedy = remedy_for(warnings[0], found, exploration, planning)
-        workspace.say(f"Remedy: {remedy}")
-    return found.metrics | {"warnings": [warning.code for warning in warnings]}
+    """Its returns, if it may be played. Any warnings are said, with their remedy."""
+    plays = workspace.settings.evaluate.episodes > 0
+    if workspace.store.format_version == 1:  # It has no whole episodes to examine.
+        measured = returns.of_policy(workspace, plan.policy, reward) if plays else None
+        return {"return": measured.mean, "return_error": measured.error} if measured else {}
+    found = examined(workspace, plan, reward, planning)
+    for line in found.lines:
+        workspace.say(line)
+    return found.metrics | {"warnings": found.codes} if plays else {}

@@ -49,11 +49,11 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
     first_guess = (_GUESSED_LIVE_CELLS * earlier_layers.tries + 1) * action_count
     batch = config.episodes or first_guess
     while batch and collection.is_open:
-        rows = Transitions.join([lent, collection.rows()[0]])
+        rows = _tries(lent, collection)
         onward = collection.random_policy((rows.observations, rows.actions) if len(rows) else None)
         collection.play(collection.allot(batch, steered), config.lookahead or 0, onward)
         played = len(collection.roll_in)
-        rows = Transitions.join([lent, collection.rows()[0]])
+        rows = _tries(lent, collection)
         running = ~rows.observations.ended
         if config.episodes or not running.any():
             continue
@@ -62,11 +62,16 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
         largest_batch = max(int(_MAX_BATCH_SHARE * played), action_count)
         if clean and counting_pays:
             lacking, useful = _episodes_lacking(pair_counts, running, schedule, batch)
-            collection.useful = useful[len(lent) :]
+            collection.useful = useful[len(rows) - played :]
             batch = min(lacking, largest_batch)
         else:
             batch = max(min(largest_batch, network_budget - played), 0)
     return True
+
+
+def _tries(lent: Transitions, collection: Collection) -> Transitions:
+    """A step that raised counts as a try, or the layer would seek it for ever."""
+    return Transitions.join([lent, *collection.failed_rows(), collection.rows()[0]])
 
 
 def _episodes_for_a_network(collection: Collection) -> int:

@@ -71,7 +71,7 @@ class RowCodes:
         return self.numbers + self.actions.mask_size
 
     def __call__(self, rows: Array) -> Array:
-        rest, middle, half = self._ranges
+        rest, middle, half = self.ranges
         numbers = np.arcsinh(rows[:, ~self.actions.entries.is_choice] - rest) - middle
         codes = np.zeros((len(rows), self.size), np.float32)
         codes[:, : self.numbers] = numbers / np.where(half > 0, half, 1)
@@ -80,14 +80,14 @@ class RowCodes:
 
     def rows(self, codes: Array) -> Array:
         """The nearest actions. Each choice takes the value with the largest code."""
-        (rest, middle, half), is_choice = self._ranges, self.actions.entries.is_choice
+        (rest, middle, half), is_choice = self.ranges, self.actions.entries.is_choice
         rows = np.zeros((len(codes), len(is_choice)))
         rows[:, ~is_choice] = rest + np.sinh(middle + half * codes[:, : self.numbers].clip(-1, 1))
         rows[:, is_choice] = self.actions.best_choices(codes[:, self.numbers :])
         return self.actions.playable(rows)
 
     @cached_property
-    def _ranges(self) -> tuple[Array, Array, Array]:
+    def ranges(self) -> tuple[Array, Array, Array]:
         """Each number's value nearest to 0, and the middle and half of its range in asinh."""
         low, high, is_choice, _ = self.actions.entries
         rest = np.clip(0, low, high)

@@ -55,7 +55,7 @@ class ActorCritic(Network):
         outputs: Tensor = self.heads(self.hidden(states, taken))
         return outputs
 
-    def proposals(self, states: Tensor, allowed: Tensor | None) -> Tensor:
+    def by_head(self, states: Tensor, allowed: Tensor | None) -> Tensor:
         """(n, heads, c) The codes of the actor's actions."""
         return self._codes(self._raw(states), None if allowed is None else allowed[:, None])
 
@@ -66,7 +66,7 @@ class ActorCritic(Network):
         biases.copy_(torch.from_numpy(rng.standard_normal(tuple(biases.shape))))
 
     def at_options(self, states: Tensor, allowed: Tensor | None) -> Tensor:
-        proposals, at_once = self.proposals(states, allowed), _PAIRS_AT_ONCE // self.shape.heads
+        proposals, at_once = self.by_head(states, allowed), _PAIRS_AT_ONCE // self.shape.heads
         pieces = zip(torch.split(states, at_once), torch.split(proposals, at_once), strict=True)
         return torch.cat([self.at(*piece) for piece in pieces]).transpose(1, 2)
 
@@ -96,7 +96,7 @@ class ActorCritic(Network):
 
     def _raw(self, states: Tensor) -> Tensor:
         raw: Tensor = self.actor(states[:, : self.input_size])
-        return raw.view(len(states), self.shape.heads, self.codes.size)
+        return raw.view(-1, self.shape.heads, self.codes.size)
 
     def _codes(self, raw: Tensor, allowed: Tensor | None, draws: bool = False) -> Tensor:
         numbers, logits = raw[..., : self.codes.numbers].tanh(), raw[..., self.codes.numbers :]

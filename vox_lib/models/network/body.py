@@ -41,7 +41,7 @@ def encode(views: Views, network: Checkpoint, device: torch.device) -> Encoded:
         taken = np.zeros((count, shape.history, network.codes.size))
         taken[shown[:, 1:]] = network.codes(views.actions[shown[:, 1:]])
         parts.append(taken.reshape(count, -1))
-    parts.append(_time_code(views.layers, shape))
+    parts.append(time_code(views.layers, shape))
     for_fronts = [numbers] if shape.module else [image.planes(rows) for image in shape.images]
     if not shape.module:  # The inputs that may grow come last.
         parts.append(numbers.reshape(count, frames, -1).swapaxes(1, 2).reshape(count, -1))
@@ -60,7 +60,7 @@ def encode(views: Views, network: Checkpoint, device: torch.device) -> Encoded:
 def plain_size(network: Checkpoint) -> int:
     shape = network.shape
     numbers = 0 if shape.module else (1 + shape.history) * len(network.inputs)
-    times = _time_code(np.ones(1), shape).shape[1]
+    times = time_code(np.ones(1), shape).shape[1]
     return int(1 + shape.extra + shape.history * network.codes.size + times + numbers)
 
 
@@ -84,7 +84,7 @@ class _UsersModule(nn.Module):
         return features
 
 
-def _time_code(layers: Array, shape: Shape) -> Array:
+def time_code(layers: Array, shape: Shape) -> Array:
     """Hat functions of the layer, and whether it is the last, where many rewards are paid."""
     if not (horizon := shape.timed_horizon):
         return np.zeros((len(layers), 0))

@@ -28,6 +28,7 @@ class Shape:
     images: tuple[Image, ...] = ()  # The fields that convolutions read.
     patches: bool = False  # It reads its image as format 3 did.
     extra: int = 0  # Inputs that come with each view, such as where the navigator's anchor is.
+    masked: bool = False  # A policy's, if it was trained under masks. It then needs them to act.
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,8 +38,10 @@ class Embedding(Trunk):
     def forward(self, rows: Array) -> tuple[Tensor, Tensor]:
         """For packed observations: their points, and what the fronts make of them."""
         views = Views(rows[:, None], np.zeros((len(rows), 0), int), np.ones(len(rows), int))
-        encoded = self._moving(self.encode(views))
-        inputs = self.inputs(encoded)
+        return self.of_encoded(self.encode(views))
+
+    def of_encoded(self, encoded: Encoded) -> tuple[Tensor, Tensor]:
+        inputs = self.inputs(self._moving(encoded))
         points = (self.last(self.rest(self.first(inputs))) - self.centre) / self.unit
         return points, inputs[:, : self.front_size]
 

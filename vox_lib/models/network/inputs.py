@@ -13,7 +13,7 @@ from vox_lib.errors import VoxError
 
 _MOST_INDICATORS = 8192  # The first layer's cost grows with them. Later values look alike.
 _LARGEST_GRID = 4096  # Numbers. A grid with more is read as an image, whatever its values.
-_CLIP = 6.0  # Standard deviations. An outlier must not swamp the other inputs.
+CLIP = 6.0  # Standard deviations. An outlier must not swamp the other inputs.
 # A reading this many interquartile ranges out is wild, and sets no scale. A normal one is within 4.
 _WILD = 30.0
 _IMAGES_SAMPLED = 256  # For the mean image. More would be slow, in single precision.
@@ -92,7 +92,7 @@ class Inputs:
         """(n, inputs)"""
         inputs, real = self.indicators(rows).astype(np.float32), self.are_real
         standardised = (rows[:, self.columns[real]] - self.centres[real]) / self.scales[real]
-        inputs[:, real] = np.clip(standardised, -_CLIP, _CLIP)
+        inputs[:, real] = np.clip(standardised, -CLIP, CLIP)
         return inputs
 
     def extended(self, layout: Layout, images: tuple[Image, ...], new: Array) -> Self:

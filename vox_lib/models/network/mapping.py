@@ -105,6 +105,7 @@ class Mapping:
         extra = BEARINGS + (1 + shape.history) * embedding.front_size
         heads = WITH_CLONING if steering.actions.are_listed else 1
         shape = replace(shape, heads=heads, extra=extra, images=(), module="", module_shape=())
+        shape = replace(shape, masked=self.experience.allowed is not None)
         weights = earlier.network.weights if earlier else {}
         is_grid = heads == WITH_CLONING and Replay(self.experience, shape).revisits_often
         discount, trace = _IN_GRID if is_grid else _SMOOTH

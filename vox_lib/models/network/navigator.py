@@ -4,17 +4,21 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import below
 from vox_lib.data.arrays import Array, Observations
 from vox_lib.envs.actions import Actions
+from vox_lib.envs.description import Spaces
+from vox_lib.models.network import graph
 from vox_lib.models.network.action_codes import RowCodes
 from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.cloning import WITH_CLONING
-from vox_lib.models.network.embedding import SIZE, Embedded, embedded
-from vox_lib.models.network.policies import Playing, best_allowed, gumbel
-from vox_lib.models.network.reading import logits_of, proposals_of
+from vox_lib.models.network.embedding import SIZE, Embedded, embedded, frozen_embedding
+from vox_lib.models.network.policies import Playing, best_allowed, for_ever, gumbel
+from vox_lib.models.network.reading import frozen, logits_of, proposals_of
 from vox_lib.models.network.views import Views
 from vox_lib.policies.protocol import BatchPolicy
 
@@ -38,11 +42,14 @@ class Navigator:
         points, fronts = seen or embedded(self.embedding, views.frames.reshape(-1, size))
         here, shown = points[::frames], np.c_[np.ones(count, bool), views.happened]
         fronts = (fronts * shown.reshape(-1, 1)).reshape(count, -1)
-        distance = np.linalg.norm(anchors - here, axis=1, keepdims=True)
-        # Each input is scaled to a size of about 1, as a standardised number's is.
+        return replace(views, extra=np.c_[self.bearings(np, here, anchors), fronts])
+
+    def bearings(self, arrays: Any, here: Any, anchors: Any) -> Any:
+        """`arrays` is numpy or torch. Each input has a size of about 1, like the others."""
+        distance = arrays.linalg.norm(anchors - here, axis=1, keepdims=True)
         direction = SIZE**0.5 * (anchors - here) / (distance + 1)
-        places = SIZE**0.5 / 2 * np.c_[here, anchors] / self.radius
-        return replace(views, extra=np.c_[direction, np.log1p(distance) / 2 - 1, places, fronts])
+        places = SIZE**0.5 / 2 * arrays.concatenate([here, anchors], axis=1) / self.radius
+        return arrays.concatenate([direction, arrays.log1p(distance) / 2 - 1, places], axis=1)
 
     def state(self) -> State:
         spec: dict[str, Any] = {"radius": self.radius}
@@ -86,6 +93,24 @@ class AnchorPolicies:
 
     def assign(self, members: Array) -> BatchPolicy:
         return Playing(self, members)
+
+    def at_any_layer(self, horizon: int) -> "AnchorPolicies | None":
+        return for_ever(self, horizon)
+
+    def to_onnx(self, spaces: Spaces, horizon: int) -> bytes:
+        last = 0 if np.isnan(self.anchors[0, 0]) else self.layers[1]
+        graph.check_exportable(self.network, (self.layers[0], last), horizon)
+        embedding, net = frozen_embedding(self.navigator.embedding), frozen(self.network)
+        readers, anchor = [graph.Reader(embedding), graph.Reader(net)], torch.tensor(self.anchors)
+
+        def decide(rows: Tensor, layers: Tensor, allowed: Tensor | None) -> Tensor:
+            here, fronts = embedding.of_encoded(readers[0](rows, layers, allowed))
+            bearings = self.navigator.bearings(torch, here, anchor.float().expand_as(here))
+            extra = [bearings, fronts] if embedding.front_size else [bearings]
+            found = net.by_head(net.states(readers[1](rows, layers, allowed, *extra)), allowed)
+            return found[:, 0] + _TRUST * found[:, 1] if spaces.actions.are_listed else found[:, 0]
+
+        return graph.as_onnx(readers, decide, spaces, _TEMPERATURE)
 
     def distances(self, observations: Observations, members: Array) -> Array:
         """From each observation to its policy's anchor."""

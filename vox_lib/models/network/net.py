@@ -49,7 +49,8 @@ class Trunk(nn.Module):
 
     def inputs(self, encoded: Encoded) -> Tensor:
         """(n, `input_size`)"""
-        count, shown = len(encoded.plain), encoded.shown.flatten()
+        # Here and in all that acts, `len` would fix the size of an exported model's batch.
+        count, shown = encoded.plain.shape[0], encoded.shown.flatten()
         pairs = zip(self.fronts, encoded.for_fronts, strict=True)
         features = [front(part.flatten(0, 1), shown).view(count, -1) for front, part in pairs]
         return torch.cat([*features, encoded.plain], dim=1) if features else encoded.plain
@@ -95,6 +96,10 @@ class Network(Trunk, ABC):
     @abstractmethod
     def at_options(self, states: Tensor, allowed: Tensor | None) -> Tensor:
         """(n, outputs, options) The same."""
+
+    @abstractmethod
+    def by_head(self, states: Tensor, allowed: Tensor | None) -> Tensor:
+        """(n, heads, k) What each head acts by: every action's logit, or its own action's code."""
 
     @abstractmethod
     def best(self, states: Tensor, allowed: Tensor | None) -> Tensor:

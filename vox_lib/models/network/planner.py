@@ -222,6 +222,8 @@ def _critic(explorer: Checkpoint, rewards: StepRewards, has_goals: bool, plays: 
         explorer.shape, heads=heads, dim=0, timed_horizon=horizon * timed, patches=False
     )
 
+    shape = replace(shape, masked=rewards.recording.experience.allowed is not None)
+
     values = Hyperparameters.for_task(horizon, shape.images, has_actor)
     case = ("noise" if plays else "actor") if has_actor else "playing" if plays else "offline"
     values = replace(

@@ -1,14 +1,19 @@
 """A network as a policy."""
 
+import sys
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
+from torch import Tensor
 
 from vox_lib.data.arrays import Array, Observations, Rng, digests
+from vox_lib.envs.description import Spaces
+from vox_lib.errors import VoxError
+from vox_lib.models.network import graph
 from vox_lib.models.network.action_codes import RowCodes
 from vox_lib.models.network.checkpoint import Checkpoint
-from vox_lib.models.network.reading import features_at_options, logits_of, proposals_of
+from vox_lib.models.network.reading import features_at_options, frozen, logits_of, proposals_of
 from vox_lib.models.network.views import Views, blank_memory, remembered, views_of
 from vox_lib.policies.protocol import BatchPolicy, Memory
 
@@ -38,6 +43,23 @@ class NetworkPolicies:
 
     def assign(self, members: Array) -> BatchPolicy:
         return Playing(self, members)
+
+    def at_any_layer(self, horizon: int) -> "NetworkPolicies | None":
+        is_timed = self.network.shape.timed_horizon or self.weights is not None
+        return None if is_timed else for_ever(self, horizon)
+
+    def to_onnx(self, spaces: Spaces, horizon: int) -> bytes:
+        graph.check_exportable(self.network, self.layers, horizon)
+        if self.weights is not None:
+            raise VoxError(
+                "PSDP's policies cannot be exported, nor format 3's covers. Plan by fqi."
+            )
+        reader = graph.Reader(net := frozen(self.network))
+
+        def decide(rows: Tensor, layers: Tensor, allowed: Tensor | None) -> Tensor:
+            return net.by_head(net.states(reader(rows, layers, allowed)), allowed)[:, self.head]
+
+        return graph.as_onnx([reader], decide, spaces, self.temperature)
 
     def choose(self, views: Views, members: Array) -> tuple[Array, Array]:
         """The actions, and which were decided. Scores that are all equal stand for uniform play."""
@@ -69,6 +91,16 @@ class Choosers(Protocol):
     def layers(self) -> tuple[int, int]: ...
 
     def choose(self, views: Views, members: Array) -> tuple[Array, Array]: ...
+
+
+Some = TypeVar("Some", bound=Choosers)
+
+
+def for_ever(policies: Some, horizon: int) -> Some | None:
+    """The same past the horizon, if they play every layer up to it and have no history."""
+    if policies.layers != (1, horizon) or policies.network.shape.history:
+        return None
+    return replace(policies, layers=(1, sys.maxsize))  # type: ignore[type-var]
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,11 +58,14 @@ class QNetwork(Network):
         """(n, outputs, A) The first so many."""
         rows = slice(outputs * self.code_size)
         flat = nn.functional.linear(states, self.heads.weight[rows], self.heads.bias[rows])
-        by_code = flat.view(len(states), outputs, self.code_size)
+        by_code = flat.view(-1, outputs, self.code_size)
         if self.table is not None:
             return by_code @ self.table.T
         advantages = by_code[:, :, 1:]
         return advantages + (by_code[:, :, :1] - advantages.mean(dim=2, keepdim=True))
+
+    def by_head(self, states: Tensor, allowed: Tensor | None) -> Tensor:
+        return self.at_every_action(states, self.shape.heads)
 
     def best(self, states: Tensor, allowed: Tensor | None) -> Tensor:
         at_once, parts = max(_PAIRS_AT_ONCE // self.count, 1), []

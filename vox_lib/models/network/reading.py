@@ -84,5 +84,4 @@ def logits_of(checkpoint: Checkpoint, views: Views, heads: int) -> Array:
 def proposals_of(checkpoint: Checkpoint, views: Views) -> Array:
     """(n, heads, c) For actions that are not listed."""
     net = frozen(checkpoint)
-    assert isinstance(net, ActorCritic)
-    return _read(net, views, lambda x, allowed, _: net.proposals(x, allowed))
+    return _read(net, views, lambda x, allowed, _: net.by_head(x, allowed))

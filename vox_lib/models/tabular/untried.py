@@ -40,7 +40,7 @@ def of_continuum(diagnosis: Diagnosis, last: int) -> Untried:
     pairs = before * count + experience.actions
     tries = np.bincount(pairs, minlength=(boxes.max() + 1) * count)
     seen = tries.reshape(-1, count).copy()
-    if masks := Masks.of(experience, boxes[experience.visits]):
+    if masks := Masks.of(experience, boxes[experience.visits], count):
         seen[masks.never(masks.cells)] = CONFIRMED
     seen = seen[np.unique(before[early])]
     novel_episodes = np.unique(experience.episodes[early & (tries[pairs] == 1)])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.cells.cell_steps import CellSteps
+from vox_lib.cells.cell_steps import FAILURES, CellSteps
 from vox_lib.cells.partitions import Partition
 from vox_lib.data.arrays import Array, places_in
 from vox_lib.models.tabular.frontier import TransitionGraph, node_names
@@ -99,7 +99,9 @@ class VisitCounts:
         from scipy.sparse.csgraph import dijkstra
 
         quotas, size = np.minimum(self.needed, level), len(self.names)
-        lacking = (self.tries < quotas[:-1]).any(axis=1) & (self._depths <= deepest)
+        lacking = (self.tries + self._failures < quotas[:-1]).any(axis=1) & (
+            self._depths <= deepest
+        )
         distances, goals = np.full(size, np.inf), np.zeros(size, dtype=int)
         if lacking.any():
             distances, _, goals = dijkstra(
@@ -113,9 +115,9 @@ class VisitCounts:
             self.partition,
             self.timed,
             self.names,
-            self.tries,
+            self.tries + self._failures,
             quotas[:-1],
-            self.here,
+            self.here + self._failures,
             self._depths,
             distances,
             np.maximum(goals, 0),
@@ -126,9 +128,19 @@ class VisitCounts:
         )
 
     @cached_property
+    def _failures(self) -> Array:
+        """(M, A) Steps that raised count as part of a try, or they would be sought for ever."""
+        masks, counts = self.cell_steps.masks, np.zeros_like(self.tries)
+        if masks and masks.failures is not None:
+            counts[self._nodes(masks.cells, masks.layers)] = masks.failures[masks.cells]
+        return np.asarray(counts * CONFIRMED // FAILURES)
+
+    @cached_property
     def untested(self) -> Array:
         """(M,) Each node's allowed actions that have not been tried at the layer."""
-        return np.asarray(np.sum((self.here == 0) & (self.needed[:-1] > 0), axis=1))
+        return np.asarray(
+            np.sum((self.here + self._failures == 0) & (self.needed[:-1] > 0), axis=1)
+        )
 
     def _nodes(self, cells: Array, layers: Array) -> Array:
         if self.timed:

@@ -19,13 +19,13 @@ BUILT_IN = "environments"
 REVISIONS = {
     BUILT_IN: 1,
     "describe": 9,
-    "collect": 14,
-    "learn": 13,
-    "spanner": 9,
+    "collect": 15,
+    "learn": 14,
+    "spanner": 10,
     "cover": 8,
-    "plan": 12,
-    "evaluate": 19,
-    "report": 14,
+    "plan": 13,
+    "evaluate": 20,
+    "report": 15,
 }
 # The modules that each stage imports by name, beside its own in pipeline/.
 _BY_NAME = {
