@@ -33,7 +33,7 @@ _MACHINING = {
 }
 TASKS = {
     "lease:Lease": Task(lease.HORIZON, lease.SHORTEST, 5),
-    "rover:Rover": Task(rover.HORIZON, rover.SHORTEST),
+    "rover:Rover": Task(rover.HORIZON, rover.SHORTEST, 5),
     "machining:MachiningCentre": Task(machining.HORIZON, _MACHINING, 2, ("tasks:TankCheck",)),
     "crane:GantryCrane": Task(crane.HORIZON, crane.SHORTEST),
 }

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,8 @@ from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
 _EPISODES = 256  # Two for each anchor.
-_LEAST_OF_EVEN = (
-    1 / 4
-)  # A square counts if it gets this share of what an even spread would give it.
+# A square counts if it gets this share of what an even spread would give it.
+_LEAST_OF_EVEN = 1 / 4
 # The sides of a cell, along the first so many numbers of the observation. For the hopper those are
 # its height, its four angles and its forward speed.
 _GRIDS = {"MountainCarContinuous-v0": [0.09, 0.007], "Hopper-v5": [0.2, 0.2, 0.5, 0.5, 0.5, 1.0]}
@@ -41,14 +41,14 @@ def of_cover(workspace: Workspace, steps: int) -> dict[str, float]:
     return _with_key(workspace) if "DoorKey-8x8" in name else {}
 
 
-def _ends(workspace: Workspace, mixture: Mixture | None = None) -> Array:
+def _ends(workspace: Workspace, mixture: Mixture | None, count: int = _EPISODES) -> Array:
     """The last observation of each episode. By default they are the last cover's."""
     horizon, collector = (
         workspace.settings.horizon,
         workspace.collector(workspace.rng(Stream.TIMING)),
     )
     mixture = mixture or read_cover(workspace.store, horizon + 1)
-    owners, config = collector.allot(mixture, _EPISODES), RolloutConfig(horizon, keep_episodes=True)
+    owners, config = collector.allot(mixture, count), RolloutConfig(horizon, keep_episodes=True)
     played = collector.play(mixture.policies, owners, config).whole
     assert played
     experience = played.experience
@@ -77,21 +77,27 @@ def _in_maze(workspace: Workspace) -> dict[str, float]:
     def square_of(position: Array) -> tuple[int, ...]:
         return tuple(maze.cell_xy_to_rowcol(position).tolist())
 
-    positions = environment.spaces.observations.unpack(_ends(workspace))["achieved_goal"]
-    ends = [square_of(position) for position in positions]
+    def ends_of(mixture: Mixture | None, count: int) -> list[tuple[int, ...]]:
+        ends = environment.spaces.observations.unpack(_ends(workspace, mixture, count))
+        return [square_of(position) for position in ends["achieved_goal"]]
+
+    ends = ends_of(None, _EPISODES)
     least = _LEAST_OF_EVEN * len(ends) / len(squares)
-    reached, seconds = [], []
-    for square, seed in zip(squares, TEST_SEEDS, strict=False):
+    policies: list[Any] = []
+    seconds = []
+    for square in squares:
         centre = maze.cell_rowcol_to_xy(np.array(square))
         target = dict.fromkeys(("achieved_goal", "desired_goal"), centre)
         start = time.perf_counter()
-        policy = run.reach(target | {"observation": np.r_[centre, 0, 0]})
+        policies.append(run.reach(target | {"observation": np.r_[centre, 0, 0]})._alone)
         seconds.append(time.perf_counter() - start)
-        *_, last = _episode(workspace, env, policy.act, seed)
-        reached.append(square_of(last["achieved_goal"]) == square)
+    # They differ only in their anchors, so they can play in one batch.
+    together = replace(policies[0], anchors=np.concatenate([item.anchors for item in policies]))
+    even = Mixture(together, np.full(len(squares), 1 / len(squares)))
+    reached = ends_of(even, len(squares))
     return {
         "squares_covered": float(np.mean([ends.count(square) >= least for square in squares])),
-        "squares_reached": float(np.mean(reached)),
+        "squares_reached": float(np.all(np.equal(reached, squares), axis=1).mean()),
         "reach_seconds": max(seconds),
     }
 

@@ -13,11 +13,11 @@ import gymnasium as gym
 import numpy as np
 
 from vox_lib.api.run import Run
+from vox_lib.api.running import run_project
 from vox_lib.artifacts.files import write_json
-from vox_lib.cli.terminal import Progress, say, warn
+from vox_lib.cli.terminal import say
 from vox_lib.envs import making
 from vox_lib.errors import VoxError
-from vox_lib.pipeline.runner import hand_over, run_all
 from vox_lib.project import origin, scaffold
 from vox_lib.project.code.live_code import is_importable, is_registered_live, live_digests
 from vox_lib.project.code.sources import Sources
@@ -25,14 +25,11 @@ from vox_lib.settings.editing import NEW_PROJECT, parse_assignments
 from vox_lib.settings.schema import Section
 from vox_lib.user_code.calling import own_arguments
 from vox_lib.user_code.importing import add_to_import_path
-from vox_lib.verdict.exploration import TRY
-from vox_lib.workspace.workspace import Workspace
+from vox_lib.verdict.exploration import TRY, TRY_EXTENDING
 
 # For an environment with no file to read: digests of its code, which env.files lists.
 _LIVE_CODE = "live_code.json"
 _PATHS = ("env.files", "collect.datasets")
-# By a module's name: its import and its digest, when `explore` last ran.
-_imports: dict[str, tuple[Any, str]] = {}
 
 
 def explore(
@@ -60,7 +57,7 @@ def explore(
     _write_settings(root, changes, notes, is_live=maker is not None)
     notes["origin"] = origin.of_this_call(root)
     with _noting_code(root, maker, notes), own_arguments():
-        _run(root)
+        run_project(root)
     run = Run(root, allow_import=True)
     run._adopted = dict(making.adopted)
     verdict = run.verdict
@@ -68,6 +65,8 @@ def explore(
     if remedy := re.search(f"{TRY} (.*)", verdict):  # The next call would undo a `vox set`.
         mended = dict(parse_assignments(remedy[1].split()))
         say(f"From Python, add this to explore's settings: {mended}")
+    if remedy := re.search(rf"{TRY_EXTENDING} (\d+)", verdict):
+        say(f"From Python: run.extend({remedy[1]})")
     return run
 
 
@@ -179,39 +178,3 @@ def _noting_code(root: Path, maker: Any, notes: dict[str, Any]) -> Iterator[None
         after = digests()
         changing |= {name for name in before | after if before.get(name) != after.get(name)}
         origin.write_notes(root, notes | {"changing": sorted(changing)})
-
-
-@contextmanager
-def _as_imported(workspace: Workspace) -> Iterator[None]:
-    """Python goes on running a module as it was, so its episodes must not pass for the edit's."""
-    digests = {name: workspace.sources.of_users_module(name) for name in workspace.environment_code}
-
-    def spec_of(name: str) -> Any:
-        return getattr(sys.modules.get(name), "__spec__", None)  # A reload makes a new one.
-
-    for name, digest in digests.items():
-        spec, then = _imports.get(name, (None, digest))
-        if spec and spec is spec_of(name) and then != digest:
-            raise VoxError(
-                f"The module {name} has changed since it was imported. Restart Python, or call "
-                "importlib.reload on it."
-            )
-    try:
-        yield
-    finally:
-        _imports.update({name: (spec_of(name), digest) for name, digest in digests.items()})
-
-
-def _run(root: Path) -> None:
-    def finished(stage: str, summary: str) -> None:
-        if not stage.startswith(("learn", "spanner", "cover")):  # One line for each layer.
-            say(f"{stage}: {summary}")
-
-    with (
-        Progress("describe") as progress,
-        Workspace.open(root, warn, progress.show) as workspace,
-    ):
-        with _as_imported(workspace):
-            run_all(workspace, progress.start, finished)
-        progress.start("dvc.lock", 1.0)
-        hand_over(workspace)

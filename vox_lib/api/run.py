@@ -27,6 +27,7 @@ from vox_lib.models.rewards import Reward
 from vox_lib.pipeline.plan import planned
 from vox_lib.settings.parsing import read_settings
 from vox_lib.settings.schema import Settings
+from vox_lib.user_code.calling import own_arguments
 from vox_lib.user_code.importing import add_to_import_path
 from vox_lib.verdict.overview import verdict_of
 from vox_lib.verdict.own_reward import examined, planning_of
@@ -87,6 +88,20 @@ class Run:
                 found = listing.matching(workspace, where)
         return finding_of(found, store.description.environment.spaces.actions) if found else None
 
+    def extend(self, max_steps: int) -> "Run":
+        """Explore on, until the run has played so many steps in all. No stored step is replayed."""
+        from vox_lib.api.running import run_project  # A program that only acts needs none of that.
+
+        root = self._store.root
+        adopted.update(self._adopted)
+        try:
+            with own_arguments():
+                run_project(root, max_steps)
+        finally:
+            self._store = Store(root, self._allow_import)
+        self.horizon = self._store.description.horizon
+        return self
+
     def cover(self, layer: int) -> Cover:
         """The policies that reach x_layer, for layers 1 ... H+1."""
         check_layer(layer, self.horizon + 1)
@@ -99,9 +114,9 @@ class Run:
         store, about = self._store, self._store.description
         layout = about.environment.spaces.observations
         [target] = layout.pack(observation)
-        store.attrs(Name("cover", store.group_of(self.horizon)))  # The run must be whole.
+        store.attrs(store.name("cover", self.horizon))  # The run must be whole.
         if not len(experience := store.experience(self.horizon)):
-            raise VoxError("This run has played no step. Raise collect.max_steps.")
+            raise VoxError("This run has played no step. Extend it.")
         with self._offline() as workspace:
             policy = part(stored.last_model(store), "states").reach(workspace, target)
         if is_unlike_any(target, experience, layout):

@@ -11,7 +11,7 @@ from vox_lib.artifacts.description_format import Description
 from vox_lib.artifacts.files import sha256, write_whole
 from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
 from vox_lib.artifacts.lineage import Lineage
-from vox_lib.artifacts.names import ENVIRONMENT, Name, chain
+from vox_lib.artifacts.names import ENVIRONMENT, Name, chain, place_of
 from vox_lib.data.arrays import Array
 from vox_lib.errors import VoxError
 
@@ -32,6 +32,7 @@ class Chain:
         self._recent: dict[str, dict[str, Array]] = {}  # By the file's digest, oldest first.
         self._kept: dict[tuple[int, Any], Any] = {}
         self._latest: tuple[str, Any] | None = None
+        self._at_work = 0  # The group whose stage is running, if one is.
 
     @cached_property
     def description(self) -> Description:
@@ -39,7 +40,7 @@ class Chain:
 
     @cached_property
     def chain(self) -> list[Name]:
-        return chain(self.description.horizon, self.description.stride)
+        return chain(self.description.groups)
 
     @cached_property
     def _places(self) -> dict[Name, int]:
@@ -107,9 +108,42 @@ class Chain:
         self.inputs_of(name)
         return self._checked[: self._place(name)]
 
+    @contextmanager
+    def working_on(self, group: int) -> Iterator[None]:
+        """Meanwhile, layers stand for the groups that its stages see. 0 is for the whole run."""
+        earlier, self._at_work = self._at_work, group
+        try:
+            yield
+        finally:
+            self._at_work = earlier
+
+    @property
+    def extension(self) -> int:
+        """That of the group at work, or else the last. It is 0 in a run's first pass."""
+        about = self.description
+        return place_of(self._at_work, about.horizon)[0] if self._at_work else len(about.extend_to)
+
+    def has_group_before(self, layer: int) -> bool:
+        return layer > 1 or self.extension > 0
+
     def group_of(self, layer: int) -> int:
-        """The first layer of the group whose stages work on `layer`."""
-        return layer - (layer - 1) % self.description.stride
+        """The newest group that works on `layer`. Layer 0 is the last before the extension."""
+        horizon, stride = self.description.horizon, self.description.stride
+        extension, layer = (self.extension, layer) if layer else (self.extension - 1, horizon)
+        if layer > horizon:
+            raise VoxError(f"There is no layer {layer}: the horizon is {horizon}.")
+        group = extension * horizon + layer - (layer - 1) % stride
+        while group > horizon and group != self._at_work and self.is_idle(group):
+            group -= horizon
+        return group
+
+    def is_idle(self, group: int) -> bool:
+        """Whether it is of an extension, and left its layers as they were."""
+        return bool(self.attrs(Name("transitions", group)).get("idle"))
+
+    def name(self, kind: str, layer: int) -> Name:
+        """The newest artifact of that kind for the layer."""
+        return Name(kind, self.group_of(layer))
 
     def _known(self, digest: str) -> dict[str, Array]:
         """The datasets in memory of the file with this digest, which becomes the most recent."""

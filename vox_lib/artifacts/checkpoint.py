@@ -1,11 +1,13 @@
 """features.pt: a feature map as tensors and one string, loaded with `weights_only=True`."""
 
-import io
 import json
 import pickle
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from vox_lib.artifacts import torch_archive
 from vox_lib.artifacts.files import FORMAT_VERSION, check_version
 from vox_lib.artifacts.hdf5 import DamagedError, Provenance
 from vox_lib.data.arrays import Array
@@ -14,18 +16,14 @@ State = tuple[dict[str, Any], dict[str, Array]]  # What a map is, and its arrays
 
 
 def encode(spec: dict[str, Any], arrays: dict[str, Array], provenance: Provenance) -> bytes:
-    import torch
-
     checkpoint = {
         "format_version": FORMAT_VERSION,
         "about": json.dumps(
             {**vars(provenance), "kind": "checkpoint", "maps": spec}, sort_keys=True
         ),
-        "state_dict": {name: torch.tensor(array.copy()) for name, array in sorted(arrays.items())},
+        "state_dict": {name: np.asarray(arrays[name]) for name in sorted(arrays)},
     }
-    buffer = io.BytesIO()  # Saved to a path, the archive would carry the file's name.
-    torch.save(checkpoint, buffer)
-    return buffer.getvalue()
+    return torch_archive.dumps(checkpoint)
 
 
 def read(path: Path, name: str) -> State:

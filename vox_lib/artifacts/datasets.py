@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from vox_lib.artifacts.hdf5 import DamagedError
-from vox_lib.artifacts.names import ENVIRONMENT, Name, groups
+from vox_lib.artifacts.names import ENVIRONMENT, Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, digests, first_seen
 from vox_lib.data.experience import Block, Ending, Experience, Recording
@@ -69,8 +69,8 @@ class Dataset:
         """Those whose episodes are stored, also if the run is unfinished."""
         found, about = [], store.description
         with suppress(DamagedError):
-            for layer in groups(about.horizon, about.stride):
-                found.append(store.attrs(Name("transitions", layer))["layer"])
+            for group in about.groups:
+                found.append(store.attrs(Name("transitions", group))["layer"])
         if not found:
             raise self._refusal("that run has no stored episodes")
         if store.format_version == 1:
@@ -81,7 +81,7 @@ class Dataset:
         store = Store(self.folder, allow_import=False)
         theirs, layout = store.description.environment.spaces, spaces.observations
         self._check(theirs.observations, theirs.actions, spaces)
-        stored = store.recording(self._layers(store)[-1])
+        stored = store.recording_up_to(self._layers(store)[-1])
         experience = stored.experience.mapped(lambda rows: _repacked(rows, layout))
         # Its horizon may be shorter, and an error past that says nothing of the task.
         endings = np.where(experience.endings == Ending.FAILED, Ending.STOPPED, experience.endings)

@@ -10,7 +10,7 @@ from ruamel.yaml import YAML
 
 from vox_lib.artifacts.files import FORMAT_VERSION, check_version, sha256, write_if_changed
 from vox_lib.artifacts.hdf5 import DamagedError
-from vox_lib.artifacts.names import ENVIRONMENT, EXTENT
+from vox_lib.artifacts.names import ENVIRONMENT, EXTENT, groups, place_of
 from vox_lib.artifacts.policy_format import PolicySpec
 from vox_lib.envs.description import Environment, Spaces
 from vox_lib.envs.inspection import Inspection
@@ -33,6 +33,14 @@ class Description:
     repeats: bool  # Whether a seed and actions gave the same episode twice.
     bytes_per_observation: int  # In memory. 0 before format 4.
     is_layered: bool  # The trial's steps, and no setting, made the stride 1.
+    extend_to: list[int]
+
+    @property
+    def groups(self) -> list[int]:
+        return groups(self.horizon, self.stride, len(self.extend_to))
+
+    def layer_of(self, group: int) -> int:
+        return place_of(group, self.horizon)[1]
 
     def has_stride_of(self, settings: Settings) -> bool:
         return self.stride == settings.stride or (self.is_layered and settings.stride_is_open)
@@ -69,6 +77,14 @@ def write(
     _write(root, EXTENT, extent | tried | {"bytes_per_observation": found.bytes_per_observation})
 
 
+def note_extensions(root: Path, totals: list[int]) -> None:
+    """Apart from `write`, since they need no new trial."""
+    extent = _read(root, EXTENT)[0]
+    if extent.get("extend_to", []) != totals:
+        rest = {key: v for key, v in extent.items() if key not in ("digest", "extend_to")}
+        _write(root, EXTENT, rest | ({"extend_to": totals} if totals else {}))
+
+
 def read(root: Path) -> Description:
     (about, digest), extent = _read(root, ENVIRONMENT), _read(root, EXTENT)[0]
     ways = {key: about[key] for key in ("instances", "vector") if key in about}
@@ -85,6 +101,7 @@ def read(root: Path) -> Description:
         extent.get("repeats", False),
         extent.get("bytes_per_observation", 0),
         extent.get("layered", False),
+        extent.get("extend_to", []),
     )
 
 

@@ -1,6 +1,8 @@
 """What each dataset holds. Written beside it, for whoever opens the file in a viewer."""
 
-DESCRIPTIONS = {
+import re
+
+_BY_NAME = {
     "observations": "x_h, one packed row per episode; the attribute `spaces` gives the layout",
     "ended": "the episode was over before x_h, which repeats its final observation",
     "actions": "a_h: its number from 0, or a row of its values if the actions are not listed",
@@ -12,15 +14,16 @@ DESCRIPTIONS = {
     "episodes/allowed": "the action mask at each of episodes/visits",
     "map/masked": "the pairs, numbered as in map/pairs, that no mask has allowed",
     "episodes/lengths": "the steps of each whole episode",
-    "episodes/visits": "each episode's observations in turn, as places in episodes/keys",
+    "episodes/visits": "each episode's observations in turn, as rows of states/observations",
     "episodes/actions": "each episode's actions in turn",
     "episodes/rewards": "the environment's reward for each of them; read by planning alone",
     "episodes/endings": "0 stopped by VoX, 1 terminated, 2 truncated, 3 raised past the horizon",
     "episodes/failures": "each listed action that raised: its observation's digest, and it",
     "episodes/seeds": "the seed of each episode's reset, or -1 where a vector form played",
     "episodes/keys": "the digest of each distinct observation",
+    "episodes/new": "false for an observation that VoX reads from an earlier file instead",
     "episodes/stored": "whether it is in this file's states/observations, or in an earlier file's",
-    "states/observations": "the observations that this file stores, packed, in the keys' order",
+    "states/observations": "these episodes' distinct observations, packed, in the keys' order",
     "sightings/signs": "JSON as bytes: the errors, truth values and texts that episodes showed",
     "sightings/actions": "the actions of their examples, one example after another",
     "found_at": "the steps that had been played when each cell was found",
@@ -75,4 +78,35 @@ DESCRIPTIONS = {
     "best_reach": "per layer and state, the best reach of any policy",
     "uniform_reach": "per layer and state, the reach of uniform play",
     "grid": "the rows and columns of a grid world",
+    "borrowed/steps": "each borrowed row's place among the run's steps; -1 for an ended episode's",
+    "map/examples": "one observation of each cell, as a place among the run's distinct ones",
+    "map/starts": "how many episodes began in each cell",
+    "map/ended": "episodes in this cell are over",
+    "rounds": "each round of plan.steps: steps and episodes so far, its mean and its best return",
+    "returns/planned": "the return of each evaluated episode of the planned policy",
+    "returns/random": "the return of each evaluated episode of uniform play",
 }
+# For the other datasets of a group. The first that fits is taken.
+_BY_GROUP = {
+    "policies/offsets/": "a policy's table over cells and actions at one layer, named POLICY_LAYER",
+    "policies/maps/": "part of a policy's own feature map at one layer, named POLICY_LAYER",
+    "map/": "part of the encoder from observations to cells; the attribute `maps` says which",
+    "network/weights/": "a tensor of the policy's network, by its name in torch",
+    "network/": "how the policy's network reads an observation: its columns and their scales",
+    "navigator/embedding/": "part of the network that embeds an observation: weights or inputs",
+    "navigator/": "part of the network that heads for an anchor: weights or inputs",
+    "findings/": "the actions of the finding with this number",
+    "film/": "one episode of the planned policy: its steps, what it had earned, and its pictures",
+    "spread/": "the states that this kind of play reaches within each number of steps",
+    "anchors/": "a picture of one of the last cover's anchors",
+    "pictures/": "a picture of one of the hardest states reached",
+}
+# Groups that are laid out as the top of a file is.
+_NESTED = re.compile(r"given/|(earlier|within)/\d+/")
+
+
+def description_of(name: str) -> str:
+    if nested := _NESTED.match(name):
+        return f"under {nested[0]}: {description_of(name[nested.end() :])}"
+    in_group = (text for group, text in _BY_GROUP.items() if name.startswith(group))
+    return _BY_NAME.get(name) or next(in_group, "")

@@ -41,9 +41,8 @@ def encode_transitions(
 
 
 def encode_recording(recording: Recording, known: Array) -> dict[str, Array]:
-    """Observations whose digests are `known` are in earlier files, and are not stored again."""
+    """`known` has the digests of observations that earlier files hold too."""
     experience, actions = recording.experience, recording.experience.actions
-    stored = ~np.isin(experience.keys, known)
     arrays = {
         "episodes/lengths": experience.lengths.astype(np.int64),
         "episodes/visits": narrowed(experience.visits),
@@ -52,8 +51,8 @@ def encode_recording(recording: Recording, known: Array) -> dict[str, Array]:
         "episodes/rewards": recording.rewards,
         "episodes/seeds": recording.seeds,
         "episodes/keys": experience.keys,
-        "episodes/stored": stored,
-        STATES: experience.values(np.flatnonzero(stored)),
+        "episodes/new": ~np.isin(experience.keys, known),
+        STATES: experience.values(),
     }
     arrays |= {"episodes/failures": experience.failures} if len(experience.failures) else {}
     return arrays | ({} if experience.allowed is None else {"episodes/allowed": experience.allowed})
@@ -76,12 +75,18 @@ def decode_transitions(content: Content) -> Transitions:
     )
 
 
+def new_states(stored: dict[str, Array], states: Array) -> Array:
+    """Those that no earlier file holds. Formats 2 and 3 stored no others."""
+    is_new = stored.get("episodes/new")
+    return states if is_new is None or is_new.all() else states[is_new]
+
+
 def decode_recording(stored: dict[str, Array], states: Callable[[], Array | Frames]) -> Recording:
-    """`states` reads the observations, which many uses never need."""
+    """`states` reads the `new_states`, which many uses never need."""
     arrays = {name.removeprefix("episodes/"): array for name, array in stored.items()}
     stored_steps = (arrays[name] for name in ("lengths", "visits", "actions", "endings"))
     steps = (array.astype(int) if array.ndim == 1 else array for array in stored_steps)
-    block = Block(arrays["keys"][arrays["stored"]], states)
+    block = Block(arrays["keys"][arrays["new" if "new" in arrays else "stored"]], states)
     experience = Experience(arrays["keys"], (block,), *steps)
     failures = arrays.get("failures", experience.failures)
     experience = replace(experience, allowed=arrays.get("allowed"), failures=failures)

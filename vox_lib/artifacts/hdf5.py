@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from vox_lib.artifacts.descriptions import DESCRIPTIONS
+from vox_lib.artifacts.descriptions import description_of
 from vox_lib.artifacts.files import FORMAT_VERSION, check_version, sha256, write_whole
 from vox_lib.data.arrays import Array
 from vox_lib.errors import VoxError
@@ -75,7 +75,7 @@ def write(path: Path, provenance: Provenance, content: Content) -> str:
         for name, array in sorted(content.arrays.items()):
             options = {"compression": "gzip", "compression_opts": 1} if _shrinks(array) else {}
             dataset = file.create_dataset(name, data=array, track_times=False, **options)
-            if description := DESCRIPTIONS.get(name):
+            if description := description_of(name):
                 dataset.attrs["description"] = description
     write_whole(path, buffer.getvalue())
     return digest

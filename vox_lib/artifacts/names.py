@@ -7,6 +7,7 @@ EXTENT = "data/horizon.yaml"
 METRICS = "data/metrics.json"
 FINDINGS = "data/findings.json"
 COVERAGE = "data/coverage.csv"
+PROGRESS = "data/progress.csv"
 REPORT = "data/report.html"
 
 LAYER_KINDS = ("transitions", "features", "spanner", "cover")
@@ -33,7 +34,7 @@ class Name:
     """One HDF5 artifact. Each is made from the one before it, so a run is a single chain."""
 
     kind: str
-    layer: int = 0
+    layer: int = 0  # The number of its group; 0 for a file of the whole run.
 
     def __str__(self) -> str:
         return f"{layer_folder(self.layer) if self.layer else 'data'}/{self.kind}.h5"
@@ -43,11 +44,21 @@ class Name:
         return STAGE_OF[self.kind] + (f"@{self.layer}" if self.layer else "")
 
 
-def groups(horizon: int, stride: int) -> range:
-    """The first layer of each group of four stages."""
-    return range(1, horizon + 1, stride)
+def groups(horizon: int, stride: int, extensions: int = 0) -> list[int]:
+    """The number of each group of four stages, which is its first layer.
+
+    Each extension goes over the layers again, and its numbers are H more than the last one's.
+    """
+    firsts = range(1, horizon + 1, stride)
+    return [done * horizon + first for done in range(1 + extensions) for first in firsts]
 
 
-def chain(horizon: int, stride: int) -> list[Name]:
-    layers = [Name(kind, layer) for layer in groups(horizon, stride) for kind in LAYER_KINDS]
+def place_of(group: int, horizon: int) -> tuple[int, int]:
+    """The group's extension, which is 0 for the run's first pass, and its first layer."""
+    extension, earlier_layers = divmod(group - 1, horizon)
+    return extension, earlier_layers + 1
+
+
+def chain(numbers: list[int]) -> list[Name]:
+    layers = [Name(kind, group) for group in numbers for kind in LAYER_KINDS]
     return [*layers, Name("policy"), Name("evaluation")]

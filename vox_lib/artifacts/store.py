@@ -10,7 +10,7 @@ import numpy as np
 from vox_lib.artifacts import episode_format
 from vox_lib.artifacts.chain import SMALL, Chain
 from vox_lib.artifacts.hdf5 import below
-from vox_lib.artifacts.names import Name, groups
+from vox_lib.artifacts.names import Name
 from vox_lib.data.arrays import Array, Transitions
 from vox_lib.data.experience import Experience, Recording
 from vox_lib.data.frames import Frames, compact
@@ -24,29 +24,28 @@ class Store(Chain):
 
     def transitions(self, layer: int) -> Transitions:
         """Each of the stage's episodes at its layer."""
-        content = self.read(Name("transitions", layer), episode_format.ROWS)
+        content = self.read(self.name("transitions", layer), episode_format.ROWS)
         return episode_format.decode_transitions(content)
 
     def rewards(self, layer: int) -> Array:
         """Of the layer's own rows. For planning alone: exploration never reads rewards."""
-        return self.read(Name("transitions", layer), ("rewards",)).arrays["rewards"]
+        return self.read(self.name("transitions", layer), ("rewards",)).arrays["rewards"]
 
     def roll_in(self, layer: int) -> Array:
-        return self.read(Name("transitions", layer), ("roll_in",)).arrays["roll_in"]
+        return self.read(self.name("transitions", layer), ("roll_in",)).arrays["roll_in"]
 
     def recording(self, last: int, only: bool = False) -> Recording:
         """The given episodes and every stage's up to layer `last`'s, or `only` that stage's."""
-        firsts = groups(last, self.description.stride)
-        if only:
-            own = self._recording(firsts[-1])
-            if len(own.experience.blocks[0].keys) == len(own.experience.keys):
-                return own
-        parts = [self._recording(first) for first in firsts]
-        parts = [given, *parts] if len((given := self.given).seeds) or not parts else parts
         if not only:
-            return Recording.join(parts)
-        blocks = tuple(block for part in parts for block in part.experience.blocks)
+            return self.recording_up_to(self.extension * self.description.horizon + last)
+        own = self._recording(group := self.group_of(last))
+        if len(own.experience.blocks[0].keys) == len(own.experience.keys):
+            return own
+        blocks = tuple(block for part in self._parts(group) for block in part.experience.blocks)
         return replace(own, experience=replace(own.experience, blocks=blocks))
+
+    def recording_up_to(self, group: int) -> Recording:
+        return Recording.join(self._parts(group))
 
     def own_recording(self) -> Recording:
         """The whole run's episodes, less the given ones."""
@@ -83,10 +82,9 @@ class Store(Chain):
 
     def lent_rows(self, layer: int) -> tuple[Transitions, Array]:
         """The steps that given and earlier episodes took at `layer`, and their places."""
-        attrs = [self.attrs(Name("transitions", h)) for h in range(1, layer)]
-        experience = self.experience(
-            max((a["layer"] for a in attrs if a["longest"] >= layer), default=0)
-        )
+        before = self.before(self.name("transitions", layer))
+        reaching = (attrs["layer"] for attrs in before if attrs.get("longest", 0) >= layer)
+        experience = self.recording_up_to(max(reaching, default=0)).experience
         steps = np.flatnonzero(experience.layers == layer)
         return experience.rows(steps), steps
 
@@ -94,8 +92,12 @@ class Store(Chain):
     def format_version(self) -> int:
         return int(self.attrs(Name("transitions", 1))["format_version"])
 
-    def _recording(self, layer: int) -> Recording:
-        return self._episodes_in(Name("transitions", layer))
+    def _parts(self, last: int) -> list[Recording]:
+        parts = [self._recording(group) for group in self.description.groups if group <= last]
+        return [given, *parts] if len((given := self.given).seeds) or not parts else parts
+
+    def _recording(self, group: int) -> Recording:
+        return self._episodes_in(Name("transitions", group))
 
     def _episodes_in(self, name: Name, prefix: str = "") -> Recording:
         def read(*only: str) -> dict[str, Array]:
@@ -106,7 +108,8 @@ class Store(Chain):
             if kept := self.keep(name, f"{prefix}states", list[Array | Frames]):
                 return kept[0]
             images = self.description.environment.spaces.observations.images
-            values = compact(read(episode_format.STATES)[episode_format.STATES], images)
+            every = read(episode_format.STATES)[episode_format.STATES]
+            values = compact(episode_format.new_states(steps, every), images)
             kept += [values] if images or values.nbytes < SMALL else []
             return values
 

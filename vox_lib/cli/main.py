@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from vox_lib.cli.progress import Progress
 from vox_lib.cli.startup import collect_garbage_seldom
-from vox_lib.cli.terminal import Progress, friendly_errors, reserve_output, say, warn
+from vox_lib.cli.terminal import friendly_errors, reserve_output, say, warn
 from vox_lib.errors import VoxError
 from vox_lib.settings.presets import PRESETS
 from vox_lib.user_code.calling import own_arguments
@@ -76,10 +77,13 @@ def set_(
     project: Project = Path(),
 ) -> None:
     """Change params.yaml, and keep dvc.yaml in step. Keys are dotted, and values are YAML."""
-    from vox_lib.project.scaffold import change
+    from vox_lib.project.scaffold import change, replay_notice
     from vox_lib.settings.editing import parse_assignments
 
-    change(project.resolve(), parse_assignments(changes or []))
+    assignments = parse_assignments(changes or [])
+    change(project.resolve(), assignments)
+    if "collect.max_steps" in dict(assignments) and (notice := replay_notice(project.resolve())):
+        warn(f"Notice: {notice}")
 
 
 @app.command()
@@ -108,6 +112,22 @@ def run(
         hand_over(workspace, force)
     if not ran:
         say("Everything is up to date.")
+    say("\n".join(verdict_of(workspace.store).lines))
+
+
+@app.command()
+def extend(
+    steps: Annotated[int, Argument(help="In all, with those that the run has played.")],
+    project: Project = Path(),
+) -> None:
+    """Explore on until the run has played so many steps. No stored step is played again."""
+    from vox_lib.pipeline import runner
+    from vox_lib.verdict.overview import verdict_of
+
+    with _working_in(project, "describe") as (workspace, progress):
+        runner.extend(workspace, steps, progress.start, lambda stage, text: say(f"{stage}: {text}"))
+        progress.start("dvc.lock", 1.0)
+        runner.hand_over(workspace)
     say("\n".join(verdict_of(workspace.store).lines))
 
 

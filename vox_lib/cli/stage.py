@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from vox_lib.cli.progress import Progress
 from vox_lib.cli.startup import collect_garbage_seldom
-from vox_lib.cli.terminal import Progress, friendly_errors, say, warn
+from vox_lib.cli.terminal import friendly_errors, say, warn
 from vox_lib.errors import VoxError
 from vox_lib.user_code.calling import own_arguments
 

@@ -1,18 +1,16 @@
-"""Text, progress and errors on the terminal. A user's text is never markup or a control code."""
+"""Text and errors on the terminal. A user's text is never markup or a control code."""
 
 import io
 import os
 import re
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TextIO
+from typing import TextIO
 
 from vox_lib.errors import VoxError
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_QUIET_SECONDS = 10  # Between progress lines where there is no bar: a sign of life, not a flood.
 _INTERRUPTED = 130  # Typer turns Ctrl-C into an exit with this status.
 _reserved: list[TextIO] = []
 
@@ -62,38 +60,3 @@ def friendly_errors() -> Iterator[None]:
             raise
         warn("Interrupted. Finished stages are kept: run again to go on.")
         raise SystemExit(_INTERRUPTED) from None
-
-
-class Progress:
-    """A live bar on a terminal; elsewhere, a line whenever a stage has been quiet for a while."""
-
-    def __init__(self, stage: str = "") -> None:
-        self._stage, self._spoke = stage, time.monotonic()
-        self._bar: Any = None
-
-    def __enter__(self) -> "Progress":
-        if sys.stderr.isatty() and sys.stdout.isatty():
-            from rich import progress
-
-            text = progress.TextColumn("{task.description}", markup=False)
-            columns = progress.BarColumn(20), progress.TimeElapsedColumn(), text
-            self._bar = progress.Progress(*columns, transient=True)
-            self._task = self._bar.add_task(self._stage, total=None)
-            self._bar.start()
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        if self._bar is not None:
-            self._bar.stop()
-
-    def start(self, stage: str, done: float) -> None:
-        self._stage, self._spoke = stage, time.monotonic()
-        if self._bar is not None:
-            self._bar.update(self._task, description=stage, completed=done, total=1.0)
-
-    def show(self, doing: str) -> None:
-        if self._bar is not None:
-            self._bar.update(self._task, description=f"{self._stage}: {doing}")
-        elif time.monotonic() - self._spoke > _QUIET_SECONDS:
-            self._spoke = time.monotonic()
-            warn(f"  ... {doing}")

@@ -54,7 +54,7 @@ def _reproduced(workspace: Workspace, leads: list[Lead]) -> list[Reproducer]:
     stored = workspace.store.experience(about.horizon)
     search = Search(about.environment, stored, workspace.rng(Stream.SHORTENING))
     for place, lead in enumerate(leads):
-        workspace.show(f"shortening finding {place + 1} of {len(leads)}")
+        workspace.show("shortening the findings", place / len(leads))
         left = max(len(stored), _LEAST_BUDGET) - search.steps
         trace = search.shortest(lead, left // (len(leads) - place))
         met = _as_met(lead, trace is not None)

@@ -9,7 +9,7 @@ import numpy as np
 from vox_lib.artifacts import hdf5
 from vox_lib.artifacts.files import write_whole
 from vox_lib.artifacts.hdf5 import Content, DamagedError, Provenance
-from vox_lib.artifacts.names import Name, groups
+from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.policy_format import PolicySpec, check_destination
 from vox_lib.artifacts.store import Store
 from vox_lib.errors import NewerFormatError, VoxError
@@ -33,7 +33,7 @@ def model_of(attrs: Attrs) -> str:
 
 def model_at(store: Store, layer: int) -> str:
     """The model that the `learn` stage of this layer's group picked."""
-    return model_of(store.attrs(Name("features", store.group_of(layer))))
+    return model_of(store.attrs(store.name("features", layer)))
 
 
 def last_model(store: Store) -> str:
@@ -51,15 +51,24 @@ def read_cover(store: Store, layer: int) -> StoredCover:
     )
 
 
+def roll_in_cover(store: Store, layer: int) -> StoredCover:
+    """The same, but an extension begins with the last cover if that serves every layer."""
+    if layer > 1 or not (store.extension and store.attrs(store.name("cover", 0)).get("serves_all")):
+        return read_cover(store, layer)
+    with store.working_on(store.group_of(0)):
+        return read_cover(store, store.description.horizon + 1)
+
+
 def newest_cover(store: Store, layer: int) -> StoredCover:
     """The same, unless the run's newest cover serves every layer."""
     about, newest = store.description, None
     with suppress(VoxError):  # The run may have stopped part of the way.
-        for first in groups(about.horizon, about.stride):
-            newest = store.attrs(Name("cover", first))
+        for group in about.groups:
+            newest = newest if store.is_idle(group) else store.attrs(Name("cover", group))
     if not (newest and newest.get("serves_all")) or layer == 1:
         return read_cover(store, layer)
-    cover = read_cover(store, newest["layer"] + 1)
+    with store.working_on(newest["layer"]):
+        cover = read_cover(store, about.layer_of(newest["layer"]) + 1)
     return replace(cover, policies=cover.policies.subset(np.arange(len(cover.weights)), layer - 1))
 
 

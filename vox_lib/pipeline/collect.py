@@ -4,15 +4,15 @@ import numpy as np
 
 from vox_lib.artifacts.episode_format import encode_transitions, with_given
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.sighting_format import encode_tally
 from vox_lib.envs.inspection import TRUNCATES, truncation_notice
 from vox_lib.models.collection import FIRST_LOOKAHEAD, Collection, CollectionConfig
 from vox_lib.models.interface import part
 from vox_lib.models.select.choice import select_model
 from vox_lib.models.select.evidence import GrowingEvidence, states_are_endless, states_recur
-from vox_lib.models.stored import read_cover
+from vox_lib.models.stored import roll_in_cover
 from vox_lib.project import ram
+from vox_lib.rollouts.scores import Scores
 from vox_lib.workspace.given_episodes import given_episodes
 from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
@@ -23,8 +23,9 @@ _START_LOOKAHEAD = 4  # Steps of an episode that is played to see its start, and
 
 
 def run(workspace: Workspace, layer: int) -> str:
-    store, provenance = workspace.store, workspace.provenance(Name("transitions", layer))
-    if layer == 1:
+    store, name = workspace.store, workspace.store.name("transitions", layer)
+    provenance = workspace.provenance(name)
+    if not store.has_group_before(layer):
         given, left_out = given_episodes(workspace)
         with store.being_given(given):
             content, summary = _collected(workspace, layer)
@@ -33,26 +34,30 @@ def run(workspace: Workspace, layer: int) -> str:
     else:
         content, summary = _collected(workspace, layer)
     store.write(provenance, Content(content.arrays | encode_tally(workspace.tally), content.attrs))
-    return summary
+    bests = [a["best_return"] for a in (*store.before(name), content.attrs) if "best_return" in a]
+    return f"{summary}; best episode so far {max(bests):.4g}" if bests else summary
 
 
 def _collected(workspace: Workspace, layer: int) -> tuple[Content, str]:
-    store, name = workspace.store, Name("transitions", layer)
-    rng = workspace.rng(Stream.COLLECT, layer)
-    context = workspace.context(name)
-    collector = workspace.collector(rng, context.allowance)
-    cover, spaces = read_cover(store, layer), store.description.environment.spaces
+    store, name = workspace.store, workspace.store.name("transitions", layer)
+    rng = workspace.rng(Stream.COLLECT, name.layer)
+    context, scores = workspace.context(name), Scores(store.description.horizon)
+    collector = workspace.collector(rng, context.allowance, scores)
+    cover, spaces = roll_in_cover(store, layer), store.description.environment.spaces
     known = np.zeros(0, dtype="<u8")
-    if states_recur(store, layer):  # An observation that an earlier file has is not stored again.
+    if states_recur(store, layer):  # Readers then keep only the new observations in memory.
         known = store.experience(layer - 1).keys
     room = ram.room(spaces, store.description.bytes_per_observation, len(known))
     config = _config(workspace, layer)
     collection = Collection(collector, cover, config, spaces, context, rng, room=room)
+    if store.extension:
+        _ = context["max_steps"]  # The total decides whether the group is idle.
+    collector.expects(episodes=config.episodes)
     model = _play(workspace, collection)
     _notice_truncation(workspace, collection)
 
     recording, (data, rewards) = collection.recording(), collection.rows()
-    attrs = {"spaces": spaces.to_dict(), **context.record(collector)}
+    attrs = {"spaces": spaces.to_dict(), **context.record(collector), **scores.summary}
     attrs |= workspace.loaded_late(name, collector.loads) | ({"model": model} if model else {})
     attrs |= {"memory": ram.available()} if collection.lacked_room else {}
     content = encode_transitions(data, rewards, collection.roll_in, recording, known, attrs)
@@ -71,6 +76,8 @@ def _collected(workspace: Workspace, layer: int) -> tuple[Content, str]:
 def _config(workspace: Workspace, layer: int) -> CollectionConfig:
     settings, about = workspace.settings.collect, workspace.store.description
     episodes = None if settings.episodes == "auto" else settings.episodes
+    if workspace.store.extension and states_are_endless(workspace.store, layer):
+        episodes = None  # It plays on to its total.
     auto_lookahead = 0 if episodes else None
     lookahead = auto_lookahead if settings.lookahead == "auto" else settings.lookahead
     last, horizon = layer + about.stride - 1, about.horizon

@@ -7,7 +7,7 @@ from vox_lib.artifacts import description_format
 from vox_lib.artifacts.chain import headers
 from vox_lib.artifacts.description_format import Description
 from vox_lib.artifacts.files import write_if_changed
-from vox_lib.artifacts.names import ENVIRONMENT, EXTENT, STAGE_OF, groups
+from vox_lib.artifacts.names import ENVIRONMENT, EXTENT, STAGE_OF
 from vox_lib.artifacts.old_formats.backup import set_older_format_aside
 from vox_lib.envs.inspection import Inspection, inspect_environment
 from vox_lib.errors import VoxError
@@ -36,6 +36,7 @@ def run(workspace: Workspace, force: bool = False) -> None:
         earlier_results.forget_results(root, cache)
     if force or not _is_described(workspace):
         _try_environment(workspace)
+    description_format.note_extensions(root, settings.collect.extend_to)
     vars(workspace).pop("store", None)
     about = workspace.store.description
     if not cache.has(recipe, conditions := {"sources": about.sources}, about.digest):
@@ -43,7 +44,7 @@ def run(workspace: Workspace, force: bool = False) -> None:
     actions = about.environment.spaces.actions
     for notice in (*about.notices, *cautions(settings, actions.mask_size)):
         workspace.say(f"Notice: {notice}")
-    earlier_results.shelve(root / "data", groups(about.horizon, about.stride))
+    earlier_results.shelve(root / "data", about.groups)
     stored = [*headers(root)]
     for stage in STAGES:
         manifest = workspace.manifest(stage) + _settings_of_others(settings, about, stage)

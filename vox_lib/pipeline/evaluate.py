@@ -8,7 +8,7 @@ import numpy as np
 
 from vox_lib.algorithms.budget import guaranteed_alpha
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.artifacts.names import COVERAGE, METRICS, Name
+from vox_lib.artifacts.names import COVERAGE, METRICS, PROGRESS, Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Recording
@@ -22,7 +22,7 @@ from vox_lib.findings import listing, reproducer
 from vox_lib.models.interface import Attrs, Plan, Prediction, part
 from vox_lib.models.stored import last_model, newest_cover, read_cover, read_policy
 from vox_lib.policies.protocol import sole
-from vox_lib.report import pictures
+from vox_lib.report import pictures, progress
 from vox_lib.report.page import number
 from vox_lib.settings import schema
 from vox_lib.verdict.assessment import Assessment
@@ -72,6 +72,7 @@ def run(workspace: Workspace, layer: int) -> str:
     companions |= {
         METRICS: json.dumps(metrics, indent=2).encode() + b"\n",
         COVERAGE: _table(arrays, information).encode(),
+        PROGRESS: progress.table(store, exploration.rows, exploration.summary.generalises).encode(),
     }
     attrs = metrics | judged | listed.attrs | ({"no_alpha": no_alpha} if no_alpha else {})
     store.write(provenance, Content(arrays | listed.arrays, attrs), companions)
@@ -84,7 +85,7 @@ def run(workspace: Workspace, layer: int) -> str:
 def _learned(store: Store) -> list[dict[str, Any]]:
     """For each layer, the attributes of its features."""
     layers = range(1, store.description.horizon + 1)
-    return [store.attrs(Name("features", store.group_of(h))) for h in layers]
+    return [store.attrs(store.name("features", h)) for h in layers]
 
 
 def _assessed(workspace: Workspace, exploration: Exploration) -> tuple[Assessment, Attrs]:
@@ -126,11 +127,8 @@ def _coverage(workspace: Workspace, dynamics: Dynamics) -> dict[str, Array]:
         measure = CarriedReach(dynamics, settings.episodes, partial(workspace.rng, Stream.LOOKS))
         count = np.inf if dynamics.plain else count
     else:
-        sizes = [
-            store.attrs(name)["policy_count"] for name in store.chain if name.kind == "spanner"
-        ]
-        policies_per_layer = np.repeat(sizes, store.description.stride)[:horizon]
-        steps = settings.episodes * policies_per_layer @ np.arange(horizon)
+        sizes = [store.attrs(store.name("spanner", h + 1))["policy_count"] for h in range(horizon)]
+        steps = settings.episodes * np.arange(horizon) @ sizes
         if steps > _MOST_SAMPLED_STEPS and not has_native_vector(environment):
             workspace.say(
                 f"Notice: alpha would take {steps:,} steps to measure, and is left out. "

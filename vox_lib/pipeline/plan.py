@@ -17,6 +17,7 @@ from vox_lib.models.stored import encode_policy, last_model, newest_cover
 from vox_lib.policies.protocol import PolicySet, sole
 from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import OutOfStepsError, RolloutCollector
+from vox_lib.rollouts.scores import Scores
 from vox_lib.settings.schema import MAX_EPISODES, MAX_STEPS
 from vox_lib.workspace.given_episodes import PAYS_OTHERWISE, pays_otherwise
 from vox_lib.workspace.streams import Stream
@@ -27,7 +28,8 @@ def run(workspace: Workspace, layer: int) -> str:
     store, name, rng = workspace.store, Name("policy"), workspace.rng(Stream.PLAN)
     provenance, context = workspace.provenance(name), workspace.context(name)
     capped, settings = workspace.collector(rng, context.allowance), workspace.settings.plan
-    extra = workspace.collector(rng, settings.steps)  # These steps are apart from the cap.
+    scores = Scores(store.description.horizon)
+    extra = workspace.collector(rng, settings.steps, scores)  # These steps are apart from the cap.
     method = settings.method
     if method == "psdp":
         try:
@@ -41,6 +43,7 @@ def run(workspace: Workspace, layer: int) -> str:
     cost |= {"dropped": len(faults)} if (faults := capped.faults + extra.faults) else {}
     loaded = workspace.loaded_late(name, capped.loads | extra.loads)
     arrays = content.arrays | encode_tally(workspace.tally)
+    arrays |= {"rounds": scores.rounds()} if extra.steps else {}
     store.write(provenance, Content(arrays, content.attrs | cost | loaded))
     return f"by {method}, with {cost['episodes']:,} new episodes"
 
@@ -77,13 +80,14 @@ def _by_fqi(
     workspace: Workspace, reward: Reward | None, steps: int, collector: RolloutCollector, rng: Rng
 ) -> Plan:
     store = workspace.store
-    store.attrs(Name("cover", store.group_of(store.description.horizon)))  # The run must be whole.
+    store.attrs(store.name("cover", store.description.horizon))  # The run must be whole.
     if not reward and (given := len(store.given.experience)):
         stored = store.recording(store.description.horizon)
         if pays_otherwise(stored.experience, stored.rewards, given):
             workspace.say(f"Notice: {PAYS_OTHERWISE}")
     planner = part(last_model(store), "plan")
     if steps:
+        collector.expects(steps=steps)
         return planner.by_playing(workspace, reward, collector, steps, rng)
     return planner.by_fqi(workspace, reward)
 

@@ -13,7 +13,7 @@ from vox_lib.verdict.overview import overview
 from vox_lib.workspace.workspace import Workspace
 
 
-def run(workspace: Workspace, layer: int) -> str:
+def run(workspace: Workspace) -> str:
     from vox_lib.report import contents
 
     store, environment = workspace.store, workspace.store.description.environment
@@ -21,6 +21,7 @@ def run(workspace: Workspace, layer: int) -> str:
     settings: dict[str, Any] = {"env": recipe.model_dump(exclude={"instances", "action_bins"})}
     for name in (*(Name(kind, 1) for kind in LAYER_KINDS), Name("policy"), Name("evaluation")):
         settings |= store.attrs(name)["settings"]
+    settings["collect"] = settings["collect"] | _caps(workspace)
     summary = overview(store)
     measured = store.read(Name("evaluation")).arrays
     text = page.render(
@@ -38,6 +39,11 @@ def run(workspace: Workspace, layer: int) -> str:
     return REPORT
 
 
+def _caps(workspace: Workspace) -> dict[str, Any]:
+    """No layer's file lists them, since they change nothing where they cut nothing."""
+    return workspace.settings.collect.model_dump(include={"max_steps", "extend_to"})
+
+
 def is_current(workspace: Workspace) -> bool:
     path = workspace.root / REPORT
     raw = path.read_bytes() if path.is_file() else b""
@@ -48,5 +54,5 @@ def is_current(workspace: Workspace) -> bool:
 def _seal(workspace: Workspace, body: bytes) -> bytes:
     store = workspace.store
     source = "".join(store.attrs(name)["digest"] for name in store.chain)
-    source += workspace.manifest("report")
+    source += workspace.manifest("report") + str(_caps(workspace))
     return f"<!-- {sha256(source.encode() + body)} -->\n".encode()

@@ -6,19 +6,22 @@
 import importlib
 from collections.abc import Callable
 from functools import partial
+from numbers import Real
 
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import STAGE_OF, Name
 from vox_lib.errors import VoxError
-from vox_lib.pipeline import describe
-from vox_lib.project import dvc_file, dvc_lock, dvc_process, earlier_results, ram
+from vox_lib.pipeline import extensions
+from vox_lib.project import dvc_file, dvc_lock, dvc_process, earlier_results, ram, scaffold
 from vox_lib.project.stages import STAGES
 from vox_lib.project.writer_lock import only_writer
 from vox_lib.rollouts.sightings import Tally
 from vox_lib.settings.parsing import read_settings
+from vox_lib.settings.schema import MAX_STEPS
 from vox_lib.workspace.workspace import Workspace
 
 RECALLED = "taken from DVC's cache"
+Starting, Finished = Callable[[str, float], None], Callable[[str, str], None]
 
 
 def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
@@ -34,39 +37,44 @@ def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:
                 "Run `dvc repro` again, which replays them."
             )
         if stage == "report":
-            return _run(workspace, stage, 0)
+            return _report(workspace)
         layer = number * STAGES[stage].per_layer
         [name] = [Name(kind, layer) for kind, maker in STAGE_OF.items() if maker == stage]
-        is_due = not dvc_process.has_replayed(root)
+        is_due = not dvc_process.notes(root).get("has_replayed")
         forced = dvc_lock.is_forced(root, name.stage)
         summary, has_checked = _make(workspace, name, forced, copy=False, replays=is_due)
         if has_checked:
-            dvc_process.note_replayed(root)
+            dvc_process.note(root, has_replayed=True)
         return summary
 
 
 def _describe_for_dvc(workspace: Workspace, layers_read: int) -> str:
+    from vox_lib.pipeline import describe
+
     root, settings = workspace.root, workspace.settings
     again = f"dvc.yaml now matches params.yaml (horizon {settings.horizon})"
+    has_read_all = layers_read in (0, dvc_file.layer_count(settings))
     # An open stride is known only afterwards. A clone's dvc.yaml may have it right already.
     is_mended = not settings.stride_is_open and dvc_file.sync(root, settings)
-    if not is_mended and (layers_read in (0, settings.horizon) or settings.stride_is_open):
-        dvc_process.forget_replayed(root)
+    if not is_mended and (has_read_all or settings.stride_is_open):
+        dvc_process.forget_notes(root)
         describe.run(workspace, dvc_process.forces_describe(root))
         is_mended, about = dvc_file.sync(root, settings), workspace.store.description
         again += ", with the stride of 1 that this task needs" * about.is_layered
-    if is_mended or layers_read not in (0, settings.horizon):
+    if is_mended or not has_read_all:
         raise VoxError(f"{again}: run `dvc repro` again.")
     return workspace.store.description.environment.recipe.id
 
 
 def run_all(
     workspace: Workspace,
-    starting: Callable[[str, float], None] = lambda stage, progress: None,
-    finished: Callable[[str, str], None] = lambda stage, summary: None,
+    starting: Starting = lambda stage, progress: None,
+    finished: Finished = lambda stage, summary: None,
     force: bool = False,
 ) -> int:
     """Make every file that is not what its stage would write now. Returns how many stages ran."""
+    from vox_lib.pipeline import describe
+
     with only_writer(workspace.root, against_dvc=True):
         dvc_file.sync(workspace.root, workspace.settings)
         describe.run(workspace, force)
@@ -84,9 +92,25 @@ def run_all(
 
         if not report.is_current(workspace) or force:
             starting("report", 1.0)
-            finished("report", _run(workspace, "report", 0))
+            finished("report", _report(workspace))
             ran += 1
         return ran
+
+
+def extend(workspace: Workspace, total: int, starting: Starting, finished: Finished) -> None:
+    """Bring the run up to date, and then go on to `total` steps if it can use them."""
+    is_whole_number = isinstance(total, Real) and not isinstance(total, bool) and not total % 1
+    if not (is_whole_number and 1 <= total <= MAX_STEPS):
+        raise VoxError(f"The total is {total!r}, but it must be from 1 to {MAX_STEPS:,} steps.")
+    run_all(workspace, starting, finished)
+    if reason := extensions.reason_not_to_extend(workspace, total):
+        workspace.say(f"Notice: the run was not extended. {reason}")
+        return
+    totals = [*workspace.settings.collect.extend_to, int(total)]
+    scaffold.change(workspace.root, [("collect.extend_to", totals)])
+    collect = workspace.settings.collect.model_copy(update={"extend_to": totals})
+    workspace.settings = workspace.settings.model_copy(update={"collect": collect})
+    run_all(workspace, starting, finished)
 
 
 def hand_over(workspace: Workspace, forced: bool = False) -> None:
@@ -125,7 +149,7 @@ def _make(
         if is_current(workspace, name):
             return RECALLED, False
     workspace.before_playing = partial(workspace.check_replays, name) if replays else None
-    summary = _run(workspace, STAGE_OF[name.kind], name.layer)
+    summary = _run(workspace, name)
     earlier_results.keep(workspace.cache, workspace.store.attrs(name), copy)
     return summary, replays and workspace.before_playing is None
 
@@ -135,6 +159,11 @@ def _check_description(workspace: Workspace, stage: str) -> None:
     about, settings = workspace.store.description, workspace.settings
     changed = (about.horizon, about.seed) != (settings.horizon, settings.seed)
     changed |= not about.has_stride_of(settings)
+    if about.extend_to != settings.collect.extend_to:
+        raise VoxError(
+            "collect.extend_to has changed since `describe` ran. Run `dvc repro describe` first, "
+            "or `dvc repro`."
+        )
     if changed or (STAGES[stage].plays and about.recipe != workspace.description_recipe):
         raise VoxError(
             "The environment, its code, horizon, stride or seed has changed since `describe` ran. "
@@ -142,11 +171,22 @@ def _check_description(workspace: Workspace, stage: str) -> None:
         )
 
 
-def _run(workspace: Workspace, stage: str, layer: int) -> str:
+def _report(workspace: Workspace) -> str:
+    from vox_lib.pipeline import report
+
+    dvc_file.sync(workspace.root, workspace.settings)  # The run now shows which plots it can fill.
+    return report.run(workspace)
+
+
+def _run(workspace: Workspace, name: Name) -> str:
     """Stages are imported as needed, so that each process loads only what it uses."""
     about = workspace.store.description
     ram.check(workspace.settings, about.environment.spaces, about.bytes_per_observation)
     workspace.tally = Tally()
-    summary: str = importlib.import_module(f"vox_lib.pipeline.{stage}").run(workspace, layer)
+    with workspace.store.working_on(name.layer):
+        if extensions.stays_idle(workspace, name):
+            return extensions.write_idle(workspace, name)
+        stage = importlib.import_module(f"vox_lib.pipeline.{STAGE_OF[name.kind]}")
+        summary: str = stage.run(workspace, name.layer and about.layer_of(name.layer))
     ram.give_back()
     return summary

@@ -1,7 +1,6 @@
 """spanner@h: the layer's policies."""
 
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.sighting_format import encode_tally
 from vox_lib.models.interface import part
 from vox_lib.models.stored import model_at
@@ -10,7 +9,8 @@ from vox_lib.workspace.workspace import Workspace
 
 
 def run(workspace: Workspace, layer: int) -> str:
-    store, name, rng = workspace.store, Name("spanner", layer), workspace.rng(Stream.SPANNER, layer)
+    store, name = workspace.store, workspace.store.name("spanner", layer)
+    rng = workspace.rng(Stream.SPANNER, name.layer)
     provenance, context = workspace.provenance(name), workspace.context(name)
     collector = workspace.collector(rng, context.allowance)
     content = part(model_at(store, layer), "spanner").choose(workspace, layer, collector, rng)

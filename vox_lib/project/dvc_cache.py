@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts.files import sha256, write_whole, writing
+from vox_lib.project import dvc_process
 
 Conditions = dict[str, Any]
 _MD5 = re.compile("[0-9a-f]{32}")
@@ -103,11 +104,15 @@ class Cache:
 
     @cached_property
     def _config(self) -> Any:
+        """Importing DVC to read it would take a fifth of a short stage's time."""
+        if (config := dvc_process.notes(self._root).get("cache")) is not None:
+            return config
         from dvc.config import Config, ConfigError
 
         with suppress(ConfigError):  # DVC itself says what is wrong.
-            return Config(str(self._root / ".dvc"))["cache"]
-        return {}
+            config = Config(str(self._root / ".dvc"))["cache"]
+            dvc_process.note(self._root, cache={key: config.get(key) for key in ("dir", "shared")})
+        return config or {}
 
     @cached_property
     def _folder(self) -> Path | None:

@@ -1,4 +1,4 @@
-"""dvc.yaml, kept in step with the horizon and env.files. It names nothing outside the project."""
+"""dvc.yaml, kept in step with params.yaml. It names nothing outside the project."""
 
 import re
 from dataclasses import dataclass
@@ -7,8 +7,9 @@ from typing import Any
 
 from vox_lib.artifacts import description_format
 from vox_lib.artifacts.files import write_whole
-from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, EXTENT, METRICS, groups, layer_folder
+from vox_lib.artifacts.names import ENVIRONMENT, EXTENT, METRICS, groups, layer_folder
 from vox_lib.errors import VoxError
+from vox_lib.project.dvc_plots import plots
 from vox_lib.project.stages import STAGES, manifest_name
 from vox_lib.settings.combinations import check_groups
 from vox_lib.settings.editing import dump_yaml, inline
@@ -64,18 +65,25 @@ def sync(root: Path, settings: Settings) -> bool:
         *others,
         {"vox": ours} | ({k: ours[k] for k in _FORMAT_1_VARS} if still_used else {}),
     ]
-    if known == variables and all(old["stages"].get(k) == v for k, v in stages.items()):
+    listed = old.get("plots") or []
+    is_plotted = not isinstance(listed, list) or plots(root, listed) == listed
+    if is_plotted and known == variables and stages.items() <= old["stages"].items():
         return False
     document = parse_yaml(text, "dvc.yaml", keep_layout=True)
     document["stages"].fa.set_block_style()
     document["stages"].update(stages)
     document.setdefault("metrics", [METRICS])
-    curves = inline({COVERAGE: ["alpha", "alpha_uniform", "alpha_theorem", "information"]})
-    document.setdefault("plots", [{"coverage": {"x": "layer", "y": curves}}])
+    if not is_plotted:
+        document["plots"] = plots(root, document.get("plots") or [])
     document["vars"] = variables
     write_whole(root / "dvc.yaml", dump_yaml(document).encode())
     before = [item.get("vox", item).get("layers") for item in known if isinstance(item, dict)]
     return ours["layers"] not in before
+
+
+def layer_count(settings: Settings) -> int:
+    """Each extension counts them again."""
+    return settings.horizon * (1 + len(settings.collect.extend_to))
 
 
 def _stride(root: Path, settings: Settings) -> int:
@@ -115,14 +123,14 @@ def _merged(name: str, old: dict[str, Any], wanted: dict[str, Any]) -> dict[str,
 
 def _variables(settings: Settings, stride: int) -> dict[str, Any]:
     """DVC's `foreach` has no ranges or arithmetic, so each layer is spelt out."""
-    firsts = groups(settings.horizon, stride)
+    firsts = groups(settings.horizon, stride, len(settings.collect.extend_to))
     previous = [ENVIRONMENT, *(f"{layer_folder(h)}/cover.h5" for h in firsts)]
     layers = {
         str(h): inline({"folder": layer_folder(h), "previous": before})
         for h, before in zip(firsts, previous, strict=False)
     }
     return {
-        "layer_count": settings.horizon,
+        "layer_count": layer_count(settings),
         "files": inline(settings.env.files_inside),
         "last_cover": previous[-1],
         "layers": layers,

@@ -9,7 +9,7 @@ from typing import Any
 
 from vox_lib.artifacts.names import ENVIRONMENT
 
-_REPLAYED = ".dvc/tmp/vox-replayed"
+_NOTES = ".dvc/tmp/vox-notes.json"
 _FORCE = re.compile(r"--force|-[a-zA-Z]*f[a-zA-Z]*")  # The short flag may be among others.
 
 
@@ -19,20 +19,23 @@ def forces_describe(root: Path) -> bool:
     return any(map(_FORCE.fullmatch, words))
 
 
-def has_replayed(root: Path) -> bool:
-    """Whether an earlier stage of the same DVC command has checked the stored episodes."""
-    path, pids = root / _REPLAYED, _pids(root)
-    return bool(pids) and path.is_file() and path.read_text() == pids
+def notes(root: Path) -> dict[str, Any]:
+    """What earlier stages of the same DVC command have found out, so that none does so again."""
+    with suppress(OSError, ValueError):
+        found: dict[str, Any] = json.loads((root / _NOTES).read_bytes())
+        if found.get("pids") == _pids(root):
+            return found
+    return {}
 
 
-def note_replayed(root: Path) -> None:
+def note(root: Path, **facts: Any) -> None:
     if pids := _pids(root):
-        (root / _REPLAYED).write_text(pids)
+        (root / _NOTES).write_text(json.dumps(notes(root) | facts | {"pids": pids}))
 
 
-def forget_replayed(root: Path) -> None:
+def forget_notes(root: Path) -> None:
     """Process ids come again, as in containers."""
-    (root / _REPLAYED).unlink(missing_ok=True)
+    (root / _NOTES).unlink(missing_ok=True)
 
 
 def _pids(root: Path) -> str:

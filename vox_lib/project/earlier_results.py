@@ -28,7 +28,7 @@ def keep_all(root: Path, cache: Cache) -> None:
                 keep(cache, attrs)
 
 
-def shelve(data: Path, layers: range) -> None:
+def shelve(data: Path, layers: list[int]) -> None:
     """Move layers that are not in the run out of the results, and back when they are again."""
     shelf = data / _SHELF
     for folder in data.glob("layer_[0-9][0-9][0-9]*"):

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts.files import write_if_changed, write_whole
-from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, FINDINGS, METRICS, REPORT
+from vox_lib.artifacts.names import COVERAGE, ENVIRONMENT, FINDINGS, METRICS, PROGRESS, REPORT
 from vox_lib.errors import VoxError
 from vox_lib.project import dvc_file
 from vox_lib.project.stages import STAGES
 from vox_lib.project.writer_lock import only_writer
 from vox_lib.settings.combinations import check_groups
 from vox_lib.settings.editing import default_text, edited
-from vox_lib.settings.parsing import PARAMS, parse_settings, read_text
+from vox_lib.settings.parsing import PARAMS, parse_settings, read_settings, read_text
 from vox_lib.settings.presets import PRESETS
 
 Changes = list[tuple[str, Any]]
@@ -24,6 +24,7 @@ from vox_lib.cli.stage import main
 if __name__ == "__main__":
     main("{name}")
 '''
+_RESULTS = (METRICS, COVERAGE, PROGRESS, FINDINGS, REPORT)
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 
 
@@ -45,7 +46,7 @@ def create(root: Path, preset: str, changes: Changes) -> None:
     check_groups((settings := parse_settings(text)).horizon, settings.stride)
     scripts = stage_scripts()
     # A run would write over files of these names. Beside a description, they are a run's own.
-    results = () if (root / ENVIRONMENT).exists() else (METRICS, COVERAGE, FINDINGS, REPORT)
+    results = () if (root / ENVIRONMENT).exists() else _RESULTS
     for name in (PARAMS, "dvc.yaml", *scripts, *results):
         if (root / name).exists():
             instead = ", or change this project with `vox set`" * is_project(root)
@@ -72,6 +73,21 @@ def change(root: Path, changes: Changes) -> None:
     with only_writer(root, against_dvc=True):
         dvc_file.sync(root, parse_settings(text))
         write_if_changed(root / PARAMS, text.encode())
+
+
+def replay_notice(root: Path) -> str:
+    """If the cap is now above the stored run's steps, and would have them played again."""
+    from vox_lib.artifacts.chain import headers
+
+    cap, stored = read_settings(root).collect.max_steps, [*headers(root)]
+    played = sum(attrs.get("steps", 0) for attrs in stored if attrs["layer"])
+    shared_with = {attrs["assumed"].get("max_steps") for attrs in stored if attrs.get("shared")}
+    if cap == "auto" or cap <= played or not shared_with - {cap}:
+        return ""
+    return (
+        f"all layers share the cap, so a new one plays the stored {played:,} steps again. To keep "
+        f"them, set collect.max_steps back and run `vox extend {cap}`."
+    )
 
 
 def _needs_repository(root: Path) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from vox_lib.artifacts.names import COVERAGE, FINDINGS, METRICS, REPORT
+from vox_lib.artifacts.names import COVERAGE, FINDINGS, METRICS, PROGRESS, REPORT
 
 # The report shows these, also where they change no other file.
 _SHOWN = ("explorer", "device", "collect", "features", "replearn", "spanner", "cover", "plan")
@@ -48,7 +48,7 @@ STAGES = {
     "evaluate": Stage(
         "measure the return and the coverage",
         ("seed", "evaluate"),
-        ("data/evaluation.h5", METRICS, COVERAGE, FINDINGS),
+        ("data/evaluation.h5", METRICS, COVERAGE, PROGRESS, FINDINGS),
         plays=True,
     ),
     "report": Stage("write the run up as one page", _SHOWN, (REPORT,)),

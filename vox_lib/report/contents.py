@@ -38,7 +38,7 @@ def _charts(store: Store, rows: list[Row], measured: dict[str, Array]) -> dict[s
         drawn["spread"] = figures.spread(spread["cover"], spread["random"])
     elif "alpha" in measured:
         drawn["coverage"] = figures.coverage(measured)
-    layers = spread_over([row["layer"] for row in rows if row["rows"]], PICTURES)
+    layers = spread_over([r["layer"] for r in rows if r["rows"] and not r["superseded"]], PICTURES)
     if len(measured.get("grid", ())):
         maps = {title: measured[key][-1].reshape(measured["grid"]) for key, title in _MAPS.items()}
         drawn["grid"] = figures.grid(maps, f"chance at layer {store.description.horizon + 1}")
@@ -72,5 +72,6 @@ def _visits(store: Store, layers: list[int]) -> dict[str, Array]:
     else:
         edges = [_edges(start, stop) for start, stop in zip(low, high, strict=True)]
     return {
-        f"collect@{h}": np.histogramdd(rows, edges)[0] / len(rows) for h, rows in places.items()
+        store.name("transitions", h).stage: np.histogramdd(rows, edges)[0] / len(rows)
+        for h, rows in places.items()
     }

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jinja2 import Template
 
 LAYER_COLUMNS = {
+    "group": "group",
     "layer": "layer",
     "episodes": "episodes",
     "steps": "steps",
@@ -37,6 +38,7 @@ def columns_for(rows: list[dict[str, Any]]) -> dict[str, str]:
     """Those that say something: a model may not use one, and most tasks have no alpha."""
     models = {row["model"] for row in rows}
     unused = set.intersection(*(part(m, "summary").UNUSED_COLUMNS if m else set() for m in models))
+    unused |= {"group"} if all(row["group"] == row["layer"] for row in rows) else set()
     return {
         key: title
         for key, title in LAYER_COLUMNS.items()

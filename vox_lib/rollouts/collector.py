@@ -54,7 +54,7 @@ class AllFailedError(VoxError):
 class RolloutCollector:
     """Splits each request into chunks that do not depend on the backend or its workers.
 
-    The backend starts with the first request. `advance` is told the counts after each chunk. No
+    The backend starts with the first request. `advance` is told of each counted chunk. No
     more than `allowance` steps are played. Unless it is `cut`, any allowance of `needed` steps or
     more gives the same episodes. What they show of bugs goes into the `tally`.
     """
@@ -64,7 +64,7 @@ class RolloutCollector:
         environment: Environment,
         backend: Callable[[], Backend],
         rng: Rng,
-        advance: Callable[[int, int], None] = lambda episodes, steps: None,
+        advance: Callable[["RolloutCollector", Episodes], None] = lambda collector, part: None,
         allowance: float = np.inf,
         drops: bool = False,
         tally: Tally | None = None,
@@ -77,6 +77,17 @@ class RolloutCollector:
         self._failed = 0  # The latest episodes, in a row.
         self.loads, self._tally = LoadedFiles(), tally or Tally()
         self.actions = environment.spaces.actions
+        self._expected = np.inf, np.inf
+
+    def expects(self, episodes: float | None = None, steps: float | None = None) -> None:
+        """About so many in all, for a bar to go by."""
+        self._expected = episodes or np.inf, steps or np.inf
+
+    @property
+    def done(self) -> float | None:
+        """The share of what it `expects`, if it does."""
+        episodes, steps = self._expected
+        return min(max(self.episodes / episodes, self.steps / steps), 1) or None
 
     @property
     def left(self) -> float:
@@ -128,7 +139,7 @@ class RolloutCollector:
             self.loads |= part.loads
             self._tally.include(part.tally)
             self.steps += part.steps
-            self._advance(self.episodes, self.steps)
+            self._advance(self, part)
         played = Episodes.join(parts)
         self.needed = max(self.needed, reserved + played.ahead)
         self.cut |= played.cut

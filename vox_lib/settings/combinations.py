@@ -17,7 +17,8 @@ _READS: dict[str, set[str]] = {  # Of the `spanner` settings that are for explor
 def used_by(settings: Settings, stage: str, keys: tuple[str, ...]) -> dict[str, Any]:
     """The values of a stage's top-level keys, less the settings that others leave unused.
 
-    The cap is left out too: it matters only where it cuts. Datasets count by their digests.
+    The cap and the extensions are left out too: they matter only where they cut. Datasets count by
+    their digests.
     """
     spanner, unused = settings.spanner, set()
     if settings.explorer in EXPLORERS:  # The user's own may read any.
@@ -25,7 +26,8 @@ def used_by(settings: Settings, stage: str, keys: tuple[str, ...]) -> dict[str, 
         unused |= {"psdp_episodes", "regression"} if spanner.lin_opt != "psdp" else set()
         unused |= {"estvec_episodes"} if spanner.lin_est != "estvec" else set()
     planning = {"episodes", "regression"} if settings.plan.method != "psdp" else set()
-    exclude = {"collect": {"max_steps", "datasets"}, "spanner": unused, "plan": planning}
+    of_collect = {"max_steps", "extend_to", "datasets"}
+    exclude = {"collect": of_collect, "spanner": unused, "plan": planning}
     return settings.model_dump(include=set(keys), exclude=exclude) | fitting(settings, stage)
 
 

@@ -88,6 +88,9 @@ class CollectSettings(Section):
     max_steps: Annotated[AutoOrCount, values.auto_or_count(1, MAX_STEPS)] = Field(
         "auto", description="the most steps that the whole run plays for learning"
     )
+    extend_to: Annotated[list[int], values.rising_totals(MAX_STEPS)] = Field(
+        [], description="rising totals of steps that the run goes on to; `vox extend` adds one"
+    )
     lookahead: Annotated[AutoOrCount, values.auto_or_count(0, MAX_LOOKAHEAD)] = Field(
         "auto", description="steps that an episode may go on after its layer's own"
     )

@@ -69,6 +69,19 @@ def paths(value: Any) -> Any:
     return list(dict.fromkeys(map(str, found)))
 
 
+def rising_totals(most: int) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        given = [] if value is None else value if isinstance(value, list) else [value]
+        totals = [as_number(item) for item in given]
+        if not all(isinstance(n, int | float) and 1 <= n <= most and not n % 1 for n in totals):
+            raise ValueError(f"it must be a list of whole numbers from 1 to {most}")
+        if totals != sorted(set(totals)):
+            raise ValueError("each total must be above the one before it")
+        return [int(total) for total in totals]
+
+    return BeforeValidator(check)
+
+
 def auto_or_count(least: int, most: int) -> BeforeValidator:
     def check(value: Any) -> Any:
         if lower(value) == "auto":

@@ -7,7 +7,6 @@ from typing import Self
 
 import numpy as np
 
-from vox_lib.artifacts.names import Name
 from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Recording
 from vox_lib.models.interface import Plan, Prediction
@@ -52,7 +51,7 @@ class Assessment:
     ) -> Self:
         """`planning` has the settings by which the plan was made."""
         store, about = workspace.store, workspace.store.description
-        learned = store.attrs(Name("features", store.group_of(about.horizon)))
+        learned = store.attrs(store.name("features", about.horizon))
         parts: list[Recording] = []
         rewards: list[Array] = []
 

@@ -13,14 +13,17 @@ from vox_lib.project import ram
 _NOTICEABLE = 0.05
 _FEW_EPISODES = 1000  # A layer. Under this, `auto` plays more wherever they are needed.
 GROWTH = 4  # Times a budget that fell short. That halves the errors, which twice would hardly show.
-TRY = "Try: vox set"
+TRY, TRY_EXTENDING = "Try: vox set", "Try: vox extend"
 
 
 class Remedy(NamedTuple):
     advice: str
     changes: dict[str, Any]  # The settings that carry it out.
+    total: int = 0  # Or the steps to extend the run to.
 
     def __str__(self) -> str:
+        if self.total:
+            return f"{self.advice} {TRY_EXTENDING} {self.total}"
         words = " ".join(f"{key}={value}" for key, value in self.changes.items())
         return f"{self.advice} {TRY} {words}" if words else self.advice
 
@@ -28,11 +31,18 @@ class Remedy(NamedTuple):
 @dataclass(frozen=True)
 class Exploration:
     learning: list[Attrs]  # The attributes of every layer's files in order, and of the policy's.
+    rows: list[Row]
     lost: Row | None
     stride: int
 
+    @cached_property
+    def _standing(self) -> list[Attrs]:
+        """Less those that an extension has superseded. Each has its layer, and not its group."""
+        layers = {0: 0} | {row["group"]: row["layer"] for row in self.rows if not row["superseded"]}
+        return [a | {"layer": layers[a["layer"]]} for a in self.learning if a["layer"] in layers]
+
     def of_kind(self, kind: str) -> list[Attrs]:
-        return [attrs for attrs in self.learning if attrs["kind"] == kind]
+        return [attrs for attrs in self._standing if attrs["kind"] == kind]
 
     @cached_property
     def summary(self) -> ModelSummary:
@@ -66,11 +76,11 @@ class Exploration:
     @property
     def cut(self) -> Attrs | None:
         """The stage at which the cap ran out, if it was spent in layer order."""
-        return next((a for a in self.learning if a.get("cut") and not a.get("shared")), None)
+        return next((a for a in self._standing if a.get("cut") and not a.get("shared")), None)
 
     @property
     def out_of_memory(self) -> Attrs | None:
-        return next(filter(ram.ran_out, self.learning), None)
+        return next(filter(ram.ran_out, self._standing), None)
 
     @property
     def is_endless(self) -> bool:
@@ -105,8 +115,9 @@ class Exploration:
         explored = sum(
             attrs.get("steps", 0) for attrs in self.learning if attrs["kind"] != "policy"
         )
-        more_steps = {"collect.max_steps": max(GROWTH * explored, 1000)}
-        raise_the_cap = f"Raise collect.max_steps well above {explored:,}"
+        extending = Remedy(
+            f"Extend the run, which keeps its {explored:,} steps.", {}, max(GROWTH * explored, 1000)
+        )
         most = max(attrs["episodes"] for attrs in self.of_kind("transitions"))
         more_episodes: dict[str, Any] = {"collect.episodes": GROWTH * most}
         if self._episodes != "auto" and self._episodes < _FEW_EPISODES:
@@ -114,13 +125,13 @@ class Exploration:
         if full := self.out_of_memory:
             return Remedy(ram.stop_notice(full["memory"], full["layer"]), {})
         if self.cut:
-            return Remedy(f"{raise_the_cap}: the layers that it did not cut are kept.", more_steps)
+            return extending
         if self.of_kind("spanner")[-1]["settings"]["explorer"] == "uniform":
             return Remedy("Uniform play does not seek out what is untried.", {"explorer": "vox"})
         if self.lost:
             return Remedy(self.lost["advice"], more_episodes)
         if self.is_endless:
-            return Remedy(f"{raise_the_cap}: all layers share it, so all replay.", more_steps)
+            return extending
         if self._episodes == "auto":
             return Remedy(f"Raise collect.episodes to a number above {most:,}.", more_episodes)
         return Remedy(f"Play more than {self._episodes:,} episodes a layer.", more_episodes)

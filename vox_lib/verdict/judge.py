@@ -105,7 +105,7 @@ def _on_the_cover(evaluation: Attrs) -> Iterator[str]:
 
 
 def _on_the_data(exploration: Exploration, codes: list[str]) -> Iterator[str]:
-    first = exploration.of_kind("transitions")[0]
+    first = exploration.learning[0]
     yield from first.get("left_out", ())
     if "given" in first:
         caveat = " If they contradict this simulator, that explains the mismatch."

@@ -1,11 +1,11 @@
-"""A run as plain data: one row per layer. `vox inspect` and the report both show it."""
+"""A run as plain data: one row per group. `vox inspect` and the report both show it."""
 
 import math
 from dataclasses import asdict
 from typing import Any
 
 from vox_lib.artifacts.hdf5 import DamagedError
-from vox_lib.artifacts.names import LAYER_KINDS, Name, groups
+from vox_lib.artifacts.names import LAYER_KINDS, Name
 from vox_lib.artifacts.store import Store
 from vox_lib.models.interface import Row, part
 from vox_lib.models.stored import model_of
@@ -14,7 +14,10 @@ from vox_lib.verdict.judge import Verdict, judge
 
 _LOSSES = ("loss_values", "loss_replearn", "loss_replearn_held_out")
 _COLUMNS = {
-    "features": ("dim", "cells", "gap", "converged", "information", "untried", "live", *_LOSSES),
+    "features": (
+        *("dim", "cells", "states_found", "gap", "converged", "information", "untried", "live"),
+        *_LOSSES,
+    ),
     "spanner": ("swaps", "capped", "oracle_calls", "rank", "drift"),
 }
 _CURVES = ("alpha", "alpha_error", "alpha_uniform")
@@ -48,8 +51,7 @@ def overview(store: Store) -> dict[str, Any]:
             found[name] = store.attrs(name)
     except DamagedError as error:
         problem = str(error)
-    about = store.description
-    rows = [_row(store, found, layer) for layer in groups(about.horizon, about.stride)]
+    about, rows = store.description, _rows(store, found)
     metrics = {}
     if Name("evaluation") in found:
         evaluation = store.read(Name("evaluation"), ("alpha", "reachable"))
@@ -78,19 +80,27 @@ def verdict_of(store: Store) -> Verdict:
 
 def exploration_of(store: Store, up_to: str = "evaluation") -> Exploration:
     """From the files before that kind's."""
-    learning, about = store.before(Name(up_to)), store.description
-    found = dict(zip(store.chain, learning, strict=False))
-    rows = [_row(store, found, layer) for layer in groups(about.horizon, about.stride)]
-    return Exploration(learning, _lost(rows), about.stride)
+    learning = store.before(Name(up_to))
+    rows = _rows(store, dict(zip(store.chain, learning, strict=False)))
+    return Exploration(learning, rows, _lost(rows), store.description.stride)
+
+
+def _rows(store: Store, found: dict[Name, dict[str, Any]]) -> list[Row]:
+    """An idle group has none."""
+    played = {name.layer: attrs for name, attrs in found.items() if name.kind == "transitions"}
+    groups = [group for group in store.description.groups if "idle" not in played.get(group, ())]
+    rows = [_row(store, found, group) for group in groups]
+    newest = {row["layer"]: row["group"] for row in rows if row["state"] == "done"}
+    return [row | {"superseded": newest.get(row["layer"], 0) > row["group"]} for row in rows]
 
 
 def _lost(rows: list[Row]) -> Row | None:
-    done = [row for row in rows if row["state"] == "done"]
+    done = [row for row in rows if row["state"] == "done" and not row["superseded"]]
     return part(done[-1]["model"], "summary").first_lost(done) if done else None
 
 
-def _row(store: Store, found: dict[Name, dict[str, Any]], layer: int) -> Row:
-    names = [Name(kind, layer) for kind in LAYER_KINDS]
+def _row(store: Store, found: dict[Name, dict[str, Any]], group: int) -> Row:
+    names = [Name(kind, group) for kind in LAYER_KINDS]
     attrs = {name.kind: found.get(name, {}) for name in names}
     state = "done"
     if waiting := [name for name in names if name not in found]:
@@ -99,7 +109,8 @@ def _row(store: Store, found: dict[Name, dict[str, Any]], layer: int) -> Row:
     settings = attrs["features"].get("settings", {})
     model = model_of(attrs["features"]) if attrs["features"] else None
     return {
-        "layer": layer,
+        "layer": store.description.layer_of(group),
+        "group": group,
         "state": state,
         "episodes": sum(item.get("episodes", 0) for item in attrs.values()),
         "steps": sum(item.get("steps", 0) for item in attrs.values()),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.artifacts.names import groups
+from vox_lib.artifacts.names import groups, place_of
 from vox_lib.project import ram
 from vox_lib.project.code.sources import Sources
 from vox_lib.rollouts.collector import RolloutCollector
@@ -23,16 +23,25 @@ class StageContext(Mapping[str, Any]):
         settings: Settings,
         stride: int,
         earlier: list[dict[str, Any]],
-        layer: int,
+        group: int,
         sources: Sources,
     ) -> None:
-        """`earlier` has the attributes of the run's earlier artifacts."""
-        self._sources = sources
+        """`earlier` has the attributes of the run's earlier artifacts. `group` is 0 after the last.
+
+        In an extension, its total takes the place of the cap.
+        """
+        self._sources, totals = sources, settings.collect.extend_to
         self._values, cap = settings.across_stages, settings.collect.cap
+        extension, layer = place_of(group, settings.horizon) if group else (len(totals), 0)
+        if 0 < extension <= len(totals):
+            cap = self._values["max_steps"] = totals[extension - 1]
         self._read: dict[str, Any] = {}
+        before = extension * settings.horizon
+        own = [attrs for attrs in earlier if not 0 < attrs["layer"] <= before]
         self.played = sum(attrs.get("steps", 0) for attrs in earlier)
-        self.allowance = np.inf if cap is None else cap - self.played
-        if any(attrs.get("cut") and not attrs.get("shared") for attrs in earlier):
+        self.played_in_pass = sum(attrs.get("steps", 0) for attrs in own)  # Over the layers.
+        self.allowance = np.inf if cap is None else max(cap - self.played, 0)
+        if any(attrs.get("cut") and not attrs.get("shared") for attrs in own):
             self.allowance = 0
         firsts = groups(settings.horizon, stride)
         groups_left = max(sum(first >= layer for first in firsts), 1)

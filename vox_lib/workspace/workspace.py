@@ -7,7 +7,7 @@ from contextlib import ExitStack, chdir, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -30,7 +30,9 @@ from vox_lib.project.code.sources import Sources
 from vox_lib.project.dvc_cache import Cache
 from vox_lib.project.dvc_file import Added, added_by_hand
 from vox_lib.project.stages import STAGES
+from vox_lib.rollouts.chunks import Episodes
 from vox_lib.rollouts.collector import Backend, Inline, RolloutCollector
+from vox_lib.rollouts.scores import Scores
 from vox_lib.rollouts.sightings import Tally
 from vox_lib.settings.combinations import used_by
 from vox_lib.settings.parsing import read_settings
@@ -44,7 +46,12 @@ Notify = Callable[[str], None]
 LOADED = "(loaded)"  # In environment.yaml's `code`: one digest for all that the trial loaded.
 
 
-def _ignore(text: str) -> None:
+class Show(Protocol):
+    def __call__(self, doing: str, done: float | None = None, /) -> None:
+        """`done` is the share of that work, where it is known."""
+
+
+def _ignore(text: str, done: float | None = None) -> None:
     return None
 
 
@@ -55,7 +62,7 @@ class Workspace:
     root: Path
     settings: Settings
     say: Notify = _ignore
-    show: Notify = _ignore
+    show: Show = _ignore
     home: Path | None = None  # The current folder meanwhile, for an environment's relative paths.
     before_playing: Callable[[], None] | None = None  # Called once, before the next episodes.
     tally: Tally = field(default_factory=Tally)  # Of the present stage's episodes.
@@ -66,7 +73,7 @@ class Workspace:
         self.sources = Sources(self.root)
 
     @classmethod
-    def open(cls, folder: Path, say: Notify = _ignore, show: Notify = _ignore) -> Self:
+    def open(cls, folder: Path, say: Notify = _ignore, show: Show = _ignore) -> Self:
         """The project in `folder`, whose modules become importable."""
         root = folder.resolve()
         settings = read_settings(root)
@@ -119,7 +126,7 @@ class Workspace:
         about, before = self.store.description, self.store.before(name)
         layers = [attrs["layer"] for attrs in before if attrs["kind"] == "transitions"]
         if layers and about.repeats and not has_native_vector(about.environment):
-            replays.check(self.store.recording(layers[-1]), self.replay, about.horizon)
+            replays.check(self.store.recording_up_to(layers[-1]), self.replay, about.horizon)
 
     def replay(self, episodes: Recording) -> tuple[Recording, Array]:
         """Their seeds and actions again, up to the horizon, and which of them did not fail.
@@ -149,9 +156,15 @@ class Workspace:
     def rng(self, stream: Stream, *place: int) -> Rng:
         return stream.of(self.settings.seed, *place)
 
-    def collector(self, rng: Rng, allowance: float = np.inf) -> RolloutCollector:
-        def advance(episodes: int, steps: int) -> None:
-            self.show(f"{episodes:,} episodes and {steps:,} steps played")
+    def collector(
+        self, rng: Rng, allowance: float = np.inf, scores: Scores | None = None
+    ) -> RolloutCollector:
+        def advance(collector: RolloutCollector, part: Episodes) -> None:
+            doing = f"{collector.episodes:,} episodes and {collector.steps:,} steps played"
+            if scores:
+                scores.add(part, collector.steps, collector.episodes)
+                doing += scores.latest
+            self.show(doing, collector.done)
 
         environment = self.store.description.environment
         drops = self.settings.rollouts.on_error == "drop"

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from vox_lib.artifacts import checkpoint, description_format, hdf5
-from vox_lib.artifacts.descriptions import DESCRIPTIONS
+from vox_lib.artifacts.descriptions import description_of
 from vox_lib.artifacts.hdf5 import DamagedError
 from vox_lib.artifacts.names import LAYER_KINDS, Name
 from vox_lib.data.arrays import Array
@@ -24,7 +24,7 @@ def of_run(workspace: Workspace) -> dict[str, Any]:
     try:
         for row in run["layers"]:
             if row["state"] == "done":
-                names = [Name(kind, row["layer"]) for kind in LAYER_KINDS]
+                names = [Name(kind, row["group"]) for kind in LAYER_KINDS]
                 stale = stale or not all(map(workspace.would_write, names))
                 row["state"] = "stale" if stale else "done"
     except VoxError as error:  # As for a dataset that has moved. The stored run is still whole.
@@ -64,11 +64,14 @@ def check_stored_episodes(workspace: Workspace) -> None:
 
 def of_layer(workspace: Workspace, layer: int) -> dict[str, Any]:
     rows: list[dict[str, Any]] = of_run(workspace)["layers"]
-    if not 1 <= layer <= (horizon := workspace.store.description.horizon):
-        raise VoxError(f"There is no layer {layer}: the stages work on layers 1 to {horizon}.")
-    layer = workspace.store.group_of(layer)
-    [row] = [row for row in rows if row["layer"] == layer]
-    paths = {kind: workspace.root / str(Name(kind, layer)) for kind in LAYER_KINDS}
+    about = workspace.store.description
+    if not 1 <= layer <= about.horizon:
+        raise VoxError(
+            f"There is no layer {layer}: the stages work on layers 1 to {about.horizon}."
+        )
+    first = layer - (layer - 1) % about.stride
+    row = next(row for row in rows if row["layer"] == first and not row["superseded"])
+    paths = {kind: workspace.root / str(Name(kind, row["group"])) for kind in LAYER_KINDS}
     return row | {"files": {k: of_file(p) for k, p in paths.items() if p.exists()}}
 
 
@@ -84,4 +87,4 @@ def of_file(path: Path) -> dict[str, Any]:
 def _dataset(name: str, array: Array) -> dict[str, Any]:
     about = {"shape": list(array.shape), "dtype": str(array.dtype)}
     values = {"values": array.tolist()} if array.size <= _SHOWN_IN_FULL else {}
-    return {**about, "description": DESCRIPTIONS.get(name, ""), **values}
+    return {**about, "description": description_of(name), **values}

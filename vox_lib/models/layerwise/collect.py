@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from vox_lib.artifacts.names import Name
 from vox_lib.cells.clusters import PointCloud
 from vox_lib.cells.pca import principal_components
 from vox_lib.cells.scaling import Scaler
@@ -44,7 +43,7 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
     # If the last layer took as many episodes as a network gets, this one is taken to need them too.
     last_episodes = 0
     if config.first > 1:
-        last_episodes = store.attrs(Name("transitions", config.first - 1))["episodes"]
+        last_episodes = store.attrs(store.name("transitions", config.first - 1))["episodes"]
     schedule = TrySchedule(CONFIRMED)
     first_guess = (_GUESSED_LIVE_CELLS * earlier_layers.tries + 1) * action_count
     batch = config.episodes or first_guess

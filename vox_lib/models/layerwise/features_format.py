@@ -133,12 +133,12 @@ def _file_holding(store: Store, layer: int) -> Name:
     """The file that has this layer's features: its own, unless that holds another model."""
     while model_at(store, layer) != NAME:
         layer += 1
-    return Name("features", layer)
+    return store.name("features", layer)
 
 
 def _read(store: Store, layer: int, only: str = "") -> Content:
     host = _file_holding(store, layer)
-    if host.layer == layer:
+    if host.layer == store.group_of(layer):
         return store.read(host, (only,))
     content = store.read(host, (f"earlier/{layer}/{only}",))
     arrays = below(content.arrays, f"earlier/{layer}/")
@@ -151,8 +151,8 @@ def _read_layer(store: Store, layer: int) -> tuple[StoredLayer, NextCells]:
     def decoded() -> tuple[StoredLayer, NextCells]:
         content = _read(store, layer)
         spec, state = content.attrs["maps"], below(content.arrays, "map/")
-        if is_network(spec.get("body")) and host.layer == layer:
-            name = checkpoint_name(layer)
+        if is_network(spec.get("body")) and host.layer == store.group_of(layer):
+            name = checkpoint_name(host.layer)
             with store.refusing(host):
                 state = checkpoint.read(store.root / name, name)[1]
         return _decode_features(content, FeatureMap.from_state(spec, state, store.allow_import))

@@ -38,14 +38,20 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
     has_distractors = bool(evidence.diagnosis and evidence.diagnosis.ignored)
     repeats = evidence.kind == "exact" and not has_distractors
     learned, earlier = _learn_up_to(workspace, layer, repeats)
-    return with_earlier(encode_features(learned), earlier), learned.stored.features.state()
+    content, store = with_earlier(encode_features(learned), earlier), workspace.store
+    found = content.attrs["cells"]
+    if layer > 1 and not earlier:
+        found += store.attrs(store.name("features", layer - 1))["states_found"]
+    content = Content(content.arrays, content.attrs | {"states_found": found})
+    return content, learned.stored.features.state()
 
 
 def _learn_up_to(
     workspace: Workspace, layer: int, repeats: bool
 ) -> tuple[LearnedLayer, dict[int, LearnedLayer]]:
     """This layer's features, and those of the layers just before it that used another model."""
-    store, rng, first = workspace.store, workspace.rng(Stream.LEARN, layer), layer
+    store, first = workspace.store, layer
+    rng = workspace.rng(Stream.LEARN, store.group_of(layer))
     while first > 1 and model_at(store, first - 1) != NAME:
         first -= 1
     previous: Previous | None = None

@@ -7,7 +7,6 @@ from typing import Any, cast
 import numpy as np
 
 from vox_lib.artifacts.hdf5 import Content, below
-from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array
 from vox_lib.envs.description import Spaces
@@ -41,7 +40,7 @@ def encode_spanner(
 
 
 def read_spanner(store: Store, layer: int) -> SpannerPolicies:
-    content = store.read(Name("spanner", layer), ("policies/", "means", "weights"))
+    content = store.read(store.name("spanner", layer), ("policies/", "means", "weights"))
     policies = _decode(content, feature_maps(store, layer), store.allow_import)
     return SpannerPolicies(policies, content.arrays["means"], content.arrays.get("weights"))
 
@@ -54,7 +53,7 @@ def encode_cover(
 
 
 def read_cover(store: Store, layer: int) -> StoredCover:
-    content = store.read(Name("cover", store.group_of(layer - 1)))
+    content = store.read(store.name("cover", layer - 1))
     members = _decode(content, feature_maps(store, layer - 1), store.allow_import)
     policies = RuleList(members, store.description.environment.spaces.actions.count)
     return StoredCover(

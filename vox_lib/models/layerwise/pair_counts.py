@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, any_by
 from vox_lib.models.tries import CONFIRMED, Untried, impurity
@@ -113,7 +112,7 @@ class PairCounts:
 
 def earlier_layers_of(store: Store, layer: int) -> EarlierLayers:
     """What the `learn` stage before `layer` handed on."""
-    attrs = store.attrs(Name("features", layer - 1)) if layer > 1 else {}
+    attrs = store.attrs(store.name("features", layer - 1)) if layer > 1 else {}
     return EarlierLayers(*(attrs.get(item.name, item.default) for item in fields(EarlierLayers)))
 
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, spread_over
 from vox_lib.data.experience import Recording
@@ -32,8 +31,7 @@ def first_lost(rows: list[Row]) -> Row | None:
 
 def discoveries(store: Store, rows: list[Row]) -> tuple[Array, Array]:
     steps = np.cumsum([row["steps"] for row in rows])
-    cells = np.cumsum([row["cells"] if row["model"] == NAME else 0 for row in rows])
-    return np.r_[0, steps], np.r_[0, cells]
+    return np.r_[0, steps], np.r_[0, [row["states_found"] for row in rows]]
 
 
 def hardest_steps(store: Store) -> tuple[Recording, dict[int, int]]:
@@ -52,14 +50,14 @@ def anchors(store: Store) -> Array:
 
 
 def charts(store: Store, rows: list[Row]) -> dict[str, tuple[Any, ...]]:
-    rows = [row for row in rows if row["cells"]]
+    rows = [row for row in rows if row["cells"] and not row["superseded"]]
     if not rows:
         return {}
     layers = [row["layer"] for row in rows]
-    traces = [store.read(Name("features", h), ("replearn/",)).arrays for h in layers]
+    traces = [store.read(store.name("features", h), ("replearn/",)).arrays for h in layers]
     gaps = [trace["replearn/gaps"] for trace in traces]
     thresholds = [trace["replearn/thresholds"] for trace in traces]
-    growths = [store.read(Name("spanner", h), ("growth",)).arrays["growth"] for h in layers]
+    growths = [store.read(store.name("spanner", h), ("growth",)).arrays["growth"] for h in layers]
     # A table's last cell is for unknown observations.
     tables = {h: feature_maps(store, h)[-1].table[:-1] for h in spread_over(layers, PICTURES)}
     return {"signs": (rows,), "features": (tables,), "progress": (gaps, thresholds, growths)}

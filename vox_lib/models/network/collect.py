@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Ending, Experience
@@ -47,7 +46,10 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
     budget = network_steps(context["max_steps"], horizon)
     collection.share_the_cap()
     # The run's steps keep pace with its layers. A group that is ahead of that plays none.
-    wanted = np.inf if config.episodes else budget * min(config.last / horizon, 1) - context.played
+    budget -= context.played - context.played_in_pass
+    due = budget * min(config.last / horizon, 1) - context.played_in_pass
+    wanted = np.inf if config.episodes else due
+    collector.expects(config.episodes, max(wanted, 0))
     per_round = min(budget / _ROUNDS, _LONGEST_ROUND)
     longest = horizon if config.lookahead is None else min(config.last + config.lookahead, horizon)
 
@@ -78,7 +80,7 @@ def collect(workspace: Workspace, collection: Collection, evidence: GrowingEvide
 
 def _toward_the_rare(store: Store, layer: int, cover: Mixture) -> Mixture:
     """The cover for `layer`, weighted to roll in by: what is new lies beyond the rarest anchors."""
-    name = Name("cover", store.group_of(layer - 1)) if layer > 1 else None
+    name = store.name("cover", layer - 1) if store.has_group_before(layer) else None
     crowding = store.read(name, ("crowding",)).arrays.get("crowding", 1) if name else 1
     weights = cover.weights / crowding
     return Mixture(cover.policies, weights / weights.sum())

@@ -3,7 +3,6 @@
 import numpy as np
 
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.artifacts.names import Name
 from vox_lib.workspace.workspace import Workspace
 
 _ANCHORS = ("policies/anchors", "anchor_steps", "crowding")
@@ -11,7 +10,8 @@ _ANCHORS = ("policies/anchors", "anchor_steps", "crowding")
 
 def emit(workspace: Workspace, layer: int) -> Content:
     """The weights are equal, as in the paper, unless the spanner stage gave its own."""
-    spanner = workspace.store.read(Name("spanner", layer), (*_ANCHORS, "weights"))
+    store = workspace.store
+    spanner = store.read(store.name("spanner", layer), (*_ANCHORS, "weights"))
     count = spanner.attrs["policy_count"]
     weights = spanner.arrays.get("weights", np.ones(count))
     origins = np.c_[np.full(count, layer), np.arange(count)]

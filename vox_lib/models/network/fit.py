@@ -6,7 +6,6 @@ import numpy as np
 
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.artifacts.names import Name
 from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Experience
 from vox_lib.envs.actions import Actions
@@ -29,7 +28,8 @@ from vox_lib.workspace.workspace import Workspace
 
 
 def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, State]:
-    store, rng = workspace.store, workspace.rng(Stream.LEARN, layer)
+    store = workspace.store
+    rng = workspace.rng(Stream.LEARN, store.group_of(layer))
     experience, horizon = store.experience(layer), evidence.context["horizon"]
     start, known = _start(workspace, layer, horizon)
     replay = Replay(experience, start.shape, known)
@@ -39,7 +39,7 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
             Trainer(network, replay, rng),
         )
         while trainer.replayed_steps < (wanted := trainer.replays_for(len(experience) - known)):
-            workspace.show(f"training: {trainer.replayed_steps / wanted:.0%}")
+            workspace.show("training the steering heads", trainer.replayed_steps / wanted)
             trainer.sweep(objective)
         steering = trainer.checkpoint()
     is_last = layer + store.description.stride > horizon
@@ -55,7 +55,7 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
     attrs |= {"kind_of_state": UNLISTED, "cells": len(experience.keys), "information": 0.0}
     attrs |= {f"loss_{name}": trace[-1] for name, trace in losses.items() if np.isfinite(trace[-1])}
     if atlas is earlier:
-        before = store.attrs(Name("features", store.group_of(layer - 1)))
+        before = store.attrs(store.name("features", layer - 1))
         attrs |= {key: before[key] for key in Measured._fields if key in before}
     elif measured := measure(steering, atlas, replay, rng):
         attrs |= measured._asdict()
@@ -63,7 +63,10 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
 
 
 def _start(workspace: Workspace, layer: int, horizon: int) -> tuple[Checkpoint, int]:
-    """The steering network to train, and the steps that it has been trained on."""
+    """The steering network to train, and the steps that it has been trained on.
+
+    A stage that is rerun alone under new settings starts afresh, so that all of them take effect.
+    """
     store, settings = workspace.store, workspace.settings.features
     experience, spaces = store.experience(layer), store.description.environment.spaces
     network, features = earlier_network(store, layer), settings.model_dump()
@@ -71,7 +74,9 @@ def _start(workspace: Workspace, layer: int, horizon: int) -> tuple[Checkpoint, 
     if network and len(earlier := store.experience(layer - 1)):
         has_actor = not spaces.actions.are_listed
         values = Hyperparameters.for_task(horizon, network.shape.images, has_actor).set_by(features)
-        if (network.shape.history, network.hyperparameters.width) == (history, values.width):
+        then = store.attrs(store.name("features", layer - 1))["settings"]
+        now = workspace.settings.model_dump(include={"features", "replearn"})
+        if network.shape.history == history and now.items() <= then.items():
             network = replace(network, hyperparameters=values)
             return grown(network, experience, spaces, len(earlier.keys)), len(earlier)
     shape = Shape(STEERING_HEADS, 0, history, spaces.observations.size)

@@ -5,7 +5,7 @@ import numpy as np
 from vox_lib.artifacts import checkpoint
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import Content, below
-from vox_lib.artifacts.names import Name, checkpoint_name, groups
+from vox_lib.artifacts.names import Name, checkpoint_name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array
 from vox_lib.envs.description import Spaces
@@ -54,21 +54,22 @@ def _read_learned(store: Store, layer: int) -> tuple[Checkpoint, Atlas | None]:
 
 def earlier_network(store: Store, layer: int) -> Checkpoint | None:
     """That of the group before this one, if it has one. Format 3's cannot be trained on."""
-    has_one = (
-        layer > 1 and model_at(store, layer - 1) == NAME and _read_learned(store, layer - 1)[1]
-    )
-    return read_network(store, layer - 1) if has_one else None
+    if not store.has_group_before(layer) or model_at(store, layer - 1) != NAME:
+        return None
+    network, atlas = _read_learned(store, layer - 1)
+    return network if atlas else None
 
 
 def plain_episodes(store: Store) -> Array:
     """For each of the run's episodes: whether it played noise alone."""
     about, given = store.description, np.zeros(len(store.given.seeds), dtype=bool)
-    played = [store.roll_in(layer) == NO_ROLL_IN for layer in groups(about.horizon, about.stride)]
+    files = (store.read(Name("transitions", group), ("roll_in",)) for group in about.groups)
+    played = [content.arrays["roll_in"] == NO_ROLL_IN for content in files]
     return np.concatenate([given, *played])
 
 
 def read_cover(store: Store, layer: int) -> StoredCover:
-    arrays = store.read(Name("cover", store.group_of(layer - 1))).arrays
+    arrays = store.read(store.name("cover", layer - 1)).arrays
     (network, atlas), layers = _read_learned(store, layer - 1), (1, layer - 1)
     policies: PolicySet
     if atlas:

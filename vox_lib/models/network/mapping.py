@@ -29,7 +29,9 @@ _GROWTH, _NEW_STEPS = 0.15, 4000
 # Gradient steps, as multiples of `features.updates` without an actor: for each new step, and in the
 # last group for each root of all steps. That group's cover is the product, so it gets about half.
 _FOR_NEW_STEP, _AT_LAST = 0.25, 120
-_LEAST = 1000  # Some dozens of gradient steps. With fewer, a first cover gets nowhere.
+# A young run's fit gets at least this, less its steps. Its networks start from nothing, and with
+# under some hundreds of gradient steps a cover gets nowhere.
+_YOUNG = 5000
 _LISTED_SHARE = 0.6  # Of those. With no actor to trail its critic, fewer do.
 _REPLEARN_SHARE = 0.75  # Of the navigator's gradient steps.
 # The navigator's discount and lambda. It need not look far, since the embedding's distances lead
@@ -79,7 +81,7 @@ class Mapping:
         steps = len(self.experience)
         own = _FOR_NEW_STEP * (steps - known) + self.is_last * _AT_LAST * math.sqrt(steps)
         share = _LISTED_SHARE if self.steering.actions.are_listed else 1
-        return math.ceil(share * self._values.updates * max(own, _LEAST))
+        return math.ceil(share * self._values.updates * max(own, _YOUNG - steps, 1))
 
     @property
     def _values(self) -> Hyperparameters:
@@ -117,12 +119,12 @@ class Mapping:
         replearn = RepLearn(embedding, self.experience, known, self.rng, self.losses)
         replearn.calibrate()
         if self.workspace.settings.replearn.iterations > 1:  # The first only measures the gap.
-            self.workspace.show("training the embedding")
-            replearn.train(updates, settles=self.is_last)
+            for done in replearn.train(updates, settles=self.is_last):
+                self.workspace.show("training the embedding", done)
 
     def _trained(self, replay: AnchorReplay, updates: int) -> Checkpoint:
         with trainable(replay.navigator.network, self.workspace.settings.device, self.rng) as net:
             trainer = Trainer(net, replay, self.rng)
             for done in trainer.train(navigation_objective, updates, settles=self.is_last):
-                self.workspace.show(f"training the navigator: {done:.0%}")
+                self.workspace.show("training the navigator", done)
             return net.checkpoint()

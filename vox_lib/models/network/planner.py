@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from vox_lib.artifacts.names import Name
 from vox_lib.data.arrays import Array, Rng, joint_labels, spread_over
 from vox_lib.data.experience import Experience, Recording
 from vox_lib.models.interface import Plan
@@ -77,7 +76,7 @@ class CriticPlanner:
         horizon, spaces = about.horizon, about.environment.spaces
         rewards = StepRewards(reward, spaces, store.recording(horizon), horizon)
         goals = None if reward else goals_of(workspace, rewards.recording)
-        learned = store.attrs(Name("features", store.group_of(horizon)))["settings"]
+        learned = store.attrs(store.name("features", horizon))["settings"]
 
         network = _critic(read_network(store, horizon), rewards, bool(goals), plays)
         values = network.hyperparameters.set_by(learned["features"])
@@ -144,7 +143,7 @@ class CriticPlanner:
             objective = CriticObjective(rewards, values, outliers)
             trainer = Trainer(network, replay, self.rng)
             for done in trainer.train(objective, updates):
-                self.workspace.show(f"training: {done:.0%}")
+                self.workspace.show("training a critic", done)
             self.network = trainer.checkpoint()
 
     @property

@@ -4,6 +4,7 @@ So the embedding unfolds the state space. Two sides of a wall end up as far apar
 This is maximum variance unfolding (Weinberger and Saul, 2006), with steps as the neighbours.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,8 +48,8 @@ class RepLearn:
             before, after = (inputs.numbers(experience.values(places)) for places in ends)
             self.embedding.moves[torch.from_numpy((before != after).any(axis=0))] = 1
 
-    def train(self, updates: int, settles: bool) -> None:
-        """If it `settles`, the rate falls to 0 in the second half."""
+    def train(self, updates: int, settles: bool) -> Iterator[float]:
+        """Yields the share done. If it `settles`, the rate falls to 0 in the second half."""
         embedding, values = self.embedding, self.embedding.start.hyperparameters
         self._note("replearn_held_out", self.known % len(self.experience))
         optimiser = AdamW(embedding.parameters())
@@ -56,6 +57,7 @@ class RepLearn:
             sample = Sample.of(embedding, self.experience, self.rng)
             size = min(_ROUND, updates - first), max(values.batch // 2, 2)
             for done, places in enumerate(sample.draw(size, _RARITY, self.rng), first):
+                yield done / updates
                 pace = min((done + 1) / WARM_UP, 2 * (1 - done / updates) if settles else 1, 1)
                 loss = self._ratio(sample.steps[places]).log()
                 optimiser.step(loss, values.learning_rate * pace, values.weight_decay)

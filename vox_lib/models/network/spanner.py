@@ -39,11 +39,11 @@ def _chosen(workspace: Workspace, atlas: Atlas, layer: int) -> Content:
     places, weights = _distinct(selection)
     policies = [() if place == _UNIFORM else (place,) for place in places]
     means = np.array([sample.mean() for sample in oracles.estimate(policies)])
+    directions = selection.directions  # LinEst's `vectors` would only repeat the means.
     arrays = _anchors(atlas.landmarks, places) | {
         "means": means.astype(np.float32),
         "weights": weights,
-        "directions": selection.directions,
-        "vectors": selection.vectors,
+        "directions": None if directions is None else directions.astype(np.float32),
         "growth": np.array(selection.growth, dtype=float),
     }
     attrs = {"policy_count": len(places), "swaps": selection.swaps, "capped": selection.capped}

@@ -69,7 +69,7 @@ def anchors(store: Store) -> Array:
 
 def _anchors(store: Store, layer: int) -> tuple[Array, Array]:
     """Their points and their steps. Format 3 has none, and nor has uniform play."""
-    arrays = store.read(Name("cover", store.group_of(layer))).arrays
+    arrays = store.read(store.name("cover", layer)).arrays
     steps = arrays.get("anchor_steps", np.zeros(0, dtype=int))
     return arrays.get("policies/anchors", np.zeros((0, 1)))[steps >= 0], steps[steps >= 0]
 
@@ -77,7 +77,7 @@ def _anchors(store: Store, layer: int) -> tuple[Array, Array]:
 def charts(store: Store, rows: list[Row]) -> dict[str, tuple[Any, ...]]:
     traces: dict[str, list[float]] = {}
     for row in rows:
-        arrays = store.read(Name("features", row["layer"]), ("losses/",)).arrays
+        arrays = store.read(Name("features", row["group"]), ("losses/",)).arrays
         for name, trace in below(arrays, "losses/").items():
             traces.setdefault(name, []).extend(trace.tolist())
     drawn: dict[str, tuple[Any, ...]] = {"losses": (traces,)} if traces else {}

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.experience import Experience
 from vox_lib.errors import VoxError
@@ -53,7 +52,7 @@ class Evidence:
 
 def _earlier(store: Store, layer: int) -> dict[str, Any]:
     """The attributes of the `learn` stage before `layer`."""
-    return store.attrs(Name("features", store.group_of(layer - 1))) if layer > 1 else {}
+    return store.attrs(store.name("features", layer - 1)) if store.has_group_before(layer) else {}
 
 
 def states_recur(store: Store, layer: int) -> bool:
@@ -77,8 +76,14 @@ def for_learning(workspace: Workspace, layer: int, of_stage: Mapping[str, Any]) 
     spaces, stride = store.description.environment.spaces, store.description.stride
     own = {"borrow": settings.replearn.borrow, "model": settings.forced_model}
     context: Mapping[str, Any] = ChainMap(own, of_stage)  # type: ignore[arg-type]
-    collected_by = store.attrs(Name("transitions", layer)).get("model")
+    collected_by = store.attrs(store.name("transitions", layer)).get("model")
     if collected_by == "network" or _settled(store, layer, context):
+        if not settings.allows_network:  # The stage is being rerun alone.
+            stage = store.name("features", layer).stage
+            raise VoxError(
+                f"The episodes up to {stage} were played for the network, which the settings now "
+                f"rule out. Rerun from describe and collect@1 on: `dvc repro {stage}`, without -s."
+            )
         return Evidence("learn", None, None, stride, context, "network")
     if layer > 1 and not states_recur(store, layer):
         # The newest episodes are enough to see that this goes on.
@@ -104,9 +109,9 @@ class GrowingEvidence:
 
     def experience(self) -> Experience:
         """The given steps, those of all earlier stages, and this one's so far."""
-        layer = self._collection.config.first
-        if self._experience is None and (layer > 1 or len(self._store.given.seeds)):
-            self._experience = self._store.experience(layer - 1)
+        layer, store = self._collection.config.first, self._store
+        if self._experience is None and (store.has_group_before(layer) or len(store.given.seeds)):
+            self._experience = store.experience(layer - 1)
         for batch in self._collection.batches[self._batches_joined :]:
             assert batch.whole
             new = batch.whole.experience

@@ -4,7 +4,6 @@ import numpy as np
 
 from vox_lib.algorithms.cover import cell_needs, cover_weights, design_weights
 from vox_lib.artifacts.hdf5 import Content
-from vox_lib.artifacts.names import Name
 from vox_lib.data.arrays import Array
 from vox_lib.models.tabular.counts import CountModel
 from vox_lib.models.tabular.format import decode_goals, encode_covers, read_model
@@ -21,7 +20,9 @@ _ROUNDING = 1e-3  # Room for the error in a sum of single-precision chances.
 
 def emit(workspace: Workspace, layer: int) -> Content:
     store, settings = workspace.store, workspace.settings.cover
-    spanner = decode_goals(store.read(Name("spanner", layer)).arrays, read_model(store, layer))
+    spanner = decode_goals(
+        store.read(store.name("spanner", layer)).arrays, read_model(store, layer)
+    )
     lengths = np.unique(spanner.lengths).tolist()
     places = {length: np.flatnonzero(spanner.lengths == length) for length in lengths}
     weights = _weights_by_length(spanner, places, settings)

@@ -20,11 +20,15 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
     diagnosis, kind = evidence.diagnosis, evidence.kind
     assert diagnosis and kind
     store, pooling = workspace.store, workspace.settings.replearn.borrow
-    last, data = layer + store.description.stride - 1, store.transitions(layer)
+    about, data = store.description, store.transitions(layer)
+    last = layer + about.stride - 1
     experience = store.experience(layer)
     workspace.show(f"pooling {len(experience):,} steps")
-    has_earlier_counts = layer > 1 and model_at(store, layer - 1) == NAME
-    if has_earlier_counts and not len(data):  # The cap left nothing new.
+    # The counts of a group from before the extension lack the steps of later layers.
+    follows_on = layer > 1 and store.group_of(layer - 1) > store.extension * about.horizon
+    if (
+        follows_on and model_at(store, layer - 1) == NAME and not len(data)
+    ):  # The cap left nothing new.
         model = read_model(store, layer - 1)
         cell_steps = cell_steps_in(experience, model.cells.partition, model.action_count)
     else:

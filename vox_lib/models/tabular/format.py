@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from vox_lib.artifacts.hdf5 import Content, below
-from vox_lib.artifacts.names import Name
 from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, narrowed
 from vox_lib.envs.description import Spaces
@@ -49,7 +48,7 @@ def encode_model(
 
 def read_model(store: Store, layer: int) -> CountModel:
     """A layer's model holds all earlier data too, so only the last one read is kept in memory."""
-    name = Name("features", store.group_of(layer))
+    name = store.name("features", layer)
     return store.keep_latest(name, lambda: _decode_model(store.read(name, ("map/",))))
 
 
@@ -91,7 +90,7 @@ def encode_covers(covers: dict[int, tuple[GoalPolicies, Array, Array]]) -> Conte
 
 
 def read_cover(store: Store, layer: int) -> StoredCover:
-    content = store.read(Name("cover", store.group_of(layer - 1)))
+    content = store.read(store.name("cover", layer - 1))
     arrays = below(content.arrays, f"within/{layer}/") or content.arrays
     policies = decode_goals(arrays, read_model(store, layer - 1))
     # Each cover's policies are worked out anew, by the newest counts.

@@ -36,7 +36,7 @@ def first_lost(rows: list[Row]) -> Row | None:
 
 
 def discoveries(store: Store, rows: list[Row]) -> tuple[Array, Array]:
-    found_at = store.read(Name("features", rows[-1]["layer"]), ("found_at",)).arrays["found_at"]
+    found_at = store.read(Name("features", rows[-1]["group"]), ("found_at",)).arrays["found_at"]
     played, cells = len(store.experience(rows[-1]["layer"])), len(found_at)
     return np.r_[found_at, played], np.r_[1 : cells + 1, cells]
 
