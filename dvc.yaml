@@ -84,6 +84,8 @@ stages:
       - data/evaluation.h5
       - data/metrics.json
       - data/coverage.csv
+      - data/progress.csv
+      - data/findings.json
   report:
     desc: write the run up as one page
     cmd: python stages/report.py
@@ -99,6 +101,15 @@ plots:
   - coverage:
       x: layer
       y: {data/coverage.csv: [alpha, alpha_uniform, alpha_theorem, information]}
+  - states found:
+      x: steps
+      y: {data/progress.csv: [states_found]}
+  - losses:
+      x: steps
+      y: {data/progress.csv: [gap]}
+  - returns:
+      x: steps
+      y: {data/progress.csv: [best_return, mean_return]}
 vars:
   - vox:
       layer_count: 8

@@ -16,6 +16,7 @@ env:
 collect:
   episodes: auto            # episodes per layer; auto plays until little is left to learn
   max_steps: auto           # the most steps that the whole run plays for learning
+  extend_to: []             # rising totals of steps that the run goes on to; `vox extend` adds one
   lookahead: auto           # steps that an episode may go on after its layer's own
   stride: auto              # steps per group of four stages; auto makes about 25 past H=100
   balance: true             # try each action equally often in like observations

@@ -1,7 +1,11 @@
 """Measurements other than a `vox run`, each made in a process of its own."""
 
 import json
+import os
+import shutil
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -141,6 +145,18 @@ def handing(workspace: Workspace, steps: int) -> dict[str, float]:
     return {"cache": stored - start, "lock": end - stored, "seconds": end - start}
 
 
+def runners(workspace: Workspace, steps: int) -> dict[str, float]:
+    """Each runner's seconds on a copy of the fresh project."""
+    seconds, programs = {}, Path(sys.executable).parent
+    environ = os.environ | {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}
+    for words in (["dvc", "repro"], ["vox", "run"]):
+        with tempfile.TemporaryDirectory() as folder:
+            copy, start = shutil.copytree(workspace.root, Path(folder) / "run"), time.perf_counter()
+            subprocess.run(words, cwd=copy, env=environ, capture_output=True, check=True)
+            seconds[words[0]] = time.perf_counter() - start
+    return seconds
+
+
 def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
     """One dataset's episodes on workers that have already started, and how long they took to."""
     describe_stage.run(workspace)
@@ -159,7 +175,7 @@ PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
         probe.__name__: probe
         for probe in (saved, exact, sepsis, precise, uniform, of_cover, goals, handing, collecting)
     },
-    **{probe.__name__: probe for probe in (by_hypothesis, at_random)},
+    **{probe.__name__: probe for probe in (by_hypothesis, at_random, runners)},
     "SAC": sac,
     **{name: partial(peer, name) for name in PEERS},
     **{f"{name} from starts": partial(learning, name, False) for name in ("PPO", "DQN")},

@@ -1,5 +1,6 @@
 """Whether a verdict's remedy helps, when it is followed as it was printed."""
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 from benchmarks.verdicts import GOOD, PITFALLS, codes, share_of_the_way
 from vox_lib.settings.editing import parse_assignments
-from vox_lib.verdict.exploration import TRY
+from vox_lib.verdict.exploration import TRY, TRY_EXTENDING
 
 _HELP = 0.1  # Of the way from random play to the best return: what a remedy must add.
 _SEEDS = range(FIRST_SEED, FIRST_SEED + 2)
@@ -54,7 +55,11 @@ def _outcome(ledger: Ledger, task: type[Task], seed: int) -> tuple[bool, ...]:
 
 
 def _remedy(result: Result) -> str:
-    return "\n".join(result["lines"]).partition(TRY)[2].partition("\n")[0].strip()
+    """As settings."""
+    text = "\n".join(result["lines"])
+    if total := re.search(rf"{TRY_EXTENDING} (\d+)", text):
+        return f"collect.extend_to=[{total[1]}]"
+    return text.partition(TRY)[2].partition("\n")[0].strip()
 
 
 def _remedied(ledger: Ledger, trial: Trial) -> Result:

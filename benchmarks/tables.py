@@ -42,8 +42,9 @@ def starts(ledger: Ledger) -> Table:
         ),
         "DoorKey-8x8": ("PPO", unlisted.minigrid("DoorKey-8x8-v0", 100, 100_000), 300_000),
     }
-    seeds = range(FIRST_SEED + 1, FIRST_SEED + 3)  # The first was seen as the tasks were chosen.
     for name, (learner, changes, steps) in tasks.items():
+        # The first seed was seen as the tasks were chosen. DoorKey's are long, so it has one.
+        seeds = range(FIRST_SEED + 1, FIRST_SEED + (2 if "DoorKey" in name else 3))
         found = (
             [ledger.get(Trial("lock", seed, changes, False, way, steps)) for seed in seeds]
             for way in (f"{learner} from starts", f"{learner} from covers")
@@ -56,6 +57,13 @@ def handing(ledger: Ledger) -> Table:
     found = [ledger.get(Trial("lock", FIRST_SEED, {"horizon": 100}, True, "handing"))]
     cells = [spread(found, key) for key in ("cache", "lock", "seconds")]
     return [["task", "into the cache, s", "dvc.lock, s", "in all, s"], ["lock, H=100", *cells]]
+
+
+def runners(ledger: Ledger) -> Table:
+    found = ledger.get(Trial("lock", FIRST_SEED, {}, True, "runners"))
+    ratio = f"{found['dvc'] / found['vox']:.1f}" if found else "-"
+    seconds = [spread([found], key) for key in ("dvc", "vox")]
+    return [["task", "`dvc repro`, s", "`vox run`, s", "ratio"], ["lock, H=8", *seconds, ratio]]
 
 
 def departures(ledger: Ledger) -> Table:
@@ -182,6 +190,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         simulators.held_back_simulators,
         unlisted.unlisted,
         unlisted.held_back,
+        unlisted.extended,
         covers.network_parts,
         unlisted.network_cost,
         bugs.bugs,
@@ -201,6 +210,7 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         explorers,
         departures,
         starts,
+        runners,
         handing,
         workers,
         waiting,

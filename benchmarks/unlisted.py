@@ -79,6 +79,22 @@ def held_back(ledger: Ledger) -> Table:
     return rows
 
 
+def extended(ledger: Ledger) -> Table:
+    rows = [["task", "cap", "return", "extended to", "steps", "return then"]]
+    for name, cap in {"CartPole-v1": 5000, "DoorKey-8x8": 20_000}.items():
+        changes = TUNED[name].changes | {"collect.max_steps": cap}
+        total = TUNED[name].changes["collect.max_steps"]
+        short, long = (
+            ledger.over_seeds("lock", _SEEDS, changes | more)
+            for more in ({}, {"collect.extend_to": [total]})
+        )
+        sizes = [f"{total:,}", spread(long, "steps")]
+        rows.append(
+            [name, f"{cap:,}", each_seed(short, "return"), *sizes, each_seed(long, "return")]
+        )
+    return rows
+
+
 def network_cost(ledger: Ledger) -> Table:
     rows = [["steps", "numbers", "actions", "CPU s", "GB", "MB"]]
     for steps, numbers, actions in _SIZES:

@@ -52,7 +52,7 @@ def a_cap_that_leaves_a_layer_no_step(explore):
     root = explore("Corridor", {"collect.max_steps": 2})
     assert dataset(root, 3, "transitions", "steps") == 0
     assert metrics(root)["steps"] <= 2
-    assert "Raise collect.max_steps" in verdict(root)
+    assert "Try: vox extend" in verdict(root)
     run = vox_lib.load(root)
     for policy in (run.plan(), *run.cover(4).policies):
         assert policy.act(0, 3) in range(4)

@@ -5,7 +5,7 @@ import re
 import shlex
 
 import pytest
-from harness import change, command, dataset, finished, metrics, play, project, run
+from harness import change, command, dataset, finished, metrics, play, project, run, vox
 
 import vox_lib
 from vox_lib.errors import VoxError
@@ -25,7 +25,10 @@ def test_help_lists_every_command_and_loads_nothing_heavy(tmp_path):
     heavy = {"torch", "h5py", "scipy", "dvc", "pydantic"}
     output, imported = shown("--help")
     commands = re.findall(r"^  (\w+)  +\w", output.partition("Commands:")[2], re.MULTILINE)
-    assert commands == ["init", "set", "check", "run", "inspect", "plan", "export", "budget"]
+    assert commands == [
+        *("init", "set", "check", "run", "extend", "inspect", "findings", "replay"),
+        *("plan", "export", "budget"),
+    ]
     assert not heavy & imported
     assert heavy & shown("init", "new")[1]
     for name in commands:
@@ -51,6 +54,17 @@ def test_check_gives_the_cost_and_warns_of_an_ignored_seed(tmp_path):
     assert (tidy["episodes"], tidy["steps"], tidy["actions"], tidy["warnings"]) == (360, 720, 4, [])
     assert "ignores its seed" in command(project(tmp_path / "loose", "Unseeded"), "vox", "check")
     assert not (tmp_path / "tidy/data").exists()
+
+
+def test_checks_estimate_of_time_includes_the_network_and_the_evaluation(tmp_path):
+    def seconds(name, changes):
+        sizes = {"horizon": 50, "collect.episodes": "auto", "collect.max_steps": 10_000}
+        root = project(tmp_path / name, "Corridor", sizes | {"evaluate.episodes": 0} | changes)
+        return json.loads(vox(root, "check", "--json"))["seconds"]
+
+    table = seconds("table", {})
+    assert seconds("network", {"features.model": "network"}) > table + 30
+    assert seconds("evaluated", {"evaluate.episodes": 100_000}) > table + 300
 
 
 def test_inspect_shows_the_run_a_layer_and_files(lock_copy):

@@ -67,7 +67,7 @@ def test_the_leases_three_bugs_are_each_listed_once_with_a_short_script(tmp_path
 
 @pytest.mark.long
 def test_a_bug_among_real_states_and_actions_gets_a_short_script(tmp_path):
-    sizes = {"horizon": 100, "collect.max_steps": 30_000, "collect.stride": 20, "plan.updates": 1}
+    sizes = {"horizon": 100, "collect.max_steps": 40_000, "collect.stride": 20, "plan.updates": 1}
     [error] = [
         f for f in example(tmp_path / "run", "rover:Rover", sizes).findings if f.kind == "error"
     ]

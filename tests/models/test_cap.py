@@ -26,7 +26,7 @@ def test_the_cap_is_never_passed_and_every_layer_is_emitted(tmp_path, cap, chang
     assert cap / 2 <= metrics(root)["steps"] <= cap
     assert 0 < worlds.PLAYED["steps"] - metrics(root)["steps"] < 1000  # Trying the environment.
     assert not metrics(root)["finished"]
-    assert "Raise collect.max_steps" in verdict(root)
+    assert "Try: vox extend" in verdict(root)
     assert vox_lib.load(root).cover(9).policies[0].act(0, 8) in range(4)
 
 

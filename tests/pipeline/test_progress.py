@@ -4,7 +4,7 @@ import csv
 import json
 
 import pytest
-from harness import command, edit, finished, metrics, run, undrawn
+from harness import GIT, command, edit, finished, metrics, project, run, undrawn
 
 from vox_lib.cli import progress
 from vox_lib.project import dvc_file
@@ -71,3 +71,16 @@ def test_a_quiet_stage_says_what_it_does_and_how_long_that_will_take(monkeypatch
     for now[0], done in ((1.0, 0.0), (2.0, 0.01), (31.0, 0.25)):
         shown.show("training", done)
     assert capsys.readouterr().err == "  ... plan: training (25%, about 1:30 left)\n"
+
+
+@pytest.mark.long
+def test_plots_diff_compares_two_experiments(tmp_path):
+    root = project(tmp_path, changes={"horizon": 1, "evaluate.episodes": 0})
+    for seed in "12":
+        command(root, "vox", "set", f"seed={seed}")
+        command(root, "vox", "run")
+        command(root, "git", "add", "--all")
+        command(root, *GIT, "commit", "-m", f"Seed {seed}")
+    output = command(root, "dvc", "plots", "diff", "HEAD~", "HEAD", "--json")
+    [plot] = json.loads(output[output.index("{") :])["data"]["states found"]
+    assert {point["rev"] for point in plot["content"]["data"]["values"]} == {"HEAD~", "HEAD"}

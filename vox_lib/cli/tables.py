@@ -67,8 +67,8 @@ def checked(found: Found) -> None:
     episodes = "as many" if found["episodes"] is None else f"{found['episodes']:,}"
     episodes += " episodes" + " as it takes" * (found["episodes"] is None)
     say(f"Cost          {episodes}, and up to {found['steps']:,} steps")
-    play = f"{found['seconds_of_play']:,} s of it in the environment"
-    say(f"Time          roughly {found['seconds']:,} s for those steps, {play}")
+    play = f"{found['seconds_of_play']:,} s of play and {found['seconds_of_evaluation']:,} s"
+    say(f"Time          roughly {found['seconds']:,} s, with {play} of evaluation")
     say(f"Memory        about {found['memory_gb']} GB")
     for warning in found["warnings"]:
         say(f"Warning: {warning}")

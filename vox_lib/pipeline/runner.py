@@ -21,7 +21,8 @@ from vox_lib.settings.schema import MAX_STEPS
 from vox_lib.workspace.workspace import Workspace
 
 RECALLED = "taken from DVC's cache"
-Starting, Finished = Callable[[str, float], None], Callable[[str, str], None]
+Starting = Callable[[str, float], None]
+Finished = Callable[[str, str], None]
 
 
 def run_for_dvc(workspace: Workspace, stage: str, number: int) -> str:

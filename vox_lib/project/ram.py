@@ -33,7 +33,8 @@ def sure_steps(settings: Settings, spaces: Spaces) -> int:
     is_network = settings.forced_model == "network" or not spaces.actions.are_listed
     if not is_network or settings.collect.episodes != "auto":
         return 0
-    return network_steps(settings.collect.max_steps, settings.horizon)
+    collect = settings.collect
+    return max([network_steps(collect.max_steps, settings.horizon), *collect.extend_to])
 
 
 def estimate(settings: Settings, spaces: Spaces, per_observation: int, steps: int) -> int:

@@ -14,13 +14,7 @@ from unittest import mock
 from vox_lib.envs.description import Environment
 from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
-from vox_lib.rollouts.spreading import (
-    ATTEMPTS,
-    KEEPS_DYING,
-    LostError,
-    is_better_spread,
-    play_spread,
-)
+from vox_lib.rollouts.spreading import ATTEMPTS, KEEPS_DYING, LostError, Spreader
 from vox_lib.rollouts.workers import simulator_for, start_worker
 from vox_lib.user_code.importing import add_to_import_path
 
@@ -125,11 +119,11 @@ class Cluster:
         holder = ray.remote(scheduling_strategy="SPREAD", **options)(_Holder)
         cores = min(int(ray.cluster_resources().get("CPU", 0)), environment.instances)
         start = partial(holder.remote, self._setup)
-        self._environment, self._actors = environment, [_Actor(ray, start) for _ in range(cores)]
+        self._spreader = Spreader(environment, [_Actor(ray, start) for _ in range(cores)])
 
     def play(self, chunks: list[Chunk]) -> Iterator[Episodes]:
-        if is_better_spread(self._environment, chunks, len(self._actors)):
-            return (play_spread(self._environment, self._actors, chunk) for chunk in chunks)
+        if self._spreader.suits(chunks):
+            return map(self._spreader.play, chunks)
         return self._play_whole(chunks)
 
     def _play_whole(self, chunks: list[Chunk]) -> Iterator[Episodes]:
@@ -150,7 +144,7 @@ class Cluster:
     def close(self) -> None:
         if self._started:
             self._ray.shutdown()
-        self._actors = []  # Ray stops an actor that nobody refers to.
+        self._spreader.workers = []  # Ray stops an actor that nobody refers to.
 
 
 def _import_ray(loopback: bool) -> Any:

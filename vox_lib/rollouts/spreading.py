@@ -3,6 +3,7 @@
 The episodes are those that one process would play, since the policy still sees them all at once.
 """
 
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, Protocol
@@ -19,6 +20,9 @@ from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
 
 ATTEMPTS = 3  # A worker may die once by accident. Repeated deaths point to the environment.
+# Seconds that messages may cost a fast simulator. Whole chunks have a cost too: a worker must
+# import what the policy needs.
+_MOST_LOST = 1.0
 KEEPS_DYING = (
     f"A worker died {ATTEMPTS} times on the same episodes: the environment crashes its process or "
     "runs out of memory. Set rollouts.backend=inline to watch it happen."
@@ -38,21 +42,32 @@ class Worker(Protocol):
         """The job's result. It raises the job's error, or LostError."""
 
 
-def is_better_spread(environment: Environment, chunks: list[Chunk], workers: int) -> bool:
-    """Whether that keeps more workers busy than a chunk for each would."""
-    width = min(len(chunks[0].owners), environment.instances, workers)
-    return width > len(chunks) and not has_native_vector(environment)
+class Spreader:
+    """Spreads chunks for as long as that saves time. It changes no episode."""
+
+    def __init__(self, environment: Environment, workers: Sequence[Worker]) -> None:
+        self._environment, self.workers = environment, workers
+        self.saved = 0.0  # Seconds, against one worker that needs no message for each step.
+
+    def suits(self, chunks: list[Chunk]) -> bool:
+        """Whether it keeps more workers busy than a chunk for each would, and to some purpose."""
+        environment = self._environment
+        width = min(len(chunks[0].owners), environment.instances, len(self.workers))
+        return (
+            width > len(chunks) and self.saved > -_MOST_LOST and not has_native_vector(environment)
+        )
+
+    def play(self, chunk: Chunk) -> Episodes:
+        for _ in range(ATTEMPTS):
+            with suppress(LostError):
+                return play_chunk(Simulator(self._environment, _Spread(self)), chunk)
+        raise VoxError(KEEPS_DYING)
 
 
-def play_spread(environment: Environment, workers: Sequence[Worker], chunk: Chunk) -> Episodes:
-    for _ in range(ATTEMPTS):
-        with suppress(LostError):
-            return play_chunk(Simulator(environment, _Spread(workers)), chunk)
-    raise VoxError(KEEPS_DYING)
-
-
-def _ask_batch(simulator: Simulator, method: str, *arguments: Any) -> Any:
-    return getattr(simulator.batch, method)(*arguments)
+def _ask_batch(simulator: Simulator, method: str, *arguments: Any) -> tuple[Any, float]:
+    """With the seconds that it took."""
+    start = time.perf_counter()
+    return getattr(simulator.batch, method)(*arguments), time.perf_counter() - start
 
 
 class _Spread:
@@ -60,8 +75,8 @@ class _Spread:
 
     is_vector = False
 
-    def __init__(self, workers: Sequence[Worker]) -> None:
-        self._workers = workers
+    def __init__(self, spreader: Spreader) -> None:
+        self._spreader, self._workers = spreader, spreader.workers
         self._held: list[Array] = []  # Each busy worker's episodes.
         self._most_busy = 0
 
@@ -79,7 +94,11 @@ class _Spread:
             i: ("step", own_numbers[where], actions[self._held[i]], layer)
             for i, where in places.items()
         }
-        return StepResults.join(self._ask(asked), list(places.values()))
+        start = time.perf_counter()
+        answers, seconds = self._timed(asked)
+        results = StepResults.join(answers, list(places.values()))
+        self._spreader.saved += seconds - (time.perf_counter() - start)
+        return results
 
     def look(self, watch: Callable[[Any], Any]) -> Array:
         seen = self._ask(dict.fromkeys(range(len(self._held)), ("look", watch)))
@@ -95,7 +114,13 @@ class _Spread:
         self._held = []
 
     def _ask(self, asked: dict[int, tuple[Any, ...]]) -> list[Any]:
-        """Every answer is awaited, also after an error, so that none is taken for the next."""
+        return self._timed(asked)[0]
+
+    def _timed(self, asked: dict[int, tuple[Any, ...]]) -> tuple[list[Any], float]:
+        """The answers, and the workers' seconds in all.
+
+        Every answer is awaited, also after an error, so that none is taken for the next.
+        """
         for number, words in asked.items():
             self._workers[number].send(_ask_batch, *words)
         answers, errors = [], []
@@ -106,4 +131,4 @@ class _Spread:
                 errors.append(error)
         if errors:
             raise errors[0]
-        return answers
+        return [answer for answer, _ in answers], sum(seconds for _, seconds in answers)

@@ -22,13 +22,7 @@ from vox_lib.envs.simulator import Simulator
 from vox_lib.envs.watchdog import watch
 from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
-from vox_lib.rollouts.spreading import (
-    ATTEMPTS,
-    KEEPS_DYING,
-    LostError,
-    is_better_spread,
-    play_spread,
-)
+from vox_lib.rollouts.spreading import ATTEMPTS, KEEPS_DYING, LostError, Spreader
 
 Result = TypeVar("Result")
 _GRACE = 10.0  # Seconds for an idle worker to close its environments, which is seldom slow.
@@ -149,16 +143,16 @@ class Processes:
     """A death costs one chunk. In the pools of concurrent.futures and loky it breaks every job."""
 
     def __init__(self, environment: Environment, workers: int) -> None:
-        self._environment = environment
         self._workers = [_Process(environment) for _ in range(workers)]
+        self._spreader = Spreader(environment, self._workers)
         self._threads = ThreadPoolExecutor(workers)
         self._idle: queue.LifoQueue[_Process] = queue.LifoQueue()
         for worker in reversed(self._workers):
             self._idle.put(worker)
 
     def play(self, chunks: list[Chunk]) -> Iterator[Episodes]:
-        if is_better_spread(self._environment, chunks, len(self._workers)):
-            return (play_spread(self._environment, self._workers, chunk) for chunk in chunks)
+        if self._spreader.suits(chunks):
+            return map(self._spreader.play, chunks)
         return self._threads.map(self._play, chunks)
 
     def close(self) -> None:

@@ -39,8 +39,11 @@ class Played:
 
 
 def episodes_for(workspace: Workspace) -> int:
+    return episodes_at(workspace.settings.evaluate.episodes, workspace.store.description.horizon)
+
+
+def episodes_at(asked: int, horizon: int) -> int:
     """`evaluate.episodes`, unless the horizon is so long that they would take hours."""
-    asked, horizon = workspace.settings.evaluate.episodes, workspace.store.description.horizon
     if horizon < _LONG_HORIZON:
         return asked
     return min(asked, max(asked * _STEPS_PER_ASKED // horizon, _FEWEST_LONG))

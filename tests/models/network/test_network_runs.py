@@ -65,7 +65,7 @@ def brief_plans(monkeypatch):
 def test_the_network_takes_over_and_solves_layouts_that_it_never_saw(doors, tmp_path):
     assert metrics(doors)["model"] == "network" and metrics(doors)["return"] >= 0.95
     assert keeps_to_shares(steps_by_group(doors), 5000) and metrics(doors)["steps"] > 4900
-    assert "Raise collect.max_steps" in verdict(doors)
+    assert "Try: vox extend" in verdict(doors)
     table = finished(tmp_path, DOORS, EXPLORED | {"features.model": "tabular"})
     assert metrics(table)["model"] == "tabular" and metrics(table)["return"] < 0.5
     assert not keeps_to_shares(steps_by_group(table), 5000)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from vox_lib.artifacts.datasets import Dataset
+from vox_lib.cli.commands.cost import Cost
 from vox_lib.cli.commands.inspect import check_stored_episodes
 from vox_lib.envs import instances
 from vox_lib.envs.inspection import Inspection, inspect_environment
@@ -20,15 +21,7 @@ from vox_lib.user_code.importing import import_object, module_of
 from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
 
-# For the estimate under `features.dim: auto`. The built-in tasks' d is about this.
-_GUESSED_DIM = 4
-_ORACLE_CALLS_PER_DIM = 4  # At each layer. A rough figure, since the spanner's swaps vary.
 _VECTOR_EPISODES, _VECTOR_STEPS = 64, 8  # To time a vector environment: a small batch, to be quick.
-# Seconds on the machine of docs/benchmarks.md, fitted to its runs.
-_START, _PER_GROUP = 6.0, 0.3  # Imports and the report; a group's four stages, with no rows.
-_PER_STEP, _PER_NUMBER = 1e-4, 1e-7  # Choosing and storing a step, and each of its numbers.
-_PER_NOISY_LAYER, _PER_NOISY_NUMBER = 1.5, 4e-6  # Learning, and each number of a layer's rows.
-_VECTOR_SPEEDUP = 10  # Of `_PER_STEP`, roughly, where a vector environment plays whole batches.
 
 
 def check(workspace: Workspace) -> dict[str, Any]:
@@ -48,7 +41,8 @@ def check(workspace: Workspace) -> dict[str, Any]:
         import_object(settings.explorer, "explorer")
     if module_of(settings.features.kind):
         import_object(settings.features.kind, "features.kind")
-    (episodes, steps), per_step = _cost(settings, stride), _seconds_per_step(workspace, found)
+    cost = Cost(settings, found, stride, per_step := _seconds_per_step(workspace, found))
+    episodes, steps = cost.played
     faults = [f"An episode would be dropped. {found.fault}"] if found.fault else []
     memory, warnings = _memory(settings, found, steps)
     warnings += cautions(settings, spaces.actions.mask_size)
@@ -62,7 +56,8 @@ def check(workspace: Workspace) -> dict[str, Any]:
         "episodes": episodes,
         "steps": steps,
         "seconds_of_play": round(steps * per_step, 1),
-        "seconds": round(steps * per_step + _own_seconds(settings, found, steps, stride)),
+        "seconds": round(cost.seconds),
+        "seconds_of_evaluation": round(cost.seconds_of_evaluation, 1),
         "memory_gb": round(memory / 1e9, 1),
         "warnings": [*faults, *found.notices, *warnings],
     }
@@ -91,35 +86,3 @@ def _seconds_per_step(workspace: Workspace, found: Inspection) -> float:
         for _ in range(min(_VECTOR_STEPS, workspace.settings.horizon)):
             simulator.step(actions.uniform(first, rng))
         return (time.perf_counter() - start) / simulator.steps
-
-
-def _own_seconds(settings: Settings, found: Inspection, steps: int, stride: int) -> float:
-    """Where observations never repeat, each layer's features take most of the time."""
-    spaces, groups = found.environment.spaces, -(-settings.horizon // stride)
-    size = spaces.observations.size
-    speedup = _VECTOR_SPEEDUP if has_native_vector(found.environment) else 1
-    per_step = _PER_STEP / speedup + _PER_NUMBER * size
-    seconds = _START + _PER_GROUP * groups + per_step * steps
-    if found.is_noisy:
-        numbers = ram.rows_per_layer(settings, spaces) * size
-        seconds += groups * (_PER_NOISY_LAYER + _PER_NOISY_NUMBER * numbers)
-    return seconds
-
-
-def _cost(settings: Settings, stride: int) -> tuple[int | None, int]:
-    """Episodes and the most steps for learning. Fresh oracles are taken at 4d calls a layer."""
-    spanner, horizon, collect = settings.spanner, settings.horizon, settings.collect
-    if collect.episodes == "auto":
-        return None, collect.cap or 0
-    ahead = 0 if collect.lookahead == "auto" else collect.lookahead
-    dim = _GUESSED_DIM if settings.features.dim == "auto" else settings.features.dim
-    calls = _ORACLE_CALLS_PER_DIM * dim
-    episodes = steps = 0
-    for h in range(stride, horizon + stride, stride):
-        count = collect.episodes
-        count += calls * h * spanner.psdp_episodes * (spanner.lin_opt == "psdp")
-        count += calls * spanner.estvec_episodes * (spanner.lin_est == "estvec")
-        episodes += count
-        steps += count * h + collect.episodes * ahead
-    planning = horizon * settings.plan.episodes * (settings.plan.method == "psdp")
-    return episodes + planning, min(steps + planning * horizon, collect.cap or 2**63)

@@ -19,13 +19,13 @@ BUILT_IN = "environments"
 REVISIONS = {
     BUILT_IN: 1,
     "describe": 9,
-    "collect": 15,
-    "learn": 14,
-    "spanner": 10,
-    "cover": 8,
-    "plan": 13,
-    "evaluate": 20,
-    "report": 15,
+    "collect": 16,
+    "learn": 15,
+    "spanner": 11,
+    "cover": 9,
+    "plan": 14,
+    "evaluate": 21,
+    "report": 16,
 }
 # The modules that each stage imports by name, beside its own in pipeline/.
 _BY_NAME = {
