@@ -160,3 +160,12 @@ def test_a_file_open_in_a_viewer_does_not_block_a_rerun(tmp_path):
         assert viewer["actions"][...].max() == 3
     with h5py.File(path) as viewer:
         assert len(viewer["actions"]) == 150
+
+
+def test_dvcs_hardlink_lock_is_left_free_also_after_a_kill(tmp_path):
+    root = project(tmp_path, "Corridor", {"horizon": 1})
+    command(root, "dvc", "config", "core.hardlink_lock", "true")
+    script = "import os; os.fsync = os._exit\nfrom vox_lib.cli.main import main; main()"
+    command(root, "python", "-c", script, "run", ok=False)
+    assert "Notice" not in command(root, "vox", "run")
+    assert "describe" in command(root, "dvc", "status")

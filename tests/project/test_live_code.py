@@ -2,15 +2,15 @@
 
 import pytest
 
-from vox_lib.project.code.live_code import live_digests
+from vox_lib.project.code.live_code import UNKNOWN, live_digests
 
-START = "import collections, dataclasses, pathlib\nimport gymnasium as gym\n"
+START = "import collections, dataclasses, pathlib\nimport gymnasium as gym, numpy as np\n"
 
 
 def digests(cell):
     names = {"__name__": "__main__"}
     exec(START + cell, names)
-    return live_digests(names["make"], lambda module: "")
+    return live_digests(names["make"], lambda module: "").own
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -25,6 +25,16 @@ def digests(cell):
         ("queue = collections.deque([N])\nmake = lambda: queue", True),
         ("@dataclasses.dataclass(slots=True)\nclass C: n: int\nc = C(N)\nmake = lambda: c", True),
         ("def f(n): return lambda: n\nrules = [f(0), f(N)]\nmake = lambda: rules", True),
+        ("import torch\nt = torch.tensor([N.], requires_grad=True)\nmake = lambda: t", True),
+        ("import torch\nnet = torch.nn.PReLU(init=N)\nmake = lambda: net", True),
+        ("import pandas\ntable = pandas.DataFrame({'a': ['x', 'N']})\nmake = lambda: table", True),
+        ("deep = [[[[[[[[{'pay': N}]]]]]]]]\ndeep.append(deep)\nmake = lambda: deep", True),
+        ("rules = np.array([{}, N])\nmake = lambda: rules", True),
+        ("import enum\nclass Pay(enum.Enum): WIN = N\nmake = lambda: Pay", True),
+        ("import functools\n@functools.cache\ndef make(): return N", True),
+        ("import logging\nlog = logging.getLogger('sim')\nmake = lambda: log", False),
+        ("from numpy.random import rand\nrand()\nmake = lambda: rand", False),
+        ("size = N\nmake = lambda env: env.size", False),
         ("class Base:\n  pay = N\nclass make(Base): pass", True),
         ("gym.register('Cell-v0', lambda: N)\nmake = lambda: gym.make('Cell-v0')", True),
         ("gym.register('Cell-v0', dict, kwargs={'n': N})\nmake = 'Cell-v0'", True),
@@ -32,5 +42,5 @@ def digests(cell):
 )
 def test_an_edit_counts_if_the_environment_can_reach_it(cell, counts):
     first, again, other = (digests(cell.replace("N", number)) for number in "112")
-    assert first == again
+    assert first == again and UNKNOWN not in first.values()
     assert (first != other) == counts

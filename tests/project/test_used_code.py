@@ -3,6 +3,7 @@
 import pytest
 
 from vox_lib.project.code.digests import environment_code
+from vox_lib.project.code.statements import statements
 from vox_lib.project.dvc_file import Added
 from vox_lib.settings.schema import Env
 
@@ -86,3 +87,19 @@ def test_an_installed_packages_imports_are_not_followed(tmp_path, monkeypatch, h
         tmp_path, {"mine.py": "import other\nother.go()", f"{home}/other.py": "go = f()"}
     )
     assert ("other" in found) == followed
+
+
+@pytest.mark.parametrize(
+    ("source", "names"),
+    [
+        ("rows = [cell for cell in grid]", {"rows", "grid"}),
+        ("rows = [cell for cell in cell]", {"rows", "cell"}),
+        ("def f(size: Kind = size):\n  own = size\n  return own, other", {"Kind", "size", "other"}),
+        ("def f():\n  global n\n  n = 1", {"n"}),
+        ("def f():\n  def g():\n    n = 1\n  return n", {"n"}),
+        ("def f():\n  [n for n in ()]\n  return n", {"n"}),
+    ],
+)
+def test_a_statement_uses_the_same_names_in_every_python(source, names):
+    [statement] = statements(source.encode())
+    assert statement.uses == names

@@ -92,3 +92,11 @@ with Workspace.open(Path()) as workspace:
 """
     root = project(tmp_path, "Corridor", {"rollouts.backend": "ray", "rollouts.workers": 1})
     assert "dashboards: 0" in command(root, sys.executable, "-c", script)
+
+
+@pytest.mark.long
+def test_a_private_ray_starts_under_uv_run(tmp_path):
+    """Ray looks for `uv run` among the parents of its process."""
+    root = project(tmp_path, "FrozenLake-v1", {"horizon": 1, "rollouts.backend": "ray"})
+    (root / "run").write_text("vox run; exit $?\n")
+    assert "collect@1" in command(root, "bash", "-c", "exec -a uv bash run vox run", cold=True)

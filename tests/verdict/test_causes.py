@@ -58,7 +58,7 @@ def test_a_wage_at_every_step_does_not_blind_the_network_that_a_remedy_turns_to(
     root = explored(tmp_path, "traps:Switch-v0", 5, changes, wage=500.0)
     assert metrics(root)["return"] == pytest.approx(2501)
     with mock.patch(
-        "vox_lib.models.network.step_rewards.StepRewards.without_offset", lambda rewards: rewards
+        "vox_lib.models.network.step_rewards.StepRewards.standardised", lambda rewards: rewards
     ):
         control = vox_lib.load(root).plan()
     assert play(control, "traps:Switch-v0", 5, wage=500.0)[0] < 2500.5

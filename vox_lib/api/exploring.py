@@ -1,34 +1,31 @@
 """`explore`: a whole run from a script or a notebook, in an ordinary project."""
 
-import json
 import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from vox_lib.api.live_changes import LIVE_CODE, noting_changes
 from vox_lib.api.run import Run
 from vox_lib.api.running import run_project
-from vox_lib.artifacts.files import write_json
-from vox_lib.cli.terminal import say
+from vox_lib.cli.terminal import say, warn
 from vox_lib.envs import making
 from vox_lib.errors import VoxError
 from vox_lib.project import origin, scaffold
-from vox_lib.project.code.live_code import is_importable, is_registered_live, live_digests
-from vox_lib.project.code.sources import Sources
+from vox_lib.project.code.live_code import is_importable, is_registered_live
+from vox_lib.rollouts.workers import leave_if_a_worker
 from vox_lib.settings.editing import NEW_PROJECT, parse_assignments
 from vox_lib.settings.schema import Section
 from vox_lib.user_code.calling import own_arguments
 from vox_lib.user_code.importing import add_to_import_path
 from vox_lib.verdict.exploration import TRY, TRY_EXTENDING
+from vox_lib.workspace.replays import ChangedError
 
-# For an environment with no file to read: digests of its code, which env.files lists.
-_LIVE_CODE = "live_code.json"
 _PATHS = ("env.files", "collect.datasets")
 
 
@@ -46,6 +43,7 @@ def explore(
     `settings` maps dotted keys of params.yaml to values. The project goes into `folder`, by default
     vox-run. Called again, this runs only what is missing or out of date.
     """
+    leave_if_a_worker()
     root = Path(folder or "vox-run").resolve()
     add_to_import_path(Path.cwd())  # A notebook has only "" there, which is another folder later.
     env_id, maker = _named(env)
@@ -54,10 +52,15 @@ def explore(
     changes = _plain(asked | dict(_dotted(settings or {})))
     changes |= {key: _from_project(changes[key], root) for key in _PATHS if key in changes}
     notes = origin.read_notes(root)
-    _write_settings(root, changes, notes, is_live=maker is not None)
+    _write_settings(root, changes, notes, is_live := maker is not None)
     notes["origin"] = origin.of_this_call(root)
-    with _noting_code(root, maker, notes), own_arguments():
-        run_project(root)
+    maker = maker or _imported(env_id)
+    with noting_changes(root, maker, is_live, notes) as is_in_doubt, own_arguments():
+        try:
+            run_project(root, is_in_doubt=is_in_doubt)
+        except ChangedError:
+            warn("Notice: the environment no longer plays as stored, so it is explored anew.")
+            run_project(root, force=True)
     run = Run(root, allow_import=True)
     run._adopted = dict(making.adopted)
     verdict = run.verdict
@@ -88,6 +91,14 @@ def _named(env: Any) -> tuple[str, Any]:
     name = re.sub(r"\W", "", getattr(env, "__name__", "")) or "environment"
     making.adopted[name] = env
     return f"__main__:{name}", env
+
+
+def _imported(env_id: str) -> Any:
+    """What makes an importable environment, if the script has imported it and may have set it."""
+    module, _, name = env_id.rpartition(":")
+    if module not in sys.modules:
+        return None
+    return name if name in gym.registry else getattr(sys.modules[module], name, None)
 
 
 def _dotted(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -139,7 +150,7 @@ def _write_settings(
                 "inline."
             )
         files = changes.get("env.files", [])
-        changes["env.files"] = [*([files] if isinstance(files, str) else files), _LIVE_CODE]
+        changes["env.files"] = [*([files] if isinstance(files, str) else files), LIVE_CODE]
     if scaffold.is_project(root):
         defaults = dict(_default(key) for key in notes.get("set", ()))
         scaffold.change(root, [*defaults.items(), *changes.items()])
@@ -153,28 +164,3 @@ def _default(key: str) -> tuple[str, Any]:
     section, _, name = ".".join(key.split(".")[:2]).partition(".")
     value = NEW_PROJECT.model_dump().get(section)
     return (f"{section}.{name}", value[name]) if name and value else (section, value)
-
-
-@contextmanager
-def _noting_code(root: Path, maker: Any, notes: dict[str, Any]) -> Iterator[None]:
-    """`changing` names the environment's variables that playing changes, such as counters."""
-    sources, changing = Sources(root), set(notes.get("changing", ()))
-
-    def digests() -> dict[str, str]:
-        return {} if maker is None else live_digests(maker, sources.of_users_module)
-
-    def lasting(found: dict[str, str]) -> dict[str, str]:
-        return {name: digest for name, digest in found.items() if name not in changing}
-
-    before, path = digests(), root / _LIVE_CODE
-    if before and not (
-        path.is_file() and lasting(json.loads(path.read_bytes())) == lasting(before)
-    ):
-        write_json(path, before)
-    origin.write_notes(root, notes)
-    try:
-        yield
-    finally:
-        after = digests()
-        changing |= {name for name in before | after if before.get(name) != after.get(name)}
-        origin.write_notes(root, notes | {"changing": sorted(changing)})

@@ -181,4 +181,8 @@ def load(project_dir: str | os.PathLike[str], *, allow_import: bool = False) -> 
     root = Path(project_dir).resolve()
     if allow_import:
         add_to_import_path(root)
-    return Run(root, allow_import)
+    run = Run(root, allow_import)
+    for name in run._store.chain:
+        if (root / str(name)).is_file():  # An unfinished run opens too.
+            run._store.check_whole(name)
+    return run

@@ -16,7 +16,9 @@ from vox_lib.workspace.workspace import Workspace
 _imports: dict[str, tuple[Any, str]] = {}
 
 
-def run_project(root: Path, total: int | None = None) -> None:
+def run_project(
+    root: Path, total: int | None = None, is_in_doubt: bool = False, force: bool = False
+) -> None:
     """With a `total`, the run is then extended to so many steps."""
 
     def finished(stage: str, summary: str) -> None:
@@ -27,13 +29,14 @@ def run_project(root: Path, total: int | None = None) -> None:
         Progress("describe") as progress,
         Workspace.open(root, warn, progress.show) as workspace,
     ):
+        workspace.is_in_doubt = is_in_doubt
         with _as_imported(workspace):
             if total is None:
-                run_all(workspace, progress.start, finished)
+                run_all(workspace, progress.start, finished, force)
             else:
                 extend(workspace, total, progress.start, finished)
         progress.start("dvc.lock", 1.0)
-        hand_over(workspace)
+        hand_over(workspace, force)
 
 
 @contextmanager

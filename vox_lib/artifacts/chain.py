@@ -82,6 +82,11 @@ class Chain:
             del known[key]
         return Content(arrays, attrs)
 
+    def check_whole(self, name: Name) -> None:
+        """Raises if the file is damaged anywhere, also where nothing has read it yet."""
+        with self.refusing(name):
+            hdf5.check_whole(self.root / str(name), str(name))
+
     def write(
         self, provenance: Provenance, content: Content, companions: dict[str, bytes] | None = None
     ) -> None:

@@ -1,11 +1,12 @@
 """The episodes of `collect.datasets`: those of an earlier run, or of a Minari dataset."""
 
 import os
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+import gymnasium as gym
 import numpy as np
 
 from vox_lib.artifacts.hdf5 import DamagedError
@@ -67,12 +68,15 @@ class Dataset:
 
     def _layers(self, store: Store) -> list[int]:
         """Those whose episodes are stored, also if the run is unfinished."""
-        found, about = [], store.description
-        with suppress(DamagedError):
-            for group in about.groups:
-                found.append(store.attrs(Name("transitions", group))["layer"])
-        if not found:
+        names = [Name("transitions", group) for group in store.description.groups]
+        if not (found := [name.layer for name in names if (self.folder / str(name)).exists()]):
             raise self._refusal("that run has no stored episodes")
+        try:
+            store.attrs(Name("transitions", found[-1]))  # That checks every file before it.
+            for layer in found:
+                store.check_whole(Name("transitions", layer))
+        except DamagedError as error:
+            raise self._refusal(f"in that run, {error}".rstrip(".")) from None
         if store.format_version == 1:
             raise self._refusal("that run is in format 1, which keeps no whole episodes")
         return found
@@ -81,6 +85,8 @@ class Dataset:
         store = Store(self.folder, allow_import=False)
         theirs, layout = store.description.environment.spaces, spaces.observations
         self._check(theirs.observations, theirs.actions, spaces)
+        if theirs.observations.tree.get("keys") != layout.tree.get("keys"):
+            raise self._refusal("its observations have other keys, or have them in another order")
         stored = store.recording_up_to(self._layers(store)[-1])
         experience = stored.experience.mapped(lambda rows: _repacked(rows, layout))
         # Its horizon may be shorter, and an error past that says nothing of the task.
@@ -101,8 +107,14 @@ class Dataset:
             raise self._refusal("it needs Minari. Install VoX with its `minari` extra") from None
         try:
             dataset = MinariDataset(self.folder / "data")
-            layout = fitting_layout(dataset.observation_space, [])
-            self._check(layout, Actions.of(dataset.action_space, None), spaces)
+            if _has_jpegs(dataset):
+                raise self._refusal(
+                    "its images are stored as JPEG, so they are not what the environment showed. "
+                    "Record it with jpeg_encoding=False"
+                )
+            seen = _in_our_order(dataset.observation_space, spaces.observations.tree)
+            taken = _in_our_order(dataset.action_space, _tree_of(spaces.actions))
+            self._check(fitting_layout(seen, []), Actions.of(taken, None), spaces)
             seeds = [
                 about.get("seed")
                 for about in dataset.storage.get_episode_metadata(dataset.episode_indices)
@@ -117,7 +129,13 @@ class Dataset:
     def _episode(self, episode: Any, seed: Any, spaces: Spaces) -> Recording:
         """A truncation may be the recorder's, so it counts as a stop."""
         layout, length = spaces.observations, len(episode.rewards)
-        values = layout.pack(_with_our_keys(layout.tree, episode.observations), length + 1)
+        try:
+            values = layout.pack(_with_our_keys(layout.tree, episode.observations), length + 1)
+        except VoxError as error:  # What follows its first sentence is advice for an environment.
+            fault = str(error).partition(". ")[0]
+            raise self._refusal(f"in its episode {episode.id}, {fault}") from None
+        if not np.isfinite(rewards := np.asarray(episode.rewards, dtype=float)).all():
+            raise self._refusal(f"in its episode {episode.id}, a reward is NaN or infinite")
         first, visits = first_seen(keys := digests(values))
         block = Block(keys[first], values[first])
         masks = (episode.infos or {}).get("action_mask", ()) if spaces.masks else ()
@@ -132,7 +150,6 @@ class Dataset:
             np.asarray(masks, dtype=bool) if fits else None,
         )
         is_known = isinstance(seed, int | np.integer) and seed < 2**63
-        rewards = np.asarray(episode.rewards, dtype=float)
         return Recording(experience, rewards, np.array([seed if is_known else -1], dtype=int))
 
     def _as_ours(self, given: Array, actions: Actions) -> Array:
@@ -167,6 +184,38 @@ class Dataset:
         return VoxError(f"collect.datasets lists {self.name!r}, but {reason}.")
 
 
+def _has_jpegs(dataset: Any) -> bool:
+    """That is Minari's default for images."""
+    from minari.dataset.minari_storage import is_image_space
+
+    def has_image(space: gym.Space[Any]) -> bool:
+        if isinstance(space, gym.spaces.Dict | gym.spaces.Tuple):
+            return any(map(has_image, space.values() if isinstance(space, Mapping) else space))
+        return bool(is_image_space(space))
+
+    return bool(dataset.storage.jpeg_encoding) and has_image(dataset.observation_space)
+
+
+def _in_our_order(space: Any, tree: Tree) -> Any:
+    """Minari sorts a Dict's keys. Those that the environment lacks come last."""
+    if isinstance(space, gym.spaces.Tuple) and len(space) == len(tree.get("parts", ())):
+        return gym.spaces.Tuple(map(_in_our_order, space, tree["parts"]))
+    if not (isinstance(space, gym.spaces.Dict) and tree.get("keys")):
+        return space
+    ours = {_as_minaris(key): part for key, part in zip(tree["keys"], tree["parts"], strict=True)}
+    keys = [key for key in ours | dict(space) if key in space.spaces]
+    return gym.spaces.Dict([(key, _in_our_order(space[key], ours.get(key, {}))) for key in keys])
+
+
+def _tree_of(actions: Actions) -> Tree:
+    return {"keys": actions.keys, "parts": [*map(_tree_of, actions.parts)]}
+
+
+def _as_minaris(key: Any) -> str:
+    """Its keys are text with no slash."""
+    return str(key).replace("/", "_")
+
+
 def _fields(layout: Layout) -> list[tuple[str, list[int]]]:
     return [(leaf["type"], list(leaf["shape"])) for leaf, _ in layout.fields]
 
@@ -188,9 +237,8 @@ def _columns(actions: Actions, batch: Any, count: int) -> Array:
 
 
 def _part(batch: Any, key: Any) -> Any:
-    """Minari's keys are text with no slash."""
     is_renamed = isinstance(batch, dict) and key not in batch
-    return batch[str(key).replace("/", "_") if is_renamed else key]
+    return batch[_as_minaris(key) if is_renamed else key]
 
 
 def _with_our_keys(tree: Tree, batch: Any) -> Any:

@@ -36,6 +36,8 @@ _JSON = (
 _COMPRESS_FROM = 20_000  # Bytes. On less, the index of compressed chunks eats much of the saving.
 _SAMPLED_VALUES = 1000  # Roughly enough to see whether values repeat, and quick to sort.
 _MAX_DISTINCT_SHARE = 0.5  # Of that sample. A rough line between repeating values and noise.
+# HDF5 leaves a file's first bytes to its user. From format 4 on, they hold a checksum of the rest.
+_USER_BLOCK, _HDF5_SIGNATURE = 512, b"\x89HDF\r\n\x1a\n"
 
 
 class DamagedError(VoxError):
@@ -70,21 +72,44 @@ def write(path: Path, provenance: Provenance, content: Content) -> str:
     attrs["datasets"] = {name: _array_digest(array) for name, array in content.arrays.items()}
     attrs = _encoded(attrs)
     digest, buffer = _digest(attrs, {}), io.BytesIO()
-    with h5py.File(buffer, "w") as file:
+    with h5py.File(buffer, "w", userblock_size=_USER_BLOCK) as file:
         file.attrs.update({**attrs, "digest": digest})
         for name, array in sorted(content.arrays.items()):
             options = {"compression": "gzip", "compression_opts": 1} if _shrinks(array) else {}
             dataset = file.create_dataset(name, data=array, track_times=False, **options)
             if description := description_of(name):
                 dataset.attrs["description"] = description
+    buffer.seek(0)
+    buffer.write(_user_block(sha256(buffer.getvalue()[_USER_BLOCK:])))
     write_whole(path, buffer.getvalue())
     return digest
+
+
+def check_whole(path: Path, name: str) -> None:
+    """Raises if any bit has changed. In a file with no checksum, if any of its values has."""
+    read_attrs(path, name)  # A newer format is no damage.
+    with path.open("rb") as file:
+        if (block := file.read(_USER_BLOCK)).startswith(_HDF5_SIGNATURE):
+            read(path, name)
+        elif block != _user_block(hashlib.file_digest(file, "sha256").hexdigest()):
+            raise _changed(name)
+
+
+def _user_block(checksum: str) -> bytes:
+    return f"VoX sha256 {checksum}\n".encode().ljust(_USER_BLOCK, b"\0")
+
+
+def _changed(name: str) -> DamagedError:
+    return DamagedError(f"{name} was changed or damaged after it was written.")
 
 
 def read_attrs(path: Path, name: str) -> dict[str, Any]:
     """The attributes alone. `name` is what errors call the file."""
     with _opened(path, name) as file:
-        return _attributes(file, name)
+        attrs = _attributes(file, name)
+        if "datasets" in attrs and attrs["digest"] != _digest(_encoded(attrs), {}):
+            raise _changed(name)
+        return attrs
 
 
 def read(path: Path, name: str) -> Content:
@@ -104,7 +129,6 @@ def read_arrays(
             listed = attrs["datasets"]
             arrays = {key: file[key][...] for key in filter(wanted, listed)}
             intact = all(_array_digest(array) == listed[key] for key, array in arrays.items())
-            intact &= attrs["digest"] == _digest(_encoded(attrs), {})
         else:  # Format 1 has one digest for the whole file.
             names: list[str] = []
             file.visit(names.append)
@@ -112,7 +136,7 @@ def read_arrays(
             intact = attrs["digest"] == _digest(_encoded(attrs), arrays)
             arrays = {key: arrays[key] for key in filter(wanted, arrays)}
     if not intact:
-        raise DamagedError(f"{name} was changed or damaged after it was written.")
+        raise _changed(name)
     return arrays
 
 

@@ -153,6 +153,10 @@ class Experience:
         starts = np.repeat(self.first_visits, self.lengths + 1)
         return np.asarray(np.arange(len(self.visits)) - starts + 1)
 
+    def ends_before(self, horizon: int) -> bool:
+        """Whether the environment has ended an episode with steps of the horizon still left."""
+        return bool(self.ends[self.layers < horizon].any())
+
     def steps_of(self, episode: int) -> slice:
         return slice(first := self.first_steps[episode], first + self.lengths[episode])
 

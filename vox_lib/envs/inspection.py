@@ -22,6 +22,7 @@ from vox_lib.envs.making import OLD_API, GymEnv, find_spec, has_native_vector, l
 from vox_lib.envs.observations import Layout, check_space, fitting_layout
 from vox_lib.envs.seeding import globals_seeded
 from vox_lib.envs.trial import Trace, Trial, experience_of, look_alike, naming_layer, pay_alike
+from vox_lib.envs.vector_check import plays_alike
 from vox_lib.errors import VoxError
 from vox_lib.settings.schema import DEFAULT_BINS, MAX_OBSERVATION_SIZE, Env
 from vox_lib.user_code.importing import import_object
@@ -88,6 +89,13 @@ def _inspected(asked: Env, horizon: int, bins: int | None, loads: LoadedFiles) -
     alike = look_alike(first, second), pay_alike(first, second)
     if not all(alike):
         notices.append(isolation.unrepeatable_notice(trial, instance, not alike[0]))
+    seeded = [(seed, e) for play in (first, longer) for seed, e in enumerate(play) if e]
+    if has_native_vector(environment) and not plays_alike(environment, seeded):
+        notices.append(
+            "The environment's vector form did not play the same episodes from the same seeds, so "
+            "single instances play instead."
+        )
+        environment = replace(environment, vector=False)
     held = 0
     if not has_native_vector(environment):
         held = isolation.bytes_held(recipe) if asked.instances != 1 else 0

@@ -69,17 +69,27 @@ class Instance:
     def step(self, spaces: Spaces, action: Any) -> tuple[Any, float, bool, bool]:
         """Where the mask allows no further action, the episode has terminated."""
         observation, reward, done, cut, self.info = self.env.step(spaces.actions.single(action))
+        done, cut = _one_flag(done, "terminated"), _one_flag(cut, "truncated")
         if observation is None and (done or cut):  # Nothing is left to see.
             observation = self._observation
         self.allowed, self._observation = None, None if done or cut else observation
         if not (done or cut):
             self.note_mask(spaces, observation, self.info)
             done = self.allowed is not None and not self.allowed.any()
-        return observation, one_number(reward), bool(done), bool(cut)
+        return observation, one_number(reward), done, cut
 
     def note_mask(self, spaces: Spaces, observation: Any, info: Any) -> None:
         mask = masks.offered(self._method, observation, info) if spaces.masks else None
         self.allowed = None if mask is None else masks.allowed(mask, spaces)
+
+
+def _one_flag(flag: Any, name: str) -> bool:
+    if isinstance(flag, bool | np.bool_) or (np.size(flag) == 1 and not isinstance(flag, dict)):
+        return bool(flag)
+    raise VoxError(
+        f"`{name}` is {flag!r:.40}, but step must return one truth value for it. "
+        "Reduce it with any() or all(), in the environment or in a wrapper."
+    )
 
 
 def one_number(reward: Any) -> float:

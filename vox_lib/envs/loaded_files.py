@@ -7,6 +7,7 @@ import os
 import re
 import sys
 import sysconfig
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from functools import cache
 from pathlib import Path
 from types import FrameType
 from typing import Any
+from weakref import WeakSet
 
 from vox_lib.user_code.calling import LIBRARY
 
@@ -47,17 +49,21 @@ class LoadedFiles:
         )
 
 
-_noting: list[LoadedFiles] = []
+# Each with the threads that do other work of the program's, and whose files do not count.
+_noting: list[tuple[LoadedFiles, set[threading.Thread]]] = []
+_environments_threads: WeakSet[threading.Thread] = WeakSet()  # They started while it was at work.
 
 
 @contextmanager
 def noting(loads: LoadedFiles) -> Iterator[None]:
     _add_hook()
-    _noting.append(loads)
+    before = {*threading.enumerate()}
+    _noting.append((loads, before - {threading.current_thread(), *_environments_threads}))
     try:
         yield
     finally:
         _noting.pop()
+        _environments_threads.update({*threading.enumerate()} - before)
 
 
 def is_installed(path: Path) -> bool:
@@ -83,12 +89,15 @@ def _note(event: str, arguments: tuple[Any, ...]) -> None:
     if not _noting or event not in ("exec", "open"):
         return
     with suppress(Exception):  # As for a descriptor. It would reach the environment's own call.
+        loads, other_threads = _noting[-1]
+        if threading.current_thread() in other_threads:
+            return
         if event == "exec":
             path = Path(arguments[0].co_filename)
             if is_users(path) and path.is_file():
-                _noting[-1].executed.add(_from_here(path))
+                loads.executed.add(_from_here(path))
         elif not _is_incidental(name := os.fsdecode(arguments[0]), sys._getframe(1)):
-            paths = _noting[-1].written if arguments[2] & _WRITING else _noting[-1].read
+            paths = loads.written if arguments[2] & _WRITING else loads.read
             paths.add(_from_here(Path(name)))
 
 

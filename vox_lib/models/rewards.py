@@ -71,6 +71,15 @@ def stored_rewards(recording: Recording, horizon: int) -> Array:
     return np.where(known, recording.rewards, least)
 
 
+def usual(amounts: Array) -> float:
+    """The amount that a planner may take from every step, where no episode ends early.
+
+    It is the median, so a sparse reward stays as it is. If all are equal, none is taken: an ending
+    past the horizon may then be all that there is to plan by.
+    """
+    return float(np.median(amounts)) if amounts.size and np.ptp(amounts) else 0.0
+
+
 def finite(rewards: Array, layer: int) -> Array:
     if not np.isfinite(rewards).all():
         raise VoxError(f"At layer {layer}, a reward is NaN or infinite. Make it a finite number.")

@@ -1,7 +1,6 @@
 """The torch modules behind neural features."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from math import prod
 from typing import Any
 
@@ -11,6 +10,7 @@ from torch import Tensor, nn
 
 from vox_lib.data.arrays import Array
 from vox_lib.errors import VoxError
+from vox_lib.nets.torch_state import own_settings
 from vox_lib.user_code.calling import users_code
 from vox_lib.user_code.importing import import_object
 
@@ -68,6 +68,10 @@ class _UserModule(nn.Module):
         self.path, self.shape = path, shape
         with users_code(f"Building {path}(shape, outputs)"):
             self.module = import_object(path, "features.kind")(tuple(shape), OUTPUTS)
+            if any(map(nn.parameter.is_lazy, self.module.state_dict(keep_vars=True).values())):
+                with torch.no_grad():  # A lazy module makes its weights at its first call.
+                    self.module.eval()(torch.zeros(2, *shape))
+                self.module.train()
 
     def forward(self, inputs: Tensor) -> Tensor:
         with users_code(self.path):
@@ -99,12 +103,12 @@ def weights_of(module: nn.Module) -> dict[str, Array]:
 
 def frozen(spec: dict[str, Any], weights: dict[str, Array]) -> Callable[[Array], Array]:
     """The body as a function on arrays, on one CPU thread so that every worker agrees."""
-    with torch.random.fork_rng(devices=[]):
+    with own_settings(), torch.random.fork_rng(devices=[]):
         module = build_body(spec).eval()
-    module.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+        module.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
 
     def forward(inputs: Array) -> Array:
-        with threads(1):
+        with own_settings():
             return in_batches(module, tensor(inputs, "cpu")).numpy().astype(float)
 
     return forward
@@ -120,13 +124,3 @@ def tensor(array: Array, device: str) -> Tensor:
     return torch.tensor(
         array, dtype=torch.float32 if array.dtype.kind == "f" else None, device=device
     )
-
-
-@contextmanager
-def threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

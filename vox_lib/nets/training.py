@@ -14,7 +14,7 @@ from torch.optim.adamw import adamw
 
 from vox_lib.data.arrays import Array, Rng
 from vox_lib.errors import VoxError
-from vox_lib.nets.bodies import threads
+from vox_lib.nets.torch_state import own_settings
 
 _CHECK_EVERY = 15  # Steps between validations. Fewer stop nearer the best step, but take longer.
 _VALIDATION_BATCH = 256  # Bounds memory: the contrastive loss is quadratic in a batch's rows.
@@ -31,7 +31,7 @@ def training(spec: dict[str, Any] | None, device: str, rng: Rng) -> Iterator[str
     if device == "cuda" and not torch.cuda.is_available():
         raise VoxError("device is cuda, but torch finds no GPU. Set device=auto or device=cpu.")
     wide = spec is not None and (spec["kind"] != "mlp" or spec["inputs"] > _WIDE_INPUTS)
-    with torch.random.fork_rng(devices=[]), threads(torch.get_num_threads() if wide else 1):
+    with own_settings(torch.get_num_threads() if wide else 1), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(int(rng.integers(2**63)))
         if device == "auto":
             device = "cuda" if torch.cuda.is_available() else "cpu"

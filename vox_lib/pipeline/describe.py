@@ -17,9 +17,14 @@ from vox_lib.project.stages import STAGES, manifest_name
 from vox_lib.rollouts.workers import apart
 from vox_lib.settings.combinations import cautions, check_together, fitting
 from vox_lib.settings.schema import MAX_GROUPS, Settings
+from vox_lib.workspace.unseen_changes import check_if_in_doubt
 from vox_lib.workspace.workspace import LOADED, Workspace
 
 _SEEN_OTHERWISE = ("max_steps", "horizon")  # By the stage's own params, and `_outdating_lines`.
+_BRACES = (
+    "DVC's own commands fail in a folder whose path has braces. `vox run` works here, but rename "
+    "the folder to use DVC."
+)
 _HORIZON, _LATE = "# shared for horizon: ", "# loaded in play: "
 
 
@@ -27,6 +32,8 @@ def run(workspace: Workspace, force: bool = False) -> None:
     """The environment is tried only if it is new, since that plays a few episodes."""
     root, settings, cache = workspace.root, workspace.settings, workspace.cache
     check_together(settings)
+    if "{" in str(root) and (root / ".dvc").is_dir():
+        workspace.say(f"Notice: {_BRACES}")
     earlier_results.keep_all(root, cache)
     recipe = workspace.description_recipe
     if older := set_older_format_aside(root):
@@ -34,7 +41,7 @@ def run(workspace: Workspace, force: bool = False) -> None:
         workspace.say(f"Notice: the stored run is in format {version}. A copy is kept in {aside}.")
     if force:
         earlier_results.forget_results(root, cache)
-    if force or not _is_described(workspace):
+    if is_new := force or not _is_described(workspace):
         _try_environment(workspace)
     description_format.note_extensions(root, settings.collect.extend_to)
     vars(workspace).pop("store", None)
@@ -45,6 +52,7 @@ def run(workspace: Workspace, force: bool = False) -> None:
     for notice in (*about.notices, *cautions(settings, actions.mask_size)):
         workspace.say(f"Notice: {notice}")
     earlier_results.shelve(root / "data", about.groups)
+    check_if_in_doubt(workspace, has_stored=not is_new)
     stored = [*headers(root)]
     for stage in STAGES:
         manifest = workspace.manifest(stage) + _settings_of_others(settings, about, stage)

@@ -131,7 +131,7 @@ def hand_over(workspace: Workspace, forced: bool = False) -> None:
 def is_current(workspace: Workspace, name: Name) -> bool:
     """A damaged file is out of date. A newer format raises, and so is left as it is."""
     try:
-        workspace.store.read(name)
+        workspace.store.check_whole(name)
         return workspace.would_write(name)
     except DamagedError:
         return False

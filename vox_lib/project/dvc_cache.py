@@ -15,6 +15,7 @@ from typing import Any
 
 from vox_lib.artifacts.files import sha256, write_whole, writing
 from vox_lib.project import dvc_process
+from vox_lib.project.dvc_library import config_of, using_dvc
 
 Conditions = dict[str, Any]
 _MD5 = re.compile("[0-9a-f]{32}")
@@ -44,7 +45,8 @@ class Cache:
             return
         files = {name: md5_of((self._root / name).read_bytes()) for name in names}
         for name, md5 in files.items() if copy else ():
-            self._objects.add(str(self._root / name), self._objects.fs, md5)
+            with using_dvc():
+                self._objects.add(str(self._root / name), self._objects.fs, md5)
         entry = {"facts": conditions, "digest": digest, "files": files, "task": self._task}
         # In place: other projects may share the cache, so no run could sweep up partial files here.
         # An entry that a kill cuts short counts as missing, and the next run writes it again.
@@ -107,12 +109,9 @@ class Cache:
         """Importing DVC to read it would take a fifth of a short stage's time."""
         if (config := dvc_process.notes(self._root).get("cache")) is not None:
             return config
-        from dvc.config import Config, ConfigError
-
-        with suppress(ConfigError):  # DVC itself says what is wrong.
-            config = Config(str(self._root / ".dvc"))["cache"]
-            dvc_process.note(self._root, cache={key: config.get(key) for key in ("dir", "shared")})
-        return config or {}
+        config = config_of(self._root, "cache")
+        dvc_process.note(self._root, cache={key: config.get(key) for key in ("dir", "shared")})
+        return config
 
     @cached_property
     def _folder(self) -> Path | None:

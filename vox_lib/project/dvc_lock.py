@@ -1,31 +1,30 @@
 """dvc.lock: writing a whole run into it at once, and telling from it why DVC started a stage."""
 
-import logging
-import os
 from pathlib import Path
 from typing import Any
 
 from vox_lib.errors import VoxError
 from vox_lib.project.dvc_cache import md5_of
+from vox_lib.project.dvc_library import using_dvc
 from vox_lib.project.stages import STAGES
 from vox_lib.settings.parsing import PARAMS, parse_yaml, read_text
 
 
+@using_dvc()
 def hand_over(root: Path, forced: bool = False) -> None:
     """What `dvc commit` does, for VoX's stages alone: the user's own have not been run."""
-    os.environ.setdefault("DVC_NO_ANALYTICS", "1")
     from dvc.exceptions import DvcException
     from dvc.repo import Repo, lock_repo
 
-    logging.getLogger("dvc").setLevel(logging.ERROR)
     try:
         with Repo(str(root)) as repo, lock_repo(repo):
             every = repo.stage.load_file(str(root / "dvc.yaml"))
             ours = [s for s in every if s.name.partition("@")[0] in ("describe", *STAGES)]
             for stage in ours:
                 stage.save(run_cache=forced)  # Else DVC might bring back what was replaced.
-                for output in stage.outs:
-                    output.commit(relink=False)
+                # Each is one file. DVC's own `commit` fails on braces in the cache's path.
+                for output in (output for output in stage.outs if output.use_cache):
+                    output.cache.add(output.fs_path, output.fs, output.hash_info.value)
             ours[0].dvcfile.dump_stages(ours, update_pipeline=False)
     except DvcException as error:
         raise VoxError(f"dvc.lock was not updated: {error}") from error

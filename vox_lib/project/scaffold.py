@@ -25,6 +25,7 @@ if __name__ == "__main__":
     main("{name}")
 '''
 _RESULTS = (METRICS, COVERAGE, PROGRESS, FINDINGS, REPORT)
+_UNFINISHED = ".vox-unfinished"  # There while a project is made, so that a kill blocks no retry.
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 
 
@@ -35,7 +36,8 @@ def stage_scripts() -> dict[str, str]:
 
 def is_project(root: Path) -> bool:
     """Any DVC project has a params.yaml, so that alone does not tell."""
-    return (root / PARAMS).is_file() and (root / "stages/spanner.py").is_file()
+    has_files = (root / PARAMS).is_file() and (root / "stages/spanner.py").is_file()
+    return has_files and not (root / _UNFINISHED).exists()
 
 
 def create(root: Path, preset: str, changes: Changes) -> None:
@@ -45,12 +47,10 @@ def create(root: Path, preset: str, changes: Changes) -> None:
     text = edited(default_text(), [*PRESETS[preset.lower()].items(), *changes])
     check_groups((settings := parse_settings(text)).horizon, settings.stride)
     scripts = stage_scripts()
-    # A run would write over files of these names. Beside a description, they are a run's own.
-    results = () if (root / ENVIRONMENT).exists() else _RESULTS
-    for name in (PARAMS, "dvc.yaml", *scripts, *results):
-        if (root / name).exists():
-            instead = ", or change this project with `vox set`" * is_project(root)
-            raise VoxError(f"{root / name} exists already. Choose another folder{instead}.")
+    is_retry = (root / _UNFINISHED).exists()
+    if not is_retry:
+        _check_is_free(root, {PARAMS: text, **scripts})
+    write_whole(root / _UNFINISHED, b"")
     has_git = shutil.which("git") is not None
     files = {
         PARAMS: text,
@@ -60,17 +60,31 @@ def create(root: Path, preset: str, changes: Changes) -> None:
         ".dvcignore": "__pycache__/\n",
         ".gitignore": "/data/\n/dvc_plots/\n/.venv/\n__pycache__/\n",
     }
-    written = [name for name in files if not (root / name).exists()]
+    written = [name for name in files if name in (PARAMS, *scripts) or not (root / name).exists()]
     for name in written:
         write_whole(root / name, files[name].encode())
     dvc_file.sync(root, settings)
     if has_git and _needs_repository(root):
-        _start_repository(root, [*written, "dvc.yaml"])
+        _start_repository(root, [*(files if is_retry else written), "dvc.yaml"])
+    (root / _UNFINISHED).unlink()
+
+
+def _check_is_free(root: Path, own: dict[str, str]) -> None:
+    """A file that already has its `own` text is no obstacle, unless the project is whole."""
+    # A run would write over files of these names. Beside a description, they are a run's own.
+    results = () if (root / ENVIRONMENT).exists() else _RESULTS
+    for name in (*own, "dvc.yaml", *results):
+        path = root / name
+        is_same = name in own and path.is_file() and path.read_bytes() == own[name].encode()
+        if path.exists() and (is_project(root) or not is_same):
+            instead = ", or change this project with `vox set`" * is_project(root)
+            raise VoxError(f"{path} exists already. Choose another folder{instead}.")
 
 
 def change(root: Path, changes: Changes) -> None:
     text = edited(read_text(root), changes)
     with only_writer(root, against_dvc=True):
+        (root / _UNFINISHED).unlink(missing_ok=True)  # The user has taken the project as it is.
         dvc_file.sync(root, parse_settings(text))
         write_if_changed(root / PARAMS, text.encode())
 

@@ -1,6 +1,6 @@
 """What an environment renders or shows, as RGB frames of bytes that are small enough to store."""
 
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from PIL import Image
@@ -27,6 +27,11 @@ def as_observed(layout: Layout, values: Array) -> list[Array | None]:
             images = 255 * (images - images.min()) / max(np.ptp(images), 1e-12)
             return [_frame(image) for image in images]
     return []
+
+
+def is_shown(frame: Array | None) -> TypeGuard[Array]:
+    """A frame of one colour is not. A renderer that fails in silence gives such frames."""
+    return frame is not None and bool((frame != frame[0, 0]).any())
 
 
 def of_one_size(frames: list[Array]) -> list[Array]:

@@ -18,13 +18,13 @@ from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
 from vox_lib.policies.protocol import BatchPolicy, stops
 from vox_lib.policies.scripts import Scripts
-from vox_lib.report.frames import as_observed, as_rendered, of_one_size
+from vox_lib.report.frames import as_observed, as_rendered, is_shown, of_one_size
 from vox_lib.rollouts.replayer import Trace
 
 _MOST_FRAMES = 50  # A longer episode skips steps. Drawing one often takes longer than ten steps.
 _MOST_COLUMNS = 256  # Of an observation that is no image: about as many as a page can show.
 _HEADLESS = {
-    "SDL_VIDEODRIVER": "dummy",
+    "SDL_VIDEODRIVER": "offscreen",  # Under "dummy", some simulators skip their drawing.
     "SDL_AUDIODRIVER": "dummy",
     "PYGAME_HIDE_SUPPORT_PROMPT": "1",
 }
@@ -83,12 +83,15 @@ def _film(
     with _studio(environment) as simulator:
         if simulator:
             shots = _shots(simulator, policy, seed, length, rng, lambda step: step % every == 0)
-    shots = shots or _seen_shots(environment, seen, every)
+    shots = [shot for shot in shots if is_shown(shot.frame)]
+    if not shots:
+        observed = _seen_shots(environment, seen, every)
+        shots = [shot for shot in observed if is_shown(shot.frame)] or observed
     arrays = {
         "steps": np.array([s.step for s in shots]),
         "earned": np.array([s.earned for s in shots]),
     }
-    if frames := [shot.frame for shot in shots if shot.frame is not None]:
+    if frames := [shot.frame for shot in shots if is_shown(shot.frame)]:
         return arrays | {"frames": np.array(of_one_size(frames))}
     values = np.array([shot.values for shot in shots])
     most_varied = np.argsort(-np.ptp(values.astype(float), axis=0), kind="stable")
@@ -109,13 +112,14 @@ def pictures(
             script = Scripts.of([actions], environment.spaces.actions)
             seed = recording.seeds[episode]
             [last] = _shots(simulator, script, seed, len(actions), rng, lambda step: False)
-            if digests(last.values[None])[0] == experience.keys[experience.after[step]]:
+            has_arrived = digests(last.values[None])[0] == experience.keys[experience.after[step]]
+            if has_arrived and is_shown(last.frame):
                 drawn[step] = last.frame
     images = as_observed(
         environment.spaces.observations, experience.values(experience.after[steps])
     )
     observed = dict(zip(steps, images, strict=False))
-    return {step: frame for step, frame in (drawn or observed).items() if frame is not None}
+    return {step: frame for step, frame in (drawn or observed).items() if is_shown(frame)}
 
 
 @contextmanager

@@ -171,5 +171,10 @@ def _connect(ray: Any, address: str, workers: int) -> None:
         return
     # With the dashboard and usage statistics off, Ray still starts the dashboard's process, which
     # asks cloud metadata services where it runs. Tasks do not need that process.
-    with mock.patch("ray._private.node.Node.start_api_server"):
+    # Under `uv run`, Ray would upload the current folder and build its environment for the workers.
+    # These are on this machine, and can use this Python.
+    with (
+        mock.patch("ray._private.node.Node.start_api_server"),
+        mock.patch("ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV", False, create=True),
+    ):
         ray.init("local", num_cpus=workers, include_dashboard=False, logging_level="error")

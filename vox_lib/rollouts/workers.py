@@ -26,6 +26,11 @@ from vox_lib.rollouts.spreading import ATTEMPTS, KEEPS_DYING, LostError, Spreade
 
 Result = TypeVar("Result")
 _GRACE = 10.0  # Seconds for an idle worker to close its environments, which is seldom slow.
+_NAME = "vox-worker"
+_UNGUARDED = (
+    "A worker stopped as it imported your script, which Python does to start one. Put the script's "
+    'work under `if __name__ == "__main__":`, or leave rollouts.backend at inline.'
+)
 _simulators: dict[str, Simulator] = {}
 
 
@@ -44,6 +49,12 @@ def start_worker() -> None:
     watch(_warn)
 
 
+def leave_if_a_worker() -> None:
+    """A worker gets here only by importing a script with no guard. Its parent then says so."""
+    if multiprocessing.current_process().name == _NAME:
+        raise SystemExit(1)
+
+
 def _warn(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
@@ -58,6 +69,7 @@ def _serve(connection: Connection, environment: Environment | None) -> None:
     start_worker()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_after_parent, daemon=True).start()
+    connection.send("started")
     given: list[Simulator] = []
     while True:
         try:
@@ -80,16 +92,17 @@ class _Process:
         self._environment = environment
         self._process: BaseProcess | None = None
         self._connection: Connection
-        self._is_busy = self._is_closed = False
+        self._is_busy = self._is_closed = self._has_started = False
 
     def send(self, job: Callable[..., Any], *arguments: Any) -> None:
         if self._is_closed:
             raise VoxError("The run has stopped.")
         if self._process is None:
+            leave_if_a_worker()
             context = multiprocessing.get_context("spawn")
             self._connection, theirs = context.Pipe()
             with theirs:
-                self._process = context.Process(target=_serve, args=(theirs, self._environment))
+                self._process = context.Process(None, _serve, _NAME, (theirs, self._environment))
                 self._process.start()
         self._is_busy = True
         with suppress(ConnectionError):  # It has died, as `receive` will find.
@@ -97,9 +110,13 @@ class _Process:
 
     def receive(self) -> Any:
         try:
+            self._has_started = self._has_started or bool(self._answer())
             result = self._answer()
         except (EOFError, OSError):
+            has_exited = self._has_exited_unstarted()
             self._stop()
+            if has_exited:
+                raise VoxError(_UNGUARDED) from None
             raise LostError from None
         self._is_busy = False
         if isinstance(result, Exception):
@@ -124,8 +141,15 @@ class _Process:
                 raise EOFError
         return self._connection.recv()
 
+    def _has_exited_unstarted(self) -> bool:
+        """One that a signal killed has a negative code."""
+        if self._has_started or not (process := self._process):
+            return False
+        process.join(_GRACE)
+        return (process.exitcode or 0) > 0
+
     def _stop(self) -> None:
-        process, self._process = self._process, None
+        process, self._process, self._has_started = self._process, None, False
         if process:
             self._connection.close()
             process.join(0 if self._is_busy else _GRACE)

@@ -15,6 +15,7 @@ from vox_lib.rollouts.collector import AllFailedError
 from vox_lib.settings import schema
 from vox_lib.verdict import returns, rivals
 from vox_lib.verdict.exploration import Exploration
+from vox_lib.verdict.plain_rivals import Constant, best_constant
 from vox_lib.verdict.returns import Played
 from vox_lib.verdict.rivals import Rival
 from vox_lib.verdict.steps import RewardedSteps
@@ -38,6 +39,7 @@ class Assessment:
     rival: Rival | None = None  # Planned with more steps, or else a table's that beats it.
     # Plans with half of the data. That is slow, so it waits until no other cause has been found.
     on_half: Callable[[], Rival | None] | None = None
+    constant: Constant | None = None  # The best policy that holds one action.
     always_fails: bool = False  # The environment raised in each of the policy's episodes.
 
     @classmethod
@@ -79,6 +81,8 @@ class Assessment:
         random = returns.of_random_play(workspace, reward, measured)
         seen = seen_with(measured.kept, random.kept)
         found = replace(found, measured=measured, random=random, seen=seen)
+        if found.has_room or not exploration.finished:  # No stored episode may have stood still.
+            found = replace(found, constant=best_constant(workspace, reward, measured))
         dry_run = rivals.dry_run(
             workspace, reward, exploration, planning, found.planned_on, found.has_room
         )
@@ -156,10 +160,17 @@ class Assessment:
 
     @property
     def is_beaten(self) -> bool:
-        """Whether the rival is notably better, and clearly so."""
-        rival = self.rival
+        return self.loses_to(self.rival)
+
+    def loses_to(self, rival: Rival | None) -> bool:
+        """Whether that is notably better, and clearly so."""
         is_clear = rival is not None and rival.lead > STANDARD_ERRORS * rival.error
         return bool(rival and is_clear and self.is_notable(rival.lead))
+
+    @property
+    def share_of_the_way(self) -> float:
+        """That the policy has come, from random play to the best episode."""
+        return (self.earned - self.worst) / (self.best - self.worst) if self.has_room else 1.0
 
     @property
     def is_confirmed(self) -> bool:

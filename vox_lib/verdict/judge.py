@@ -14,6 +14,9 @@ from vox_lib.verdict.warnings import beats_random_play, warnings_about
 from vox_lib.verdict.wording import amount
 
 _BY_CHANCE = 0.05  # Two samples of one policy differ by about so much in the share that they reach.
+# Of the way from random play to the best episode. Below it, a policy holds up only if more steps
+# gave no better one. It is no higher, since the best episode has had luck.
+_HOLDS_UP_FROM = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,15 +38,25 @@ def judgement(
     # avoided costs, so it has not shown otherwise.
     may_lack_the_goal = exploration.untried and not exploration.is_endless
     may_lack_the_goal = may_lack_the_goal and (found.has_room or found.earned == 0)
-    holds_up = beats_random_play(found) and not (warnings or exploration.lost or may_lack_the_goal)
+    is_far_along = found.share_of_the_way >= _HOLDS_UP_FROM or found.is_confirmed
+    holds_up = beats_random_play(found) and is_far_along
+    holds_up = holds_up and not (warnings or exploration.lost or may_lack_the_goal)
     return {
         "warnings": [warning.code for warning in warnings],
         "evidence": [warning.evidence for warning in warnings],
         "remedy": remedy,
         "holds_up": holds_up,
         "pays_nothing": not (found.seen.rewards.any() or found.episode_returns.any()),
+        "short_of_best": "" if is_far_along else _short_of_best(found),
         "headroom": _headroom(found, exploration),
     }
+
+
+def _short_of_best(found: Assessment) -> str:
+    return (
+        f"That is only {found.share_of_the_way:.0%} of the way from random play to the best "
+        f"episode, which earned {amount(found.best)}."
+    ) * bool(found.measured)
 
 
 def _headroom(found: Assessment, exploration: Exploration) -> str:
@@ -83,7 +96,8 @@ def judge(exploration: Exploration, evaluation: Attrs) -> Verdict:
         lines = [f"The policy holds up, after {size}.", *_returns(evaluation)]
         lines.append(f"More exploring could still find a better one. {exploration.remedy}")
     else:
-        lines = [f"Unfinished: {size}.", *_returns(evaluation), *exploration.what_is_left()]
+        lines = [f"Unfinished: {size}.", *_returns(evaluation)]
+        lines += filter(None, [evaluation.get("short_of_best"), *exploration.what_is_left()])
         lines.append(str(exploration.remedy))
     lines += _on_the_cover(evaluation)
     lines += _on_the_data(exploration, codes)

@@ -50,29 +50,29 @@ def episodes_at(asked: int, horizon: int) -> int:
 
 
 def of_policy(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
-    return _play(workspace, policy, reward, episodes_for(workspace), Stream.POLICY_RETURN)
+    return play(workspace, policy, reward, episodes_for(workspace), Stream.POLICY_RETURN)
 
 
-def of_rival(workspace: Workspace, policy: PolicySet, reward: Reward | None) -> Played:
+def of_rival(workspace: Workspace, policy: PolicySet, reward: Reward | None, most: int) -> Played:
     """From the seeds of the planned policy's first episodes."""
-    count = min(episodes_for(workspace), _episodes_kept(workspace))
-    return _play(workspace, policy, reward, count, Stream.POLICY_RETURN)
+    count = min(episodes_for(workspace), _episodes_kept(workspace), most)
+    return play(workspace, policy, reward, count, Stream.POLICY_RETURN)
 
 
 def of_random_play(workspace: Workspace, reward: Reward | None, planned: Played) -> Played:
     about, episodes = workspace.store.description, episodes_for(workspace)
     uniform = uniform_play(about.environment.spaces.actions).policies
-    first = _play(workspace, uniform, reward, min(episodes, _FEWEST_RANDOM), Stream.RANDOM_RETURN)
+    first = play(workspace, uniform, reward, min(episodes, _FEWEST_RANDOM), Stream.RANDOM_RETURN)
     more = min(episodes, _RANDOM_STEPS // about.horizon) - _FEWEST_RANDOM
     # Episodes that all earn the same do not show that a win is impossible, so one is granted.
     hopeful = Played(np.r_[first.returns, planned.returns.max()], first.kept)
     if more <= 0 or hopeful.error < _PRECISION * (planned.mean - first.mean):
         return first
-    rest = _play(workspace, uniform, reward, more, Stream.MORE_RANDOM_RETURN)
+    rest = play(workspace, uniform, reward, more, Stream.MORE_RANDOM_RETURN)
     return Played(np.r_[first.returns, rest.returns], Recording.join([first.kept, rest.kept]))
 
 
-def _play(
+def play(
     workspace: Workspace, policy: PolicySet, reward: Reward | None, count: int, stream: Stream
 ) -> Played:
     goal, horizon = objective(workspace.store, reward), workspace.store.description.horizon

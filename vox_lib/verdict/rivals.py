@@ -70,7 +70,7 @@ def dry_run(
 def of_dry_run(
     workspace: Workspace, reward: Reward | None, tried: DryRun, measured: Played
 ) -> Rival:
-    played, lead, error = _beside(workspace, reward, tried.plan.policy, measured)
+    played, lead, error = beside(workspace, reward, tried.plan.policy, measured)
     return Rival(played, lead, error, tried.plan.predict(), tried.steps)
 
 
@@ -88,7 +88,7 @@ def on_half(
         covers = [newest_cover(store, h) for h in range(1, store.description.horizon + 1)]
         goal, collector = objective(store, reward), workspace.collector(rng)
         policy = planner.by_psdp(workspace, covers, goal, collector, episodes, rng)
-    return Rival(*_beside(workspace, reward, policy, measured)) if policy else None
+    return Rival(*beside(workspace, reward, policy, measured)) if policy else None
 
 
 def from_a_table(
@@ -99,14 +99,18 @@ def from_a_table(
     actions = table.best_actions(len(names) + 1)
     action_count = workspace.store.description.environment.spaces.actions.count
     lookup = LookupPolicy(names, actions, seen.history, action_count)
-    return Rival(*_beside(workspace, reward, lookup, measured))
+    return Rival(*beside(workspace, reward, lookup, measured))
 
 
-def _beside(
-    workspace: Workspace, reward: Reward | None, policy: PolicySet, measured: Played
+def beside(
+    workspace: Workspace,
+    reward: Reward | None,
+    policy: PolicySet,
+    measured: Played,
+    most: int = schema.MAX_EPISODES,
 ) -> tuple[Played, float, float]:
     """It plays from the same seeds as the planned policy did, which cuts the noise of its lead."""
-    played = returns.of_rival(workspace, policy, reward)
+    played = returns.of_rival(workspace, policy, reward, most)
     count = min(len(played.returns), len(measured.returns))  # Either may have dropped some.
     leads = played.returns[:count] - measured.returns[:count]
     return played, float(leads.mean()), float(leads.std() / np.sqrt(count))

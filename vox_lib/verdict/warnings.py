@@ -1,5 +1,7 @@
 """The warnings on a plan, each with its evidence. docs/verdict.md lists their codes."""
 
+import textwrap
+
 import numpy as np
 
 from vox_lib.envs.observations import Layout
@@ -12,6 +14,7 @@ from vox_lib.verdict.wording import PlanWarning, amount
 # Of the way from random play to the best episode. A smaller lead is no use, however sure. It is low
 # because the best policy may seldom win: on a slippery lake with H=10, once in 25 episodes.
 _LEAST_LEAD = 0.02
+_LONGEST_ACTION = 60  # Characters, so that the warning stays one line.
 
 
 def warnings_about(found: Assessment, layout: Layout) -> list[PlanWarning]:
@@ -33,7 +36,7 @@ def warnings_about(found: Assessment, layout: Layout) -> list[PlanWarning]:
     if found.is_beaten and not (cause or mismatch):
         expected = "The model takes this policy for the best, but it is not."
         mismatch = PlanWarning("plan_mismatch", f"{expected} {better_plan(found)}")
-    return [warning for warning in (cause, unpaid, mismatch, no_lead) if warning]
+    return [warning for warning in (cause, unpaid, mismatch, no_lead, _beaten(found)) if warning]
 
 
 def _no_reward_seen(found: Assessment) -> PlanWarning | None:
@@ -57,6 +60,17 @@ def _plan_mismatch(found: Assessment) -> PlanWarning | None:
         "plan_mismatch",
         f"The model expects the policy to earn {amount(predicted.mean)}, but over "
         f"{len(measured.returns):,} episodes it earned {amount(measured.mean)}.",
+    )
+
+
+def _beaten(found: Assessment) -> PlanWarning | None:
+    if not (constant := found.constant) or not found.loses_to(constant.rival):
+        return None
+    action = textwrap.shorten(constant.action, _LONGEST_ACTION, placeholder=" ...")
+    return PlanWarning(
+        "beaten",
+        f"Taking the action {action} at every step earns {amount(constant.rival.played.mean)}, "
+        f"against the policy's {amount(found.earned)}.",
     )
 
 

@@ -16,6 +16,10 @@ _EPISODES, _STEPS = 8, 400  # At most, but for the best episode. A slow simulato
 _ROUNDING = 1e-5  # Another processor may differ by this share, and the episode drift from there.
 
 
+class ChangedError(VoxError):
+    """The environment no longer plays as it did."""
+
+
 @dataclass(frozen=True)
 class Difference:
     episode: int
@@ -39,7 +43,7 @@ def check(
     if len(found) == 1 and _varies(stored, int(chosen[found[0].episode]), found[0].step):
         return
     if found:
-        raise VoxError(
+        raise ChangedError(
             "The environment has changed since the stored layers were played, though its code and "
             "files look the same. An environment variable or a C library may be the cause. With a "
             f"stored episode's seed and actions, {found[0].text}. Undo the change, or play every "
@@ -48,14 +52,16 @@ def check(
 
 
 def _chosen(stored: Recording, horizon: int) -> Array:
-    """The best and the worst, the longest, and others from all over the run."""
+    """The best and the worst, the longest, the one with the rarest pay, and others."""
     experience = stored.experience
     lengths = np.minimum(experience.lengths, horizon)
     if not len(able := np.flatnonzero((stored.seeds >= 0) & (lengths > 0))):
         return able
     paid = np.where(experience.layers <= horizon, stored.rewards, 0)
     returns = np.bincount(experience.episodes, paid, len(lengths))[able]
-    notable = able[[returns.argmax(), returns.argmin(), lengths[able].argmax()]]
+    _, amounts, counts = np.unique(paid, return_inverse=True, return_counts=True)
+    rarity = np.bincount(experience.episodes, 1 / counts[amounts], len(lengths))[able]
+    notable = able[[returns.argmax(), returns.argmin(), lengths[able].argmax(), rarity.argmax()]]
     others = spread_over(able.tolist(), _EPISODES - len(notable))
     ranked = np.array([*dict.fromkeys([*notable.tolist(), *others])])
     return np.sort(ranked[: max(np.sum(np.cumsum(lengths[ranked]) <= _STEPS), 1)])

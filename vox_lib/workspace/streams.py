@@ -27,6 +27,7 @@ class Stream(Enum):
     STATES_REACHED = (4, 6)
     HALF_DATA = (4, 7)
     SHORTENING = (4, 8)
+    PLAIN_RIVALS = (4, 9)
     EXPORT = (5,)  # One for each layer's cover.
     ACT = (6,)  # One for each policy of each cover.
     TIMING = (7, 0)

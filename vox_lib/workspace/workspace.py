@@ -55,6 +55,11 @@ def _ignore(text: str, done: float | None = None) -> None:
     return None
 
 
+def _usable_cores() -> int:
+    """A scheduler or a container may allow fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @dataclass
 class Workspace:
     """Use it as a context manager. `say` gets notices, and `show` what is going on just now."""
@@ -65,6 +70,7 @@ class Workspace:
     show: Show = _ignore
     home: Path | None = None  # The current folder meanwhile, for an environment's relative paths.
     before_playing: Callable[[], None] | None = None  # Called once, before the next episodes.
+    is_in_doubt: bool = False  # The caller has seen a sign that the environment may have changed.
     tally: Tally = field(default_factory=Tally)  # Of the present stage's episodes.
     _manifests: dict[str, str] = field(default_factory=dict)
     _exits: ExitStack = field(default_factory=ExitStack)
@@ -100,7 +106,13 @@ class Workspace:
     @cached_property
     def environment_code(self) -> dict[str, str]:
         added = self._added.get("describe", Added())
+        _ = self._environment_files
         return digests.environment_code(self.settings.env, self.root, added)
+
+    @cached_property
+    def _environment_files(self) -> list[Path]:
+        """Those of `environment_code`. Later, the environment may have added to `sys.path`."""
+        return digests.environment_files(self.settings.env, self.root)
 
     def is_of_this_code(self, about: Description) -> bool:
         """Whether the environment's code and files are those that were described."""
@@ -109,10 +121,9 @@ class Workspace:
 
     def loaded(self, loads: LoadedFiles, known: Iterable[str]) -> dict[str, str]:
         """The digests of what the environment loaded, beyond the `known` and its own source."""
-        files = digests.environment_files(self.settings.env, self.root)
         if self.home and self.home != self.root:
             loads = loads.from_folder(self.root, self.home)
-        return self.sources.of_loads(loads, files, known)
+        return self.sources.of_loads(loads, self._environment_files, known)
 
     def loaded_late(self, name: Name, loads: LoadedFiles) -> dict[str, Any]:
         """Attributes for a stage's file, if the environment loaded what it had not before."""
@@ -221,7 +232,7 @@ class Workspace:
     @cached_property
     def _backend(self) -> Backend:
         environment, where = self.store.description.environment, self.settings.rollouts
-        workers = where.workers or os.cpu_count() or 1
+        workers = where.workers or _usable_cores()
         if where.backend == "processes":
             from vox_lib.rollouts.workers import Processes
 

@@ -92,9 +92,10 @@ class CriticObjective:
 
     def __call__(self, seen: Replayed) -> Loss:
         batch, (low, span), shares = seen.batch, self.values, seen.values[:, -1:]
-        amounts = (
-            self.rewards.at(batch.steps, batch.layers) if batch.rewards is None else batch.rewards
-        )
+        if batch.rewards is None:
+            amounts = self.rewards.at(batch.steps, batch.layers)
+        else:
+            amounts = self.rewards.in_units(batch.rewards)
         amounts = np.maximum(amounts, self._least_reward)
         rewards = seen.tensor(amounts.astype(np.float32))[:, :, None]
         returns = seen.returns(rewards, low + span * shares)

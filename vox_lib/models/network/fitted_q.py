@@ -15,6 +15,7 @@ from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.net import Built, Network
 from vox_lib.models.network.reading import built
 from vox_lib.models.network.replay import WINDOW, Batch, Replay
+from vox_lib.nets.torch_state import flushing_denormals
 from vox_lib.nets.training import AdamW, repeatable, training
 
 WARM_UP = 10  # Steps. A new optimiser's first steps are as large as the rate in every weight.
@@ -34,12 +35,8 @@ def on_device(
     build: Callable[[Checkpoint], Built], start: Checkpoint, device: str, rng: Rng
 ) -> Iterator[Built]:
     """On one thread, so that the weights do not depend on the machine's cores."""
-    with training(None, device, rng) as where, repeatable(where, rng):
-        torch.set_flush_denormal(True)  # Adam's moments of rare inputs decay into them, and crawl.
-        try:
-            yield build(start).to(where)
-        finally:
-            torch.set_flush_denormal(False)
+    with training(None, device, rng) as where, repeatable(where, rng), flushing_denormals():
+        yield build(start).to(where)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ from vox_lib.models.network.body import Encoded, time_code
 from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.inputs import CLIP
 from vox_lib.models.network.net import Trunk
+from vox_lib.nets.torch_state import own_settings
 
 _OPSET = 18  # The oldest that torch's exporter writes, so the most runtimes read it.
 _EXAMPLES = 3  # Rows that it traces. It would take a batch of 1 for a fixed size.
@@ -144,6 +145,7 @@ def check_exportable(network: Checkpoint, layers: tuple[int, int], horizon: int)
         raise VoxError("Exporting to ONNX needs more packages. Install VoX with its `onnx` extra.")
 
 
+@own_settings()
 def as_onnx(readers: list[Reader], decide: Decide, spaces: Spaces, temperature: float) -> bytes:
     """With a `temperature`, it also gives the softmax of the scores."""
     temperature *= spaces.actions.are_listed

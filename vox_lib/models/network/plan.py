@@ -122,7 +122,9 @@ def by_psdp(
             views = views_of(episodes.observations[t][rows], np.full(len(rows), t), ())
             taken = features_at(network, views, episodes.actions[t][rows])
             features = np.c_[taken, np.ones(len(rows))]
-            weights[0, t - 1] = ridge_weights(features, objective.returns(episodes, t)[rows])[:-1]
+            returns = objective.returns(episodes, t)[rows]
+            targets = (returns - returns.mean()) / (np.ptp(returns) or 1.0)
+            weights[0, t - 1] = ridge_weights(features, targets)[:-1]
     return NetworkPolicies(network, weights, (1, horizon))
 
 

@@ -154,7 +154,7 @@ class CriticPlanner:
         batch, (rewards, (low, span)) = replay.single_steps(np.array(starts)), self._scaled(replay)
         shares = features_at_options(self.network, batch.views[batch.before[:, 0]])[:, 0, 0]
         view = sum(self.network.hyperparameters.discount**t for t in range(rewards.horizon))
-        return float(low + span * shares.mean() + view * rewards.offset)
+        return float((low + span * shares.mean()) * rewards.unit + view * rewards.offset)
 
     @property
     def greedy(self) -> NetworkPolicies:
@@ -184,9 +184,9 @@ class CriticPlanner:
 
     def _scaled(self, replay: Replay) -> tuple[StepRewards, ValueRange]:
         """The rewards as the critic sees them, and the range of its values."""
-        rewards, headroom, others = self.rewards.without_offset(), self.headroom, None
+        rewards, headroom, others = self.rewards.standardised(), self.headroom, None
         if self.goals:
-            rewards, headroom, others = self.rewards, np.inf, self.goals.amounts(self.experience)
+            headroom, others = np.inf, rewards.in_units(self.goals.amounts(self.experience))
         discount = self.network.hyperparameters.discount
         return rewards, value_range(replay, rewards, discount, headroom, others)
 

@@ -14,7 +14,7 @@ from vox_lib.models.network.checkpoint import Checkpoint
 from vox_lib.models.network.net import Built, Network
 from vox_lib.models.network.q_network import QNetwork
 from vox_lib.models.network.views import Views
-from vox_lib.nets.bodies import threads
+from vox_lib.nets.torch_state import own_settings
 
 _ROWS_AT_ONCE = 1024  # Bounds the memory of a pass without gradients.
 _frozen: WeakKeyDictionary[Checkpoint, Network] = WeakKeyDictionary()
@@ -32,7 +32,7 @@ def frozen(network: Checkpoint) -> Network:
 
 
 def for_reading(build: Callable[[Checkpoint], Built], start: Checkpoint) -> Built:
-    with torch.random.fork_rng(devices=[]):
+    with own_settings(), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(0)  # For weights that were never trained.
         return build(start.for_acting()).eval()
 
@@ -40,7 +40,7 @@ def for_reading(build: Callable[[Checkpoint], Built], start: Checkpoint) -> Buil
 @contextmanager
 def reading() -> Iterator[None]:
     """On one thread, so that every worker rounds alike."""
-    with torch.no_grad(), threads(1):
+    with own_settings(), torch.no_grad():
         yield
 
 

@@ -10,6 +10,7 @@ import torch
 from vox_lib.data.arrays import Array, Rng
 from vox_lib.data.experience import Experience
 from vox_lib.models.network.embedding import Embedding
+from vox_lib.nets.torch_state import own_settings
 
 _BATCHES = 64  # The sample's size. A state with one step in 5,000 is then likely to be in it.
 # A step's weight goes by its distance to the 8th nearest of 512 others. The farthest 1% count as
@@ -35,6 +36,7 @@ class Sample:
         return np.asarray(rng.choice(len(self.steps), count, p=weights / weights.sum()))
 
     @cached_property
+    @own_settings()
     def _apart(self) -> Array:
         points = torch.from_numpy(self.points)
         distances = torch.cdist(points, points[:_OTHERS])

@@ -8,11 +8,12 @@ import numpy as np
 from vox_lib.data.arrays import Array, spread_over
 from vox_lib.data.experience import Recording
 from vox_lib.envs.description import Spaces
-from vox_lib.models.rewards import Reward, paid, paid_at, paid_at_steps
+from vox_lib.models.rewards import Reward, paid, paid_at, paid_at_steps, usual
 
 _TRIED_STEPS = 64  # Of each kind. Few, since the reward function gets them at every layer.
 _TRIED_NUMBERS = 500_000_000  # In all. Past that, they are tried at only some of the layers.
 _RARE = 0.01  # Of the steps. A batch of images then seldom holds one.
+_ROUNDING = 1e-6  # Of the range of amounts. A critic in single precision resolves no less.
 _MOST_LAYERS = 4096  # Each is a call of the reward function.
 
 
@@ -22,28 +23,28 @@ class StepRewards:
     spaces: Spaces
     recording: Recording
     horizon: int
-    offset: float = 0.0  # It is taken from every amount.
+    offset: float = 0.0  # It is taken from every amount,
+    unit: float = 1.0  # and the rest is divided by this.
 
     @cached_property
     def at_own_layers(self) -> Array:
         amounts = paid_at_steps(self.reward, self.spaces, self.recording, self.horizon)
-        return amounts - self.offset
+        return self.in_units(amounts)
 
-    def without_offset(self) -> "StepRewards":
-        """Less what every step pays, if that dwarfs the differences which a critic must resolve.
+    def standardised(self) -> "StepRewards":
+        """The same for any positive scale, and for any offset unless episodes end early."""
+        amounts = np.r_[self.at_own_layers, self.tried]
+        offset = 0.0 if self.recording.experience.ends_before(self.horizon) else usual(amounts)
+        return replace(self, offset=offset, unit=np.abs(amounts - offset).max(initial=0) or 1.0)
 
-        It changes no choice, unless episodes can end early.
-        """
-        experience, amounts = self.recording.experience, np.r_[self.at_own_layers, self.tried]
-        if not len(amounts) or experience.ends[experience.layers < self.horizon].any():
-            return self
-        offset = float(np.clip(0, amounts.min(), amounts.max()))
-        return replace(self, offset=offset) if abs(offset) > np.ptp(amounts) else self
+    def in_units(self, amounts: Array) -> Array:
+        return (amounts - self.offset) / self.unit
 
     @property
     def vary_with_layer(self) -> bool:
         """Those of the user's function. The environment's cannot be asked."""
-        return not np.allclose(self._by_layer, self._by_layer[:1])
+        paid = self._by_layer
+        return bool(paid.size and np.ptp(paid, axis=0).max() > _ROUNDING * np.ptp(paid))
 
     @property
     def are_rare(self) -> Array:
@@ -54,7 +55,7 @@ class StepRewards:
     @property
     def tried(self) -> Array:
         """Amounts that a step may be paid at another layer than its own."""
-        return self._by_layer.ravel() - self.offset if self.vary_with_layer else np.zeros(0)
+        return self.in_units(self._by_layer.ravel()) if self.vary_with_layer else np.zeros(0)
 
     def at(self, steps: Array, layers: Array) -> Array:
         """What the steps would pay at these layers."""
@@ -62,8 +63,8 @@ class StepRewards:
         moved = layers != experience.layers[steps]
         if self.reward and moved.any():
             steps, layers = steps[moved], layers[moved]
-            amounts[moved] = (
-                paid_at(self.reward, self.spaces, experience, steps, layers) - self.offset
+            amounts[moved] = self.in_units(
+                paid_at(self.reward, self.spaces, experience, steps, layers)
             )
         return np.asarray(amounts)
 

@@ -9,7 +9,7 @@ from vox_lib.data.arrays import Array
 from vox_lib.data.experience import Recording
 from vox_lib.models.extra_steps import ActionValues
 from vox_lib.models.interface import Plan, Prediction
-from vox_lib.models.rewards import Reward
+from vox_lib.models.rewards import Reward, usual
 from vox_lib.models.tabular.counting import recounted
 from vox_lib.models.tabular.format import read_model
 from vox_lib.models.tabular.pair_rewards import by_pair
@@ -30,7 +30,7 @@ class CountPlanner:
         self._model = recounted(self._model, self._recording.experience)
 
     def action_values(self, optimism: float) -> list[ActionValues]:
-        rewards = self._rewards()  # `plan` gives any notice, once.
+        rewards = self._centred(self._rewards())  # `plan` gives any notice, once.
 
         def optimistic(layer: int) -> Array:
             bonuses = optimism / np.sqrt(np.maximum(self._model.tries(layer), 1))
@@ -40,7 +40,9 @@ class CountPlanner:
         return [self._at_layer(layer, scores) for layer, scores in scored][::-1]
 
     def plan(self, notify: Callable[[str], None]) -> Plan:
-        rules = value_iteration(self._model, self._about.horizon, self._rewards(notify))
+        rules = value_iteration(
+            self._model, self._about.horizon, self._centred(self._rewards(notify))
+        )
 
         def predict() -> Prediction:
             return Prediction(expected_return(self._model, rules, self._rewards(wary=False)))
@@ -52,6 +54,17 @@ class CountPlanner:
     ) -> Callable[[int], Array]:
         horizon, spaces = self._about.horizon, self._about.environment.spaces
         return by_pair(self._recording, spaces, horizon, self._model, self._reward, notify, wary)
+
+    def _centred(self, rewards: Callable[[int], Array]) -> Callable[[int], Array]:
+        """Less what is usual at each layer, so that no offset changes what a lost episode costs."""
+        if self._recording.experience.ends_before(self._about.horizon):
+            return rewards
+
+        def centred(layer: int) -> Array:
+            paid, tries = rewards(layer), self._model.tries(layer)
+            return paid - usual(paid[(tries > 0) & np.isfinite(tries)])
+
+        return centred
 
     def _at_layer(self, layer: int, scores: Array) -> ActionValues:
         tries = self._model.tries(layer)

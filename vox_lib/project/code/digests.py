@@ -35,6 +35,22 @@ def environment_files(env: Env, root: Path) -> list[Path]:
     return _environment(env, root).files()
 
 
+def beyond_digests(env: Env, root: Path, loaded: Iterable[str]) -> tuple[set[str], dict[str, str]]:
+    """The opaque modules that the user's code uses, and a digest of each variable that it reads.
+
+    `loaded` has what the trial loaded. Of a path only the last part counts, so a project can move.
+    """
+    used = _environment(env, root)
+    modules = [name.split(":", 2)[1:] for name in loaded if name.startswith("module:")]
+    for module, member in modules:
+        used.add(module, member)
+    # With src on its path, it imports as `rules` what was loaded as `src.rules`.
+    opaque = {n for n in used.opaque_imports() if not any(m.endswith(f".{n}") for m, _ in modules)}
+    values = {name: os.environ[name] for name in sorted(used.variables()) if name in os.environ}
+    values = {k: Path(v).name if Path(v).is_absolute() else v for k, v in values.items()}
+    return opaque, {k: sha256(os.fsencode(v))[:16] for k, v in values.items()}
+
+
 def stage_code(stage: str, settings: Settings, root: Path, added: Added) -> str:
     """The stage's revision, and then a digest for each of the user's modules and data."""
     digests = _used_code(root, _plugged_in(stage, settings)).digests() | _added_digests(root, added)

@@ -18,13 +18,13 @@ BUILT_IN = "environments"
 # Raise a number by hand when that stage's results change. Then run `make revisions`.
 REVISIONS = {
     BUILT_IN: 1,
-    "describe": 9,
+    "describe": 10,
     "collect": 16,
     "learn": 15,
     "spanner": 11,
     "cover": 9,
-    "plan": 14,
-    "evaluate": 21,
+    "plan": 15,
+    "evaluate": 22,
     "report": 16,
 }
 # The modules that each stage imports by name, beside its own in pipeline/.

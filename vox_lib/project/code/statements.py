@@ -2,12 +2,13 @@
 
 import ast
 import re
-import symtable
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
+
+from vox_lib.project.code.scopes import global_names
 
 _ENTRY_POINT = re.compile(r"([\w.]*)[:.](\w+)")  # As in "envs.safe:Safe".
 _CACHED_MODULES = 1024  # More than a project is likely to reach, so that each is parsed once.
@@ -68,7 +69,7 @@ def _parts(node: ast.stmt) -> list[Statement]:
         Statement(
             _defined(node),
             meaning_of(node),
-            frozenset(_globals(symtable.symtable(ast.unparse(node), "", "exec"))),
+            frozenset(global_names(node)),
             frozenset((n.id, dotted.get(id(n), "*")) for n in nodes if isinstance(n, ast.Name)),
             tuple(item for inner in nodes for item in imports_in(inner)),
             tuple(n.value for n in nodes if isinstance(n, ast.Constant) and type(n.value) is str),
@@ -96,16 +97,6 @@ def _defined(node: ast.stmt) -> str:
         acts = any(isinstance(inner, ast.Call | ast.NamedExpr) for inner in ast.walk(node.value))
         return target.id if isinstance(target, ast.Name) and not others and not acts else ""
     return ""
-
-
-def _globals(table: symtable.SymbolTable) -> Iterator[str]:
-    """A class body may read a global and then bind the same name, so all of its names count."""
-    is_function = isinstance(table, symtable.Function)
-    for symbol in table.get_symbols():
-        if symbol.is_global() or not is_function:
-            yield symbol.get_name()
-    for child in table.get_children():
-        yield from _globals(child)
 
 
 def meaning_of(node: Any) -> str:

@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from vox_lib.artifacts.files import sha256
+from vox_lib.project.code.opaque import is_opaque
 from vox_lib.project.code.statements import Import, Statement, entry_point, statements
 
 ALL = "*"
@@ -16,6 +17,7 @@ ALL = "*"
 _INERT = {*sys.stdlib_module_names, "numpy", "scipy", "torch", "gymnasium", "matplotlib", "vox_lib"}
 _OWN_NAMES = {"globals", "locals", "eval", "exec"}  # With these a module reaches all of itself,
 _ANY_NAMES = {"importlib", "import_module", "__import__", "runpy", "pkgutil"}  # and all others.
+_VARIABLES = {"environ", "getenv"}
 
 
 @dataclass(eq=False)
@@ -57,6 +59,7 @@ class UsedCode:
         self._modules: dict[str, _Module] = {}
         self._found: dict[str, importlib.machinery.ModuleSpec | None] = {}
         self._everything = False
+        self._opaque: set[str] = set()
 
     def add(self, module: str, name: str = "", strings: Iterable[str] = ()) -> None:
         """A module with one of its names, and any import paths among `strings`."""
@@ -67,6 +70,23 @@ class UsedCode:
     def files(self) -> list[Path]:
         self._settle()
         return sorted(module.path for module in self._modules.values())
+
+    def opaque_imports(self) -> set[str]:
+        """Those that the user's code uses, and that no digest here stands for."""
+        self._settle()
+        return self._opaque
+
+    def variables(self) -> set[str]:
+        """Names of environment variables that the user's code may read."""
+        self._settle()
+        own = (module for module in self._modules.values() if self._follows(module.path))
+        parts = [(module.parts or [])[place] for module in own for place in module.counted]
+        return {
+            text
+            for part in parts
+            if _VARIABLES & {*part.uses, *(member for _, member in part.members)}
+            for text in filter(str.isidentifier, part.strings)
+        }
 
     def digests(self) -> dict[str, str]:
         """By module. One of which nothing counts is left out."""
@@ -126,6 +146,8 @@ class UsedCode:
         except ImportError:
             return
         followed = self._follows(module.path) and self._want(source, item.name if used else "")
+        if used and self._follows(module.path) and not followed and is_opaque(source):
+            self._opaque.add(source)
         if followed:
             inner = f"{source}.{item.name}" if item.name not in ("", ALL) else source
             members = self._members(module, item) if used else set()

@@ -81,7 +81,8 @@ def fqi(
     found = [outcomes(h) for h in range(1, len(layers) + 1)]
     paid, endings = [item[0] for item in found], [item[1] for item in found]
     edges = np.cumsum([0, *map(len, paid)])
-    all_rewards = tempered(np.concatenate([np.zeros(0), *paid]), len(layers))
+    ends_early = any(ended.any() for ended in endings[:-1])
+    all_rewards = tempered(np.concatenate([np.zeros(0), *paid]), len(layers), ends_early)
     future: Array | float = 0.0
     for h in range(len(layers), 0, -1):
         layer, ended = layers[h - 1], endings[h - 1]
