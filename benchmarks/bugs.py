@@ -156,5 +156,6 @@ def _search(watched: _Watched, seed: int, failing: str | None) -> None:
         deadline=None,
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    with suppress(_OutOfSteps, AssertionError):
+    # Hypothesis may take the episode that the last step cut short for a flaky one.
+    with suppress(_OutOfSteps, AssertionError, hypothesis.errors.FlakyStrategyDefinition):
         stateful.run_state_machine_as_test(hypothesis.seed(seed)(machine), settings=settings)

@@ -102,18 +102,6 @@ def outside(ledger: Ledger) -> Table:
     return rows
 
 
-def stopping(ledger: Ledger) -> Table:
-    rows = [["task", "cap", "episodes", "steps", "finished"]]
-    for name in ("Taxi-v4, H=20", "deep sea, N=50"):
-        changes = OUTSIDE[name].changes | {"evaluate.episodes": 0}
-        for cap in ("auto", changes["collect.max_steps"] // 5):
-            found = ledger.over_seeds("lock", _SEEDS, changes | {"collect.max_steps": cap})
-            shown = "none" if cap == "auto" else f"{cap:,}"
-            cost = [spread(found, "episodes"), spread(found, "steps")]
-            rows.append([name, shown, *cost, finished(found)])
-    return rows
-
-
 def slippery(ledger: Ledger) -> Table:
     rows = [["task", "cap", "steps", "states", "success", "finished"]]
     windy: Result = {"horizon": 30, "env.kwargs": {"size": 30, "windy": True}}
@@ -127,18 +115,6 @@ def slippery(ledger: Ledger) -> Table:
         found = ledger.over_seeds("lock", 1 if "distractors" in name else _SEEDS, changes)
         cells = [spread(found, key) for key in ("steps", "states", "success")]
         rows.append([name, f"{changes['collect.max_steps']:,}", *cells, finished(found)])
-    return rows
-
-
-def size(ledger: Ledger) -> Table:
-    """Ten times the states, ten times the steps, and both."""
-    keys = ["states", "steps", "seconds", "gb", "mb"]
-    rows = [["field", "states", "steps", "s", "GB", "MB"]]
-    for side, steps in ((100, 80_000), (320, 80_000), (100, 800_000), (320, 800_000)):
-        changes = {"env.id": "variations:Field-v0", "env.kwargs": {"side": side}, "horizon": 5}
-        changes |= {"collect.episodes": steps // 15}
-        found = ledger.over_seeds("lock", 1, changes, timed=1)
-        rows.append([f"{side} x {side}", *(spread(found, key) for key in keys)])
     return rows
 
 

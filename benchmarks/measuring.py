@@ -108,8 +108,7 @@ def _whole_run(root: Path, environ: dict[str, str]) -> Result:
     store, result["cpu"] = Store(root, allow_import=False), usage.ru_utime + usage.ru_stime
     summary, returns = overview(store), store.read(Name("evaluation"), ("returns/planned",)).arrays
     result |= {"paid": float(np.mean(returns["returns/planned"] > 0))} if returns else {}
-    layers, result["is_sound"] = summary["layers"], summary["verdict"]["is_sound"]
-    result["lines"] = summary["verdict"]["lines"]
+    layers, result["lines"] = summary["layers"], summary["verdict"]["lines"]
     result["found"] = store.attrs(Name("evaluation"))["found"]
     if alphas := [layer["alpha"] for layer in layers if layer["alpha"] is not None]:
         result["worst_alpha"] = min(alphas)

@@ -24,11 +24,7 @@ from vox_lib.data.arrays import Array
 from vox_lib.envs.inspection import inspect_environment, resolved
 from vox_lib.envs.making import GymEnv, make
 from vox_lib.models.stored import read_policy
-from vox_lib.pipeline import describe as describe_stage
 from vox_lib.pipeline import runner
-from vox_lib.policies.per_layer import uniform_play
-from vox_lib.project import dvc_lock, earlier_results
-from vox_lib.project.dvc_cache import Cache
 from vox_lib.rollouts.chunks import RolloutConfig
 from vox_lib.workspace.streams import Stream
 from vox_lib.workspace.workspace import Workspace
@@ -131,20 +127,6 @@ def learning(learner: str, from_covers: bool, workspace: Workspace, steps: int) 
     return train(learner, partial(_environment, workspace), project, steps, workspace.settings.seed)
 
 
-def handing(workspace: Workspace, steps: int) -> dict[str, float]:
-    """Storing a finished run in DVC's cache and writing dvc.lock, with DVC's own import."""
-    dvc, aside = workspace.root / ".dvc", workspace.root / "aside"
-    dvc.rename(aside)
-    runner.run_all(workspace)
-    aside.rename(dvc)
-    start = time.perf_counter()
-    earlier_results.keep_all(workspace.root, Cache(workspace.root))
-    stored = time.perf_counter()
-    dvc_lock.hand_over(workspace.root)
-    end = time.perf_counter()
-    return {"cache": stored - start, "lock": end - stored, "seconds": end - start}
-
-
 def runners(workspace: Workspace, steps: int) -> dict[str, float]:
     """Each runner's seconds on a copy of the fresh project."""
     seconds, programs = {}, Path(sys.executable).parent
@@ -157,23 +139,9 @@ def runners(workspace: Workspace, steps: int) -> dict[str, float]:
     return seconds
 
 
-def collecting(workspace: Workspace, steps: int) -> dict[str, float]:
-    """One dataset's episodes on workers that have already started, and how long they took to."""
-    describe_stage.run(workspace)
-    collector, settings = workspace.collector(workspace.rng(Stream.COLLECT, 0)), workspace.settings
-    uniform, times = uniform_play(collector.actions).policies, [time.perf_counter()]
-    for count, length in ((512, 1), (1000, settings.horizon)):
-        collector.steps = 0
-        config = RolloutConfig(length, (length, length + 1), keep_episodes=True)
-        collector.play(uniform, np.zeros(count, dtype=int), config)
-        times.append(time.perf_counter())
-    return {"start": times[1] - times[0], "speed": collector.steps / (times[2] - times[1])}
-
-
 PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
     **{
-        probe.__name__: probe
-        for probe in (saved, exact, sepsis, precise, uniform, of_cover, goals, handing, collecting)
+        probe.__name__: probe for probe in (saved, exact, sepsis, precise, uniform, of_cover, goals)
     },
     **{probe.__name__: probe for probe in (by_hypothesis, at_random, runners)},
     "SAC": sac,

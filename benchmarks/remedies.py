@@ -14,7 +14,14 @@ from vox_lib.verdict.exploration import TRY, TRY_EXTENDING
 
 _HELP = 0.1  # Of the way from random play to the best return: what a remedy must add.
 _SEEDS = range(FIRST_SEED, FIRST_SEED + 2)
-_COLUMNS = ("runs", "bad", "with a warning", "its remedy helps", "makes it good")
+_COLUMNS = (
+    "runs",
+    "bad",
+    "with a warning",
+    "its remedy helps",
+    "makes it good",
+    "false alarms",
+)
 
 
 def remedies(ledger: Ledger) -> Table:
@@ -49,9 +56,9 @@ def _outcome(ledger: Ledger, task: type[Task], seed: int) -> tuple[bool, ...]:
     is_bad = before < GOOD
     is_warned = is_bad and bool(result["warnings"])
     if not is_warned or not (mended := _remedied(ledger, trial)):
-        return True, is_bad, is_warned, False, False
+        return True, is_bad, is_warned, False, False, bool(result["warnings"]) and not is_bad
     after = share_of_the_way(mended, task.best)
-    return True, is_bad, is_warned, after >= min(before + _HELP, GOOD), after >= GOOD
+    return True, is_bad, is_warned, after >= min(before + _HELP, GOOD), after >= GOOD, False
 
 
 def _remedy(result: Result) -> str:

@@ -1,34 +1,12 @@
 """The tables of docs/benchmarks.md, each a function from the ledger to its rows."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 from benchmarks import bugs, comparison, covers, defaults, remedies, simulators, unlisted, verdicts
-from benchmarks.cells import Table, at_target, number, spread
+from benchmarks.cells import Table, number, spread
 from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 from vox_lib.settings.presets import TO_THE_LETTER
-
-# preset: the task, its seeds, and the measure with its target
-TASKS = {
-    "lock25": ("lock, H=25", 3, "return", 0.98),
-    "lock100": ("lock, H=100", 2, "return", 0.98),
-    "lock-coins": ("lock, H=25, 10 coin flips", 1, "return", 0.95),
-    "lock-images": ("lock as images, H=10", 3, "return", 0.95),
-    "signed": ("signed MDP, H=15", 3, "alpha", 0.7),
-    "lake8x8": ("FrozenLake8x8-v1, H=20", 2, "alpha", 0.5),
-    "doorkey": ("MiniGrid-DoorKey-5x5-v0, H=16", 1, "success", 0.9),
-}
-
-
-def presets(ledger: Ledger) -> Table:
-    rows = [["task", "preset", "episodes", "result", "seeds at target", "last d"]]
-    for preset, (task, count, key, target) in TASKS.items():
-        found = ledger.over_seeds(preset, count, {})
-        result = [f"{key} {spread(found, key)}", at_target(found, key, target)]
-        rows.append([task, f"`{preset}`", spread(found, "episodes"), *result, spread(found, "dim")])
-    return rows
 
 
 def starts(ledger: Ledger) -> Table:
@@ -51,12 +29,6 @@ def starts(ledger: Ledger) -> Table:
         )
         rows.append([name, learner, f"{steps:,}", *(spread(item, "return") for item in found)])
     return rows
-
-
-def handing(ledger: Ledger) -> Table:
-    found = [ledger.get(Trial("lock", FIRST_SEED, {"horizon": 100}, True, "handing"))]
-    cells = [spread(found, key) for key in ("cache", "lock", "seconds")]
-    return [["task", "into the cache, s", "dvc.lock, s", "in all, s"], ["lock, H=100", *cells]]
 
 
 def runners(ledger: Ledger) -> Table:
@@ -111,54 +83,6 @@ def explorers(ledger: Ledger) -> Table:
     return rows
 
 
-def unseen(ledger: Ledger) -> Table:
-    def wrapped(name: str, **kwargs: Any) -> Result:
-        return {"env.wrappers": [{"id": f"variations:{name}", "kwargs": kwargs}]}
-
-    tasks = {
-        "lock, each number in its own units": wrapped("Disguise", kind="units"),
-        "lock, skewed by a random matrix": wrapped("Disguise", kind="skewed"),
-        "lock, through a random tanh layer": wrapped("Disguise", kind="warped"),
-        "lock, beside 24 loud noise channels": wrapped("Disguise", kind="loud"),
-        "lock, with a random sign": wrapped("Disguise", kind="flipped"),
-        "lock, noise 0.3": {"env.kwargs": {"noise": 0.3}},
-        "FrozenLake-v1 as noisy coordinates": {
-            "env.id": "FrozenLake-v1",
-            **wrapped("Blur", kind="xy", side=4),
-        },
-        "CliffWalking-v1, H=14 (best -13)": {"env.id": "CliffWalking-v1", "horizon": 14},
-        "a continuous maze, H=24": {"env.id": "variations:Maze-v0", "horizon": 24},
-    }
-    rows = [["task", "return", "α"]]
-    for task, changes in tasks.items():
-        found = ledger.over_seeds(
-            "lock", 1, changes | {"collect.episodes": 1000, "evaluate.episodes": 300}
-        )
-        rows.append([task, spread(found, "return"), spread(found, "alpha")])
-    return rows
-
-
-def workers(ledger: Ledger) -> Table:
-    slow = {"env.id": "CliffWalking-v1", "env.wrappers": ["variations:Busy"], "horizon": 8}
-    rows = [["backend", "steps/s, 1 worker", "steps/s, 2 workers", "speed-up", "start, s"]]
-    for backend in ("processes", "ray"):
-        places = [{"rollouts.backend": backend, "rollouts.workers": count} for count in (1, 2)]
-        one, two = (
-            ledger.get(Trial("lock", FIRST_SEED, slow | p, True, "collecting")) for p in places
-        )
-        ratio = f"{two['speed'] / one['speed']:.2f}" if one and two else "-"
-        rows.append(
-            [
-                f"`{backend}`",
-                spread([one], "speed"),
-                spread([two], "speed"),
-                ratio,
-                spread([two], "start"),
-            ]
-        )
-    return rows
-
-
 def waiting(ledger: Ledger) -> Table:
     task: Result = {"env.id": "MountainCar-v0", "horizon": 100, "collect.stride": 10}
     task |= {"collect.max_steps": 40_000, "evaluate.episodes": 0}
@@ -192,37 +116,23 @@ TABLES: dict[str, Callable[[Ledger], Table]] = {
         unlisted.held_back,
         unlisted.extended,
         covers.network_parts,
-        unlisted.network_cost,
         bugs.bugs,
         defaults.outside,
         comparison.peers,
         comparison.peer_times,
         comparison.five_rewards,
-        defaults.stopping,
         defaults.slippery,
-        defaults.size,
         defaults.rich,
         defaults.smooth_sizes,
         defaults.paper,
         defaults.parts,
-        presets,
-        unseen,
         explorers,
         departures,
         starts,
         runners,
-        handing,
-        workers,
         waiting,
         verdicts.pitfalls,
         remedies.remedies,
         remedies.traps,
     )
 }
-# Those whose runs evaluate a policy. The others measure costs, or other learners.
-_JUDGED = (
-    *("pitfalls", "unlisted", "held_back", "outside", "slippery", "rich"),
-    *("smooth_sizes", "parts", "presets", "unseen", "paper", "departures", "explorers"),
-    "traps",
-)
-TABLES["verdicts"] = partial(verdicts.verdicts, {name: TABLES[name] for name in _JUDGED})

@@ -7,8 +7,6 @@ from benchmarks.ledger import FIRST_SEED, Ledger
 from benchmarks.measuring import Result, Trial
 
 _SEEDS = 2
-# Steps, numbers in an observation and actions: a small run, and ten times each.
-_SIZES = ((10_000, 100, 100), (100_000, 100, 100), (10_000, 1000, 100), (10_000, 100, 1000))
 _SHARED: Result = {"collect.stride": 10, "evaluate.episodes": 100}
 
 
@@ -92,17 +90,4 @@ def extended(ledger: Ledger) -> Table:
         rows.append(
             [name, f"{cap:,}", each_seed(short, "return"), *sizes, each_seed(long, "return")]
         )
-    return rows
-
-
-def network_cost(ledger: Ledger) -> Table:
-    rows = [["steps", "numbers", "actions", "CPU s", "GB", "MB"]]
-    for steps, numbers, actions in _SIZES:
-        changes = _task("variations:Pushes-v0", 50, steps) | {
-            "env.kwargs": {"numbers": numbers, "actions": actions},
-            "features.model": "network",
-            "evaluate.episodes": 0,
-        }
-        costs = [spread(ledger.over_seeds("lock", 1, changes), key) for key in ("cpu", "gb", "mb")]
-        rows.append([f"{steps:,}", f"{numbers:,}", f"{actions:,}", *costs])
     return rows

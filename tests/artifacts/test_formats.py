@@ -79,17 +79,20 @@ def test_a_released_run_opens_and_acts_as_it_did(root):
     expected, loaded = json.loads((root / "expected.json").read_text()), vox_lib.load(root)
 
     def actions(policy):
-        return [
-            [policy.act(np.array(x), h) for x in xs]
-            for h, xs in enumerate(expected["observations"], 1)
-        ]
+        seen = enumerate(expected["observations"], 1)
+        return np.array([[policy.act(np.array(x), h) for x in xs] for h, xs in seen])
 
-    assert actions(vox_lib.load_policy(root / "data/policy.h5")) == expected["saved"]
-    planned, clear = np.array(actions(loaded.plan())), np.array(expected["clear"])
+    def as_recorded(recorded):
+        return pytest.approx(np.array(recorded), abs=1e-4)  # An actor's numbers may round.
+
+    assert actions(vox_lib.load_policy(root / "data/policy.h5")) == as_recorded(expected["saved"])
+    planned, clear = actions(loaded.plan()), np.array(expected["clear"])
     assert np.array_equal(planned[clear], np.array(expected["saved"])[clear])  # Ties may round.
     for h, cover in enumerate(expected["covers"], 1):
         assert loaded.cover(h).weights == pytest.approx(cover["weights"])
-        assert [actions(policy) for policy in loaded.cover(h).policies] == cover["actions"]
+        assert np.array([*map(actions, loaded.cover(h).policies)]) == as_recorded(cover["actions"])
+    if "findings" in expected:
+        assert [finding.label for finding in loaded.findings] == expected["findings"]
     assert loaded.metrics == metrics(root)
     if root.parent.name != "format-1":  # It has no verdict.
         assert f"in {loaded.metrics['steps']:,} steps" in loaded.verdict

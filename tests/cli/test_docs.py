@@ -5,7 +5,7 @@ import shutil
 import sys
 
 import pytest
-from harness import CHECKOUT, command
+from harness import CHECKOUT, command, finished
 
 
 def blocks(page):
@@ -32,6 +32,14 @@ def test_a_guide_runs_and_prints_what_it_says(tmp_path, page):
 def test_the_readmes_three_lines_run_outside_the_checkout(tmp_path):
     [text] = [text for _, text in blocks("README.md") if "explore(" in text]
     assert "Finished: 404 states" in command(tmp_path, sys.executable, "-c", text)
+
+
+def test_the_snippets_on_a_finished_run_work(tmp_path):
+    root = finished(tmp_path, "FrozenLake-v1", {"horizon": 4})
+    [on_the_run] = [text for _, text in blocks("README.md") if "load(" in text]
+    snippets = [on_the_run, *(blocks(f"docs/{page}.md")[0][1] for page in ("planning", "cover"))]
+    command(root, "python", "-c", "".join(snippets) + "assert len(points) == 2")
+    assert (root / "to_nine.h5").is_file()
 
 
 def test_every_link_leads_somewhere():

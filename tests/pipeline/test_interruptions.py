@@ -1,6 +1,7 @@
 import errno
 import os
 import random
+import shutil
 import signal
 import subprocess
 import time
@@ -17,6 +18,7 @@ from harness import (
     metrics,
     project,
     run,
+    vox,
 )
 
 from vox_lib.errors import VoxError
@@ -37,11 +39,11 @@ def hear_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-def stopped(root, after_lines, delay, how):
-    """Signal `vox run` some time after it has finished that many stages."""
+def stopped(root, after_lines, delay, how, words=("run",)):
+    """Signal `vox` some time after it has finished that many stages."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
-        ["vox", "run"], cwd=root, env=ENVIRON, preexec_fn=hear_ctrl_c, **pipes
+        ["vox", *words], cwd=root, env=ENVIRON, preexec_fn=hear_ctrl_c, **pipes
     ) as process:
         lines = [process.stdout.readline() for _ in range(after_lines)]
         time.sleep(delay)
@@ -68,6 +70,29 @@ def test_a_kill_at_a_random_moment_ends_in_the_undisturbed_bytes(tmp_path, undis
     assert run(root) in (STAGES[done:], STAGES[done + 1 :])
     assert fingerprint(root) == whole
     assert not list(root.rglob("*.partial"))
+
+
+@pytest.fixture(scope="module")
+def short_and_extended(tmp_path_factory):
+    """For each model: a run that its cap cut, and its bytes once it is extended to 300 steps."""
+    found = []
+    for env, changes in TASKS:
+        changes = changes | {"collect.max_steps": 60, "plan.updates": 20}
+        short = finished(tmp_path_factory.mktemp("short"), env, changes)
+        vox(longer := shutil.copytree(short, short.with_suffix(".longer")), "extend", "300")
+        assert metrics(longer)["steps"] > metrics(short)["steps"]
+        found.append((short, fingerprint(longer)))
+    return found
+
+
+@pytest.mark.parametrize("trial", range(KILLS))
+def test_a_kill_during_an_extension_changes_no_byte(tmp_path, short_and_extended, trial):
+    rng, (short, whole) = random.Random(trial), short_and_extended[trial % len(TASKS)]
+    root, after = shutil.copytree(short, tmp_path / "run"), rng.randrange(len(STAGES) - 1)
+    delay = rng.uniform(0, 0.04 if after else 1.5)
+    assert stopped(root, after, delay, signal.SIGKILL, ("extend", "300"))[2] == -signal.SIGKILL
+    vox(root, "extend", "300")
+    assert fingerprint(root) == whole
 
 
 def test_a_kill_in_the_middle_of_a_write_leaves_no_final_name(tmp_path, lock_run):

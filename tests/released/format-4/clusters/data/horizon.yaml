@@ -1,0 +1,10 @@
+format_version: 4
+horizon: 2
+stride: 1
+recipe: f6b05df30841a2b9aedf6785ca2782334cfe09f226b83b16ef8dfd029eb2c85e
+environment: 618ab677590aa6254416df5bc53af42ea1259ac0c1fe6e84810bf206efa075ad
+notices: []
+sources: {}
+repeats: true
+bytes_per_observation: 32
+digest: 'f9eb0f18e191f7368c5826b26b0e3560a246aa86343438b9a9eabdf793039e51'

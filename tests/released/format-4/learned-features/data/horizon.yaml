@@ -1,0 +1,10 @@
+format_version: 4
+horizon: 1
+stride: 1
+recipe: 2932671ef6c7bb69f163d58627ece1a49fe2e65b630ac8ea5ae24b9de26e35d1
+environment: 46c1be1291dd40dfa872ccf30aa8edaa245cb0757171892507c9be8b9a2e8821
+notices: []
+sources: {}
+repeats: true
+bytes_per_observation: 24
+digest: 'e96f356eb7ae39ce15041d0ee137e89b3de12399957d2c35f15f60671a474109'
