@@ -121,6 +121,11 @@ def fingerprint(root):
     }
 
 
+def without_report(files):
+    """Of a `fingerprint`. The report lists the cap, even where that cut nothing."""
+    return {name: digest for name, digest in files.items() if name != "data/report.html"}
+
+
 def play(policy, env, horizon, episodes=1, /, **kwargs):
     """The mean return and the final observations, by `act` in a plain Gymnasium loop."""
     env = gym.make(

@@ -114,9 +114,14 @@ def test_an_id_that_the_script_registers_anew_is_explored_anew(tmp_path, monkeyp
         assert run.plan().act([0.0], 1) == digit
 
 
-def test_the_remedy_is_also_given_as_settings_that_help(tmp_path, capsys):
+def test_the_remedy_is_also_given_for_python_and_helps(tmp_path, capsys):
     explore = partial(vox_lib.explore, traps.PlainSafe, 3, max_steps=9, folder=tmp_path)
-    assert explore(settings=FEW).metrics["return"] == 0
+    assert (run := explore(settings=FEW)).metrics["return"] == 0
+    total = ast.literal_eval(capsys.readouterr().out.partition("From Python: run.extend")[2])
+    assert run.extend(total).metrics["return"] == 1
+
+    explore = partial(vox_lib.explore, traps.PlainSafe, 3, folder=tmp_path / "few")
+    assert explore(settings=FEW | {"collect.episodes": 1}).metrics["return"] == 0
     remedy = ast.literal_eval(capsys.readouterr().out.partition("explore's settings: ")[2])
     assert explore(settings=FEW | remedy).metrics["return"] == 1
     assert "explore's settings" not in capsys.readouterr().out

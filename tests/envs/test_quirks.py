@@ -62,8 +62,11 @@ def test_every_model_and_planner_does_without_the_dropped_episodes(tmp_path, how
 
 
 def test_dropping_gives_up_on_a_step_that_always_fails(tmp_path):
-    with pytest.raises(VoxError, match="(?s)200 episodes in a row failed.*sys.exit"):
-        finished(tmp_path, changes=settings("Quitter", {"rollouts.on_error": "drop"}))
+    dropping = {"rollouts.on_error": "drop"}
+    with pytest.raises(VoxError, match="(?s)200 episodes in a row failed.*NaN"):
+        finished(tmp_path / "a", changes=settings("Flaky", dropping), once_in=1, how="nan")
+    avoidable = finished(tmp_path / "b", changes=settings("Quitter", dropping))
+    assert [finding.kind for finding in vox_lib.load(avoidable).findings] == ["error"]
 
 
 def test_an_edit_to_a_class_that_nobody_registered_replays(tmp_path, monkeypatch):

@@ -94,5 +94,5 @@ def test_alpha_is_unknown_where_no_state_passes_the_floor(tmp_path):
 def test_no_evaluation_episodes_leave_only_the_cost(tmp_path):
     root = finished(tmp_path, "Corridor", {"evaluate.episodes": 0})
     cost = {"episodes": 360, "steps": 720}
-    said = {"states": 4, "finished": True, "model": "tabular", "warnings": []}
+    said = {"states": 4, "finished": True, "model": "tabular", "warnings": [], "findings": 0}
     assert metrics(root) == cost | said | {"return_predicted": pytest.approx(1)}

@@ -2,7 +2,17 @@
 
 import pytest
 import worlds
-from harness import change, dataset, explored, fingerprint, finished, metrics, run, verdict
+from harness import (
+    change,
+    dataset,
+    explored,
+    fingerprint,
+    finished,
+    metrics,
+    run,
+    verdict,
+    without_report,
+)
 
 import vox_lib
 
@@ -49,8 +59,8 @@ def test_raising_it_replays_only_what_it_cut(tmp_path):
     root = explored(tmp_path / "cut", "Ladder", changes={"collect.max_steps": first + 9, **QUIET})
     change(root, {"collect.max_steps": 10**5})
     assert run(root)[0] == "collect@5"
-    assert fingerprint(root) == fingerprint(whole)
+    assert without_report(fingerprint(root)) == without_report(fingerprint(whole))
     change(root, {"collect.max_steps": metrics(whole)["steps"]})
-    assert run(root) == []
+    assert run(root) == ["report"]
     change(root, {"collect.max_steps": metrics(whole)["steps"] - 1})
     assert run(root)[0] == "collect@8"

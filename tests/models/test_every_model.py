@@ -16,6 +16,7 @@ from model_checks import CHECKS
 from toy_model.policy import Greedy
 
 import vox_lib
+from vox_lib.artifacts.names import STAGE_OF
 from vox_lib.artifacts.store import Store
 from vox_lib.errors import VoxError
 from vox_lib.models import interface
@@ -136,12 +137,17 @@ def test_a_stages_revision_covers_each_part_that_it_calls(tmp_path, monkeypatch,
             called.add((stages[-1], Path(self.module.__file__)))
             return getattr(self.module, name)
 
-    def noting(workspace, stage, layer):
-        stages.append(stage)
-        return run_stage(workspace, stage, layer)
+    def noting(workspace, name):
+        stages.append(STAGE_OF[name.kind])
+        return run_stage(workspace, name)
+
+    def reporting(workspace, report=runner._report):
+        stages.append("report")
+        return report(workspace)
 
     monkeypatch.setattr(interface, "importlib", mock.Mock(import_module=Watched))
     monkeypatch.setattr(runner, "_run", noting)
+    monkeypatch.setattr(runner, "_report", reporting)
     run(project(tmp_path, env, {"collect.episodes": "auto", "plan.method": "psdp"}))
     assert {stage for stage, _ in called} == set(STAGES)
     for stage, path in called:

@@ -65,7 +65,7 @@ def test_a_higher_cap_replays_only_the_layer_that_it_cut(tmp_path):
     change(root, {"collect.max_steps": 10**5})
     output = command(root, "dvc", "repro")
     assert "collect.py 1\ntaken from DVC's cache" in output
-    assert len(re.findall(r"^\d+ episodes, \d+ steps$", output, re.MULTILINE)) == 1
+    assert len(re.findall(r"^\d+ episodes, \d+ steps; best", output, re.MULTILINE)) == 1
     assert "left nothing untried" in output
     assert fingerprint(root) == fingerprint(whole)
     assert "episodes, " in command(root, "dvc", "repro", "--force", "--single-item", "collect@1")

@@ -147,7 +147,7 @@ def test_a_full_disk_keeps_the_old_file(lock_copy, monkeypatch):
     change(lock_copy, {"evaluate.floor": 0.1})
     with (
         monkeypatch.context() as patch,
-        pytest.raises(VoxError, match="metrics.json: No space left"),
+        pytest.raises(VoxError, match="findings.json: No space left"),
     ):
         patch.setattr(os, "fsync", full)
         run(lock_copy)

@@ -18,6 +18,7 @@ from harness import (
     metrics,
     project,
     release,
+    without_report,
 )
 
 import vox_lib
@@ -130,7 +131,7 @@ def test_edits_and_settings_that_cannot_matter_play_nothing(root):
     assert played(root, *REPRO) == played(root, *RUN) == 0
     change(root, {"spanner.psdp_episodes": 7, "collect.max_steps": 10**6, "plan.episodes": 5})
     assert played(root, *REPRO) == played(root, *RUN) == 0
-    assert fingerprint(root) == before
+    assert without_report(fingerprint(root)) == without_report(before)
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def seen(root, width):
 
 @pytest.mark.skipif(not BROWSER, reason="it needs Chromium on the PATH")
 def test_a_browser_draws_the_main_figures_in_order_wide_and_narrow(tmp_path):
-    finished(tmp_path, "FrozenLake-v1")
+    finished(tmp_path, "FrozenLake-v1", {"horizon": 6}, is_slippery=False)
     order = [
         "The planned policy",
         "Its return",

@@ -116,7 +116,7 @@ def test_a_reward_past_the_horizon_is_not_seen_and_a_longer_one_finds_it(tmp_pat
 @pytest.mark.long
 def test_a_reward_that_needs_a_sequence_is_not_seen_and_a_history_finds_it(tmp_path):
     root = explored(tmp_path, "traps:Knock-v0", 5, SMALL_NETWORK | {"evaluate.episodes": 20})
-    assert_warned(root, "no_reward_seen")
+    assert metrics(root)["warnings"] == ["no_reward_seen"] and "No step paid" in verdict(root)
     assert "features.history" in verdict(root) and remedied(root) == 1
 
 
@@ -129,8 +129,9 @@ def test_a_network_that_is_no_better_than_random_is_mended_by_extra_steps(tmp_pa
 
 
 @pytest.mark.long
-def test_learned_features_that_leave_room_say_so_and_more_data_narrows_it(tmp_path):
+def test_learned_features_that_leave_room_say_so_and_more_data_narrows_it(tmp_path, monkeypatch):
     """So few episodes allow no dry run and no second fit, which could give a warning."""
+    monkeypatch.setattr("vox_lib.verdict.warnings.overlooked_column", lambda *given: None)
     changes = {"collect.episodes": 300, "evaluate.episodes": 99}
     root = explored(tmp_path, "vox/Smooth-v0", 2, changes)
     before = metrics(root)["return"]

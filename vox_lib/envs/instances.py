@@ -4,7 +4,8 @@ So a simulator that allows only a few instances, or only one ever, is never aske
 """
 
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
@@ -125,10 +126,22 @@ def lend(recipe: Env, count: int = 1) -> list[Instance]:
     return _pool.alive[:count]
 
 
-def close_all(collect: bool = False) -> None:
-    """With `collect` they are also freed now, since some let go of their engine only then."""
-    while _pool.alive:
+@contextmanager
+def new_one(recipe: Env) -> Iterator[Instance]:
+    """Of those that were lent, only the first stays. So it needs room for no more than two."""
+    _close_from(1)
+    with closing((instance := Instance.of(recipe)).env):
+        yield instance
+
+
+def _close_from(place: int) -> None:
+    while len(_pool.alive) > place:
         with users_code("Closing the environment"):
             _pool.alive.pop().env.close()
+
+
+def close_all(collect: bool = False) -> None:
+    """With `collect` they are also freed now, since some let go of their engine only then."""
+    _close_from(0)
     if collect:
         gc.collect()

@@ -1,7 +1,7 @@
 """Playing leads again, and shortening them, within a budget of steps."""
 
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from vox_lib.data.arrays import Array, Rng
 from vox_lib.data.experience import Experience
+from vox_lib.envs import instances
 from vox_lib.envs.description import Environment
-from vox_lib.envs.instances import Instance
 from vox_lib.errors import VoxError
 from vox_lib.findings.lead import Lead
 from vox_lib.findings.routes import Routes
@@ -99,13 +99,8 @@ class Search:
 
     def _shows_anew(self, lead: Lead, trace: Trace) -> bool:
         """In a new instance if one can be made, since a used one may keep a state past `reset`."""
-        script, replayer = script_of(trace.actions, self._space), self._replayer
-        with suppress(VoxError):
-            if self._environment.instances > 1:
-                with closing((instance := Instance.of(self._environment.recipe)).env):
-                    return (
-                        Replayer(self._environment, instance)
-                        .play(trace.seed, script, lead.shows)
-                        .is_shown
-                    )
-        return replayer.play(trace.seed, script, lead.shows).is_shown
+        script, environment = script_of(trace.actions, self._space), self._environment
+        if environment.instances > 1:
+            with suppress(VoxError), instances.new_one(environment.recipe) as new:
+                return Replayer(environment, new).play(trace.seed, script, lead.shows).is_shown
+        return self._replayer.play(trace.seed, script, lead.shows).is_shown

@@ -1,6 +1,6 @@
 """What an environment renders or shows, as RGB frames of bytes that are small enough to store."""
 
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -29,9 +29,15 @@ def as_observed(layout: Layout, values: Array) -> list[Array | None]:
     return []
 
 
-def is_shown(frame: Array | None) -> TypeGuard[Array]:
-    """A frame of one colour is not. A renderer that fails in silence gives such frames."""
-    return frame is not None and bool((frame != frame[0, 0]).any())
+def not_blank(frames: dict[int, Array | None]) -> dict[int, Array]:
+    """A renderer that fails in silence gives frames of one colour.
+
+    Those are kept only if all frames are so and their colours differ, as a lamp's do.
+    """
+    drawn = {key: frame for key, frame in frames.items() if frame is not None}
+    varied = {key: frame for key, frame in drawn.items() if (frame != frame[0, 0]).any()}
+    is_lamp = not varied and len({frame[0, 0].tobytes() for frame in drawn.values()}) > 1
+    return drawn if is_lamp else varied
 
 
 def of_one_size(frames: list[Array]) -> list[Array]:

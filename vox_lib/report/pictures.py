@@ -18,7 +18,7 @@ from vox_lib.envs.simulator import Simulator
 from vox_lib.errors import VoxError
 from vox_lib.policies.protocol import BatchPolicy, stops
 from vox_lib.policies.scripts import Scripts
-from vox_lib.report.frames import as_observed, as_rendered, is_shown, of_one_size
+from vox_lib.report.frames import as_observed, as_rendered, not_blank, of_one_size
 from vox_lib.rollouts.replayer import Trace
 
 _MOST_FRAMES = 50  # A longer episode skips steps. Drawing one often takes longer than ten steps.
@@ -83,16 +83,16 @@ def _film(
     with _studio(environment) as simulator:
         if simulator:
             shots = _shots(simulator, policy, seed, length, rng, lambda step: step % every == 0)
-    shots = [shot for shot in shots if is_shown(shot.frame)]
-    if not shots:
-        observed = _seen_shots(environment, seen, every)
-        shots = [shot for shot in observed if is_shown(shot.frame)] or observed
+    if not (frames := not_blank({shot.step: shot.frame for shot in shots})):
+        shots = _seen_shots(environment, seen, every)
+        frames = not_blank({shot.step: shot.frame for shot in shots})
+    shots = [shot for shot in shots if shot.step in frames or not frames]
     arrays = {
         "steps": np.array([s.step for s in shots]),
         "earned": np.array([s.earned for s in shots]),
     }
-    if frames := [shot.frame for shot in shots if is_shown(shot.frame)]:
-        return arrays | {"frames": np.array(of_one_size(frames))}
+    if frames:
+        return arrays | {"frames": np.array(of_one_size([*frames.values()]))}
     values = np.array([shot.values for shot in shots])
     most_varied = np.argsort(-np.ptp(values.astype(float), axis=0), kind="stable")
     return arrays | {"observations": values[:, np.sort(most_varied[:_MOST_COLUMNS])]}
@@ -112,14 +112,12 @@ def pictures(
             script = Scripts.of([actions], environment.spaces.actions)
             seed = recording.seeds[episode]
             [last] = _shots(simulator, script, seed, len(actions), rng, lambda step: False)
-            has_arrived = digests(last.values[None])[0] == experience.keys[experience.after[step]]
-            if has_arrived and is_shown(last.frame):
+            if digests(last.values[None])[0] == experience.keys[experience.after[step]]:
                 drawn[step] = last.frame
     images = as_observed(
         environment.spaces.observations, experience.values(experience.after[steps])
     )
-    observed = dict(zip(steps, images, strict=False))
-    return {step: frame for step, frame in (drawn or observed).items() if is_shown(frame)}
+    return not_blank(drawn) or not_blank(dict(zip(steps, images, strict=False)))
 
 
 @contextmanager

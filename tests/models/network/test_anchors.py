@@ -83,7 +83,7 @@ def test_replearn_parts_squares_that_a_wall_parts(hall, tmp_path):
 
 
 def test_the_verdict_says_when_the_cover_gets_to_less_than_random_play(tmp_path):
-    changes = {"explorer": "test_anchors:stay_at_home", "collect.max_steps": 1200}
+    changes = {"explorer": "test_anchors:stay_at_home", "collect.max_steps": 4000}
     root = finished(tmp_path, HALL, EXPLORED | changes | {"collect.stride": H})
     assert "last cover gets to less than random play" in verdict(root)
     assert len(dataset(root, 1, "cover", "anchor_steps")) == 1

@@ -142,7 +142,7 @@ def test_a_continuous_state_shares_the_cap_under_a_table_too(tmp_path):
     root = finished(tmp_path, "MountainCar-v0", changes | {"evaluate.episodes": 0})
     assert metrics(root)["model"] == "tabular" and metrics(root)["steps"] > 1400
     assert keeps_to_shares(steps_by_group(root), 1500)
-    assert not metrics(root)["finished"] and "all layers share it" in verdict(root)
+    assert not metrics(root)["finished"] and "Try: vox extend" in verdict(root)
 
 
 def test_a_stride_of_1_serves_when_a_share_is_shorter_than_an_episode(tmp_path):

@@ -91,10 +91,11 @@ def test_a_continuous_state_whose_dynamics_change_is_not_pooled(tmp_path):
     assert "do not repeat" in verdict(explored(tmp_path, "Slope", 10, changes, flips=True))
 
 
-def test_an_observation_is_stored_once_and_no_model_holds_one(tmp_path):
+def test_an_observation_is_stored_once_a_file_and_no_model_holds_one(tmp_path):
     root = explored(tmp_path, "Posters", 6, top=6)
     stored = [dataset(root, h, "transitions", "states/observations") for h in range(1, 7)]
-    assert sum(map(len, stored)) == 7
+    assert all(len(rows) == len(np.unique(rows, axis=0)) <= 7 for rows in stored)
+    assert sum(dataset(root, h, "transitions", "episodes/new").sum() for h in range(1, 7)) == 7
     with h5py.File(root / "data/policy.h5") as file:
         assert file["map/names"].shape == (7,)
     policy = vox_lib.load_policy(root / "data/policy.h5")

@@ -107,7 +107,13 @@ def _seekers(steering: _Steering, experience: Experience, collection: Collection
         longest_roll_in = 0
     heads = _WITH_ENDINGS if (experience.endings == Ending.TERMINATED).any() else (NOVELTY,)
     return Seekers(
-        collection.cover.policies, longest_roll_in, network, heads, horizon, has_plain=True
+        collection.cover.policies,
+        longest_roll_in,
+        network,
+        heads,
+        horizon,
+        has_plain=True,
+        has_holds=True,
     )
 
 

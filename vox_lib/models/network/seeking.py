@@ -10,6 +10,7 @@ from vox_lib.data.arrays import Array, Observations, Rng, digests
 from vox_lib.data.experience import Experience
 from vox_lib.models.network.action_codes import RowCodes
 from vox_lib.models.network.checkpoint import Checkpoint
+from vox_lib.models.network.holds import Holds
 from vox_lib.models.network.navigator import AnchorPolicies
 from vox_lib.models.network.noise import Noise
 from vox_lib.models.network.policies import NOISE, best_allowed, standardised
@@ -43,6 +44,7 @@ class Seekers:
     horizon: int
     greedy_share: float = 0.0  # Of the episodes. They get no random action and no noise.
     has_plain: bool = False
+    has_holds: bool = False  # If actions are not listed.
 
     def __len__(self) -> int:
         return len(self.cover) + self.has_plain
@@ -80,6 +82,7 @@ class _Episodes:
     roll_in: Array | None = None  # The last layer of each one's, as far as is known.
     nearest: Array | None = None  # That each has come to its anchor.
     habits: _Habits | None = None
+    holds: Holds | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +110,10 @@ class _Seeking:
             memory.roll_in = rolls * rng.integers(self.seekers.longest_roll_in + 1, size=count)
             if isinstance(self.seekers.cover, AnchorPolicies):
                 memory.roll_in, memory.nearest = rolls * 1, np.full(count, np.inf)
+            if self.seekers.has_holds and isinstance(codes, RowCodes):
+                is_steered = np.broadcast_to(~self.is_plain, count)
+                space, horizon = self.seekers.network.actions, self.seekers.horizon
+                memory.holds = Holds.drawn(space, is_steered, horizon, rng)
         if memory.nearest is not None:
             self._prolong_roll_ins(observations, layers, memory)
         if layers[0] % _HABIT_STEPS == 1:
@@ -117,6 +124,9 @@ class _Seeking:
             actions = codes.rows(self._codes(codes, views, steered, memory, rng))
         else:
             actions = self._listed(observations, views, steered, memory, rng)
+        if memory.holds:
+            held = memory.holds.are_on(observations, layers, memory.roll_in)
+            actions[held] = memory.holds.actions[held]
         if rolling.any():
             rolled, memory.of_cover = self.cover.act(observations, layers, memory.of_cover, rng)
             actions[rolling] = rolled[rolling]

@@ -19,7 +19,7 @@ BUILT_IN = "environments"
 REVISIONS = {
     BUILT_IN: 1,
     "describe": 10,
-    "collect": 16,
+    "collect": 17,
     "learn": 15,
     "spanner": 11,
     "cover": 9,
