@@ -130,8 +130,8 @@ def test_a_network_that_is_no_better_than_random_is_mended_by_extra_steps(tmp_pa
 
 @pytest.mark.long
 def test_learned_features_that_leave_room_say_so_and_more_data_narrows_it(tmp_path, monkeypatch):
-    """So few episodes allow no dry run and no second fit, which could give a warning."""
-    monkeypatch.setattr("vox_lib.verdict.warnings.overlooked_column", lambda *given: None)
+    """Whether so poor a policy also gets a warning is up to rounding, and no matter here."""
+    monkeypatch.setattr("vox_lib.verdict.judge.warnings_about", lambda *given: [])
     changes = {"collect.episodes": 300, "evaluate.episodes": 99}
     root = explored(tmp_path, "vox/Smooth-v0", 2, changes)
     before = metrics(root)["return"]

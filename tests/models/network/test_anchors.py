@@ -28,7 +28,7 @@ EXPLORED = {
 }
 
 
-def stay_at_home(oracles, settings):
+def one_anchor(oracles, settings):
     """An explorer whose one anchor is the stored steps' commonest state."""
     return Selection(oracles.maximise([LinearReward(oracles.estimate([()])[0].mean())]))
 
@@ -83,8 +83,9 @@ def test_replearn_parts_squares_that_a_wall_parts(hall, tmp_path):
 
 
 def test_the_verdict_says_when_the_cover_gets_to_less_than_random_play(tmp_path):
-    changes = {"explorer": "test_anchors:stay_at_home", "collect.max_steps": 4000}
-    root = finished(tmp_path, HALL, EXPLORED | changes | {"collect.stride": H})
+    changes = {"explorer": "test_anchors:one_anchor", "collect.max_steps": 3000}
+    field = {"desc": ["SFFFF", *["FFFFF"] * 4], "is_slippery": False}  # No way crosses it all.
+    root = finished(tmp_path, "FrozenLake-v1", EXPLORED | changes | {"collect.stride": H}, **field)
     assert "last cover gets to less than random play" in verdict(root)
     assert len(dataset(root, 1, "cover", "anchor_steps")) == 1
 

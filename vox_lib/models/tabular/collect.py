@@ -148,9 +148,8 @@ class _CollectionLoop:
 
     def _batch_size(self) -> int:
         steps = max(_BATCH_SHARE * len(self.experience), _MIN_BATCH_STEPS)
-        length = max(
-            self.experience.lengths[-_RECENT_EPISODES:].mean(), self.collection.config.last
-        )
+        recent = self.experience.lengths[-_RECENT_EPISODES:]  # None, if all were dropped.
+        length = max(recent.mean() if len(recent) else 0, self.collection.config.last)
         return _in_lanes(int(steps / length))
 
     def _lookahead(self) -> int:
