@@ -55,6 +55,9 @@ class _CollectionLoop:
         """Play batches until the layer is done. False if the data now call for another model."""
         config = self.collection.config
         while self.collection.is_open:
+            if not len(self.experience.lengths):  # All were dropped, so there is nothing to count.
+                self.collection.play(self.collection.allot(LANES), 0)
+                continue
             evidence = self.evidence.current()
             if select_model(evidence) != NAME:
                 return False
@@ -148,8 +151,9 @@ class _CollectionLoop:
 
     def _batch_size(self) -> int:
         steps = max(_BATCH_SHARE * len(self.experience), _MIN_BATCH_STEPS)
-        recent = self.experience.lengths[-_RECENT_EPISODES:]  # None, if all were dropped.
-        length = max(recent.mean() if len(recent) else 0, self.collection.config.last)
+        length = max(
+            self.experience.lengths[-_RECENT_EPISODES:].mean(), self.collection.config.last
+        )
         return _in_lanes(int(steps / length))
 
     def _lookahead(self) -> int:
