@@ -105,7 +105,8 @@ def _seekers(steering: _Steering, experience: Experience, collection: Collection
         longest_roll_in = min(collection.config.first - 1, longest_roll_in)
     if network.shape.history:  # An anchor is one observation, which then does not tell the state.
         longest_roll_in = 0
-    heads = _WITH_ENDINGS if (experience.endings == Ending.TERMINATED).any() else (NOVELTY,)
+    terminated = int(np.sum(experience.endings == Ending.TERMINATED))
+    heads = _WITH_ENDINGS if terminated else (NOVELTY,)
     return Seekers(
         collection.cover.policies,
         longest_roll_in,
@@ -113,7 +114,8 @@ def _seekers(steering: _Steering, experience: Experience, collection: Collection
         heads,
         horizon,
         has_plain=True,
-        has_holds=True,
+        # Where most episodes end early, as a robot's do when it falls, a hold ends one sooner.
+        has_holds=terminated < len(experience.endings) / 2,
     )
 
 
