@@ -75,12 +75,11 @@ def measure(trial: Trial) -> Result:
             return result
         if result["model"] != "network" and task.startswith(("minigrid:", "Taxi", "tasks:")):
             result |= _probe(root, "saved", 0, environ)
-        return result | _truth(root, PRESETS[trial.preset] | changes, result, environ)
+        return result | _truth(root, task, result, environ)
 
 
-def _truth(root: Path, settings: Result, result: Result, environ: dict[str, str]) -> Result:
+def _truth(root: Path, task: str, result: Result, environ: dict[str, str]) -> Result:
     """The `best` return where it is known, and a `true_return` where the measured one is noisy."""
-    task = settings.get("env.id", "vox/")
     if task == "vox/Signed-v0":
         best = _best_return(root)
         return {"best": best, "share_of_best": result["return"] / best}
@@ -88,12 +87,6 @@ def _truth(root: Path, settings: Result, result: Result, environ: dict[str, str]
         return _probe(root, "precise", 0, environ)
     if "Sepsis" in task:
         return _probe(root, "sepsis", 0, environ)
-    if task.startswith("FrozenLake") and not settings.get("env.wrappers"):
-        return _probe(root, "exact", 0, environ)
-    if task == "tasks:DeepSea-v0" and settings.get("env.kwargs", {}).get("windy"):
-        # The treasure pays 1 beside noise with a mean of 0, and each move to it fails once in N.
-        size = settings["env.kwargs"]["size"]
-        return {"best": (1 - 1 / size) ** (size - 1), "true_return": result["success"]}
     return {}
 
 

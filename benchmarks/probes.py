@@ -43,23 +43,6 @@ def saved(workspace: Workspace, steps: int) -> dict[str, float]:
     return {"success": score([env], horizon, one_by_one(policy.act), TEST_SEEDS)["success"]}
 
 
-def exact(workspace: Workspace, steps: int) -> dict[str, float]:
-    """The policy's return and the best one, by dynamic programming on a toy-text task's table."""
-    policy = vox_lib.load_policy(workspace.root / "data/policy.h5")
-    env: Any = _environment(workspace).unwrapped
-    own, best = np.zeros((2, len(env.P)))
-
-    def value(state: int, action: int, later: Array) -> float:
-        outcomes = env.P[state][action]
-        return float(sum(p * (paid + (not ends) * later[to]) for p, to, paid, ends in outcomes))
-
-    for layer in range(workspace.settings.horizon, 0, -1):
-        own = np.array([value(state, policy.act(state, layer), own) for state in env.P])
-        best = np.array([max(value(s, action, best) for action in env.P[s]) for s in env.P])
-    starts = env.initial_state_distrib
-    return {"true_return": float(starts @ own), "best": float(starts @ best)}
-
-
 def sepsis(workspace: Workspace, steps: int) -> dict[str, float]:
     """ICU-Sepsis's best return, by dynamic programming on its own tables."""
     env: Any = _environment(workspace).unwrapped
@@ -140,9 +123,7 @@ def runners(workspace: Workspace, steps: int) -> dict[str, float]:
 
 
 PROBES: dict[str, Callable[[Workspace, int], dict[str, Any]]] = {
-    **{
-        probe.__name__: probe for probe in (saved, exact, sepsis, precise, uniform, of_cover, goals)
-    },
+    **{probe.__name__: probe for probe in (saved, sepsis, precise, uniform, of_cover, goals)},
     **{probe.__name__: probe for probe in (by_hypothesis, at_random, runners)},
     "SAC": sac,
     **{name: partial(peer, name) for name in PEERS},

@@ -25,13 +25,13 @@ _COLUMNS = (
 
 
 def remedies(ledger: Ledger) -> Table:
-    rows = [["task", "remedy", "return", "after it", "random", "warnings after it"]]
+    rows = [["task", "remedy", "return", "after it", "random", "best", "warnings after it"]]
     for name in ("RepeatPreviousEasy, H=51", "ICU-Sepsis-v2, H=20"):
         if result := ledger.get(trial := Trial("lock", FIRST_SEED, PITFALLS[name])):
             mended = _remedied(ledger, trial)
             returns = [spread([run], "return") for run in (result, mended)]
-            random = spread([result], "return_random")
-            rows.append([name, f"`{_remedy(result)}`", *returns, random, codes(mended)])
+            bounds = [spread([result], key) for key in ("return_random", "best")]
+            rows.append([name, f"`{_remedy(result)}`", *returns, *bounds, codes(mended)])
     return rows
 
 

@@ -81,6 +81,14 @@ class Goal(Reach):
         return float(np.linalg.norm(achieved - desired) < 0.1)  # It takes no batch.
 
 
+class Falling(Reach):
+    """Each step terminates with a chance of a tenth, so few episodes last."""
+
+    def step(self, action):
+        seen, reward, *_ = super().step(action)
+        return seen, reward, bool(self.np_random.random() < 0.1), False, {}
+
+
 class Static(gym.Env):
     """1,000 new numbers at every step."""
 
@@ -97,5 +105,5 @@ class Static(gym.Env):
         return self.np_random.random(1000, F), 0.0, False, False, {}
 
 
-for _class in (Wide, MaskedHybrid, Switchboard, Resting, Buttons, Goal, Static):
+for _class in (Wide, MaskedHybrid, Switchboard, Resting, Buttons, Goal, Falling, Static):
     gym.register(f"{_class.__name__}-v0", entry_point=f"{__name__}:{_class.__name__}")

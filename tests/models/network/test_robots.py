@@ -69,6 +69,17 @@ def test_many_switches_need_no_table_of_actions(tmp_path):
     assert share_of_best(root, robots.Switchboard) >= 0.5
 
 
+@pytest.mark.parametrize(
+    ("task", "holds"), [("points:Reach-v0", True), ("robots:Falling-v0", False)]
+)
+def test_an_actor_holds_an_action_unless_most_episodes_end_early(tmp_path, task, holds):
+    root = finished(tmp_path, task, TINY | sized(32, 1500) | {"evaluate.episodes": 0})
+    actions = dataset(root, 17, "transitions", "episodes/actions")
+    is_repeat = (actions[1:] == actions[:-1]).all(axis=1)
+    is_inside = (np.abs(actions[1:]) < 1).all(axis=1)  # Clipping makes repeats too.
+    assert (is_repeat & is_inside).any() == holds
+
+
 def test_masks_hold_beside_a_box_with_history_extra_steps_and_psdp(tmp_path):
     """The environment raises at a masked action."""
     changes = TINY | {"horizon": 4, "plan.steps": 30}
