@@ -26,9 +26,12 @@ class Holds:
     lengths: Array  # 0 for an episode with none.
 
     @classmethod
-    def drawn(cls, space: Actions, is_steered: Array, horizon: int, rng: Rng) -> Self:
-        count = len(is_steered)
-        lengths = (is_steered & (rng.random(count) < _SHARE)) * (horizon // _HOLDS_IN_HORIZON)
+    def drawn(cls, space: Actions, is_steered: Array, horizon: int, rng: Rng) -> Self | None:
+        """None if the horizon has no room for one."""
+        count, length = len(is_steered), horizon // _HOLDS_IN_HORIZON
+        if not length:
+            return None
+        lengths = (is_steered & (rng.random(count) < _SHARE)) * length
         return cls(space, space.drawn(count, None, rng), rng.integers(horizon, size=count), lengths)
 
     def are_on(self, observations: Observations, layers: Array, roll_ins: Array) -> Array:
