@@ -30,7 +30,8 @@ _GROWTH, _NEW_STEPS = 0.15, 4000
 # last group for each root of all steps. That group's cover is the product, so it gets about half.
 _FOR_NEW_STEP, _AT_LAST = 0.25, 120
 # A young run's fit gets at least this, less its steps. Its networks start from nothing, and with
-# under some hundreds of gradient steps a cover gets nowhere.
+# under some hundreds of gradient steps a cover gets nowhere. Its last fit is as long as at this
+# many steps. A shorter one now and then leaves the navigator wrong, even among four states.
 _YOUNG = 5000
 _LISTED_SHARE = 0.6  # Of those. With no actor to trail its critic, fewer do.
 _REPLEARN_SHARE = 0.75  # Of the navigator's gradient steps.
@@ -79,7 +80,8 @@ class Mapping:
 
     def _updates(self, known: int) -> int:
         steps = len(self.experience)
-        own = _FOR_NEW_STEP * (steps - known) + self.is_last * _AT_LAST * math.sqrt(steps)
+        at_last = self.is_last * _AT_LAST * math.sqrt(max(steps, _YOUNG))
+        own = _FOR_NEW_STEP * (steps - known) + at_last
         share = _LISTED_SHARE if self.steering.actions.are_listed else 1
         return math.ceil(share * self._values.updates * max(own, _YOUNG - steps, 1))
 
