@@ -198,8 +198,9 @@ class Experience:
         owners, rows = owners[places], rows[places]
         like = self.blocks[owners[0] if len(keys) else -1].values
         values = np.empty((len(keys), like.shape[1]), like.dtype)
-        for owner in np.unique(owners):
-            values[owners == owner] = self.blocks[owner].values[rows[owners == owner]]
+        for owner in np.flatnonzero(np.bincount(owners)):
+            own = np.flatnonzero(owners == owner)
+            values[own] = self.blocks[owner].values.take(rows[own], axis=0)
         return values
 
 

@@ -12,7 +12,7 @@ import vox_lib
 from vox_lib.algorithms.feature_rewards import LinearReward
 from vox_lib.explorers import Selection
 from vox_lib.explorers.running import run_explorer
-from vox_lib.models.network.landmarks import Landmarks
+from vox_lib.models.network.landmarks import Landmarks, farthest_first
 from vox_lib.models.network.oracles import oracles_for
 from vox_lib.settings.schema import SpannerSettings
 
@@ -101,3 +101,12 @@ def test_each_explorer_anchors_a_policy_in_each_cluster_however_rare(explorer):
     chosen = run_explorer(explorer, oracles_for(landmarks, points), settings).policies
     assert set(clusters[landmarks.steps[np.ravel(chosen)]]) == set(range(6))
     assert len(set(rng.choice(clusters, 6))) < 4  # Anchors that are drawn evenly miss the rare.
+
+
+@pytest.mark.parametrize("size", [1, 2, 16])
+def test_each_landmark_is_the_farthest_from_those_before_it(size):
+    points = np.random.default_rng(0).normal(size=(300, size))
+    chosen, gaps = farthest_first(points, 40)
+    apart = np.minimum.accumulate(np.linalg.norm(points - points[chosen, None], axis=2))
+    assert chosen[1:] == apart.argmax(axis=1)[:-1].tolist()
+    assert gaps == pytest.approx(apart.max(axis=1))

@@ -20,7 +20,7 @@ REVISIONS = {
     BUILT_IN: 1,
     "describe": 10,
     "collect": 17,
-    "learn": 16,
+    "learn": 17,
     "spanner": 11,
     "cover": 9,
     "plan": 15,
