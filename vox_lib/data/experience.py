@@ -200,7 +200,7 @@ class Experience:
         values = np.empty((len(keys), like.shape[1]), like.dtype)
         for owner in np.flatnonzero(np.bincount(owners)):
             own = np.flatnonzero(owners == owner)
-            values[own] = self.blocks[owner].values.take(rows[own], axis=0)
+            values[own] = self.blocks[owner].values[rows[own]]
         return values
 
 
