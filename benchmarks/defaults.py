@@ -81,7 +81,7 @@ PAPER = {
 }
 
 
-def _results(ledger: Ledger, task: Task, seeds: int = _SEEDS, timed: int = 1) -> list[Result]:
+def _results(ledger: Ledger, task: Task, seeds: int = _SEEDS, timed: int = 0) -> list[Result]:
     return ledger.over_seeds(task.preset, seeds, task.changes, timed)
 
 
@@ -92,12 +92,12 @@ def _scored(found: list[Result], task: Task) -> list[str]:
 
 def outside(ledger: Ledger) -> Table:
     head = ["task", "model", "cap", "steps", "states", "result", "seeds at target"]
-    rows = [[*head, "α, worst layer", "finished", "s", "GB", "MB"]]
+    rows = [[*head, "α, worst layer", "finished", "CPU s", "GB", "MB"]]
     for name, task in OUTSIDE.items():
         found, cap = _results(ledger, task), task.changes["collect.max_steps"]
         sizes = [models(found), f"{cap:,}", spread(found, "steps"), spread(found, "states")]
         verdicts = [*_scored(found, task), spread(found, "worst_alpha"), finished(found)]
-        costs = [spread(found[:1], key) for key in ("seconds", "gb", "mb")]
+        costs = [spread(found[:1], key) for key in ("cpu", "gb", "mb")]
         rows.append([name, *sizes, *verdicts, *costs])
     return rows
 
@@ -131,7 +131,7 @@ def rich(ledger: Ledger) -> Table:
 def smooth_sizes(ledger: Ledger) -> Table:
     rows = [["size", "result", "seeds at target"]]
     for name, task in SMOOTH_SIZES.items():
-        rows.append([name, *_scored(_results(ledger, task, 3, timed=0), task)])
+        rows.append([name, *_scored(_results(ledger, task, 3), task)])
     return rows
 
 
@@ -139,7 +139,7 @@ def paper(ledger: Ledger) -> Table:
     keys = ["alpha", "alpha_theorem", "alpha_uniform"]
     rows = [["task", "episodes", "PSDP's policy", "seeds at target", "α", "1/(8Ad)", "uniform α"]]
     for name, task in PAPER.items():
-        found = _results(ledger, task, _SEEDS if task.changes else 1, timed=0)
+        found = _results(ledger, task, _SEEDS if task.changes else 1)
         alphas = [spread(found, key) for key in keys]
         rows.append([name, spread(found, "episodes"), *_scored(found, task), *alphas])
     return rows
