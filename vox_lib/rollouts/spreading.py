@@ -20,9 +20,9 @@ from vox_lib.errors import VoxError
 from vox_lib.rollouts.chunks import Chunk, Episodes, play_chunk
 
 ATTEMPTS = 3  # A worker may die once by accident. Repeated deaths point to the environment.
-# Seconds that messages may cost a fast simulator. Whole chunks have a cost too: a worker must
-# import what the policy needs.
-_MOST_LOST = 1.0
+# Seconds that messages may cost a fast simulator. It takes hundreds of steps to lose so much, so
+# one late answer does not stop the spreading of a slow one.
+_MOST_LOST = 0.25
 KEEPS_DYING = (
     f"A worker died {ATTEMPTS} times on the same episodes: the environment crashes its process or "
     "runs out of memory. Set rollouts.backend=inline to watch it happen."

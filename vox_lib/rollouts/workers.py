@@ -1,5 +1,6 @@
 """Rollouts in local worker processes."""
 
+import gc
 import multiprocessing
 import os
 import queue
@@ -83,6 +84,7 @@ def _serve(connection: Connection, environment: Environment | None) -> None:
                 error.add_note(f"In a worker:\n{traceback.format_exc()}")
         connection.send(result)
     instances.close_all()
+    gc.freeze()  # Else Python walks every object as it exits, while the run waits.
 
 
 class _Process:
