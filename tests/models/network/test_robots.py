@@ -1,6 +1,7 @@
 """Whole runs on tasks with continuous actions, goals and images."""
 
 import json
+from unittest import mock
 
 import h5py
 import minari
@@ -13,6 +14,7 @@ from harness import change, dataset, fingerprint, finished, metrics, play, proje
 
 import vox_lib
 from vox_lib.errors import VoxError
+from vox_lib.models.network.navigator import AnchorPolicies
 from vox_lib.pipeline.runner import run_all
 from vox_lib.workspace.workspace import Workspace
 
@@ -70,14 +72,17 @@ def test_many_switches_need_no_table_of_actions(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("task", "holds"), [("points:Reach-v0", True), ("robots:Falling-v0", False)]
+    ("task", "lasts"), [("points:Reach-v0", True), ("robots:Falling-v0", False)]
 )
-def test_an_actor_holds_an_action_unless_most_episodes_end_early(tmp_path, task, holds):
-    root = finished(tmp_path, task, TINY | sized(32, 1500) | {"evaluate.episodes": 0})
+def test_an_actor_holds_and_rolls_in_unless_most_episodes_end_early(tmp_path, task, lasts):
+    choose = AnchorPolicies.choose  # With no evaluation, only a roll-in plays the cover.
+    with mock.patch.object(AnchorPolicies, "choose", autospec=True, side_effect=choose) as asked:
+        root = finished(tmp_path, task, TINY | sized(32, 1500) | {"evaluate.episodes": 0})
+    assert asked.called == lasts
     actions = dataset(root, 17, "transitions", "episodes/actions")
     is_repeat = (actions[1:] == actions[:-1]).all(axis=1)
     is_inside = (np.abs(actions[1:]) < 1).all(axis=1)  # Clipping makes repeats too.
-    assert (is_repeat & is_inside).any() == holds
+    assert (is_repeat & is_inside).any() == lasts
 
 
 def test_masks_hold_beside_a_box_with_history_extra_steps_and_psdp(tmp_path):

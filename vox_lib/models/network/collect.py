@@ -103,9 +103,13 @@ def _seekers(steering: _Steering, experience: Experience, collection: Collection
     longest_roll_in = int(_ROLL_IN_SHARE * horizon)
     if not isinstance(collection.cover.policies, AnchorPolicies):  # Those of another model.
         longest_roll_in = min(collection.config.first - 1, longest_roll_in)
-    if network.shape.history:  # An anchor is one observation, which then does not tell the state.
-        longest_roll_in = 0
     terminated = int(np.sum(experience.endings == Ending.TERMINATED))
+    # An actor whose episodes mostly end early, as a robot's do when it falls, gets no hold and no
+    # roll-in. A hold ends one sooner, and with roll-ins Walker2d's plans earned half as much.
+    falls = not network.actions.are_listed and terminated >= len(experience.endings) / 2
+    # An anchor is one observation, which does not tell the state where a history is needed.
+    if falls or network.shape.history:
+        longest_roll_in = 0
     heads = _WITH_ENDINGS if terminated else (NOVELTY,)
     return Seekers(
         collection.cover.policies,
@@ -114,8 +118,7 @@ def _seekers(steering: _Steering, experience: Experience, collection: Collection
         heads,
         horizon,
         has_plain=True,
-        # Where most episodes end early, as a robot's do when it falls, a hold ends one sooner.
-        has_holds=terminated < len(experience.endings) / 2,
+        has_holds=not falls,
     )
 
 

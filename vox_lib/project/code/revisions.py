@@ -19,7 +19,7 @@ BUILT_IN = "environments"
 REVISIONS = {
     BUILT_IN: 1,
     "describe": 10,
-    "collect": 17,
+    "collect": 18,
     "learn": 17,
     "spanner": 11,
     "cover": 9,
