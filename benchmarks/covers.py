@@ -5,7 +5,7 @@ from benchmarks.cells import Table, each_seed
 from benchmarks.ledger import Ledger
 from benchmarks.measuring import Result
 
-_SEEDS = 2
+_SEEDS, _HOPPER_SEEDS = 2, 5  # On Hopper, the novelty policy's cells vary threefold between runs.
 # An ablation needs no plan. Under `auto`, its setting would pick `layerwise`.
 _ABLATED: Result = {"features.model": "network", "plan.updates": 1, "evaluate.episodes": 0}
 _VARIANTS: dict[str, Result] = {
@@ -30,7 +30,8 @@ _MEASURES = {
 def network_parts(ledger: Ledger) -> Table:
     rows = [["measure", *_VARIANTS, "the novelty policy", "random play"]]
     for name, (changes, key) in _MEASURES.items():
-        found = [ledger.over_seeds("lock", _SEEDS, changes | own) for own in _VARIANTS.values()]
+        seeds = _HOPPER_SEEDS if changes is _HOPPER else _SEEDS
+        found = [ledger.over_seeds("lock", seeds, changes | own) for own in _VARIANTS.values()]
         others = ["-", "-"]
         if key == "cover_cells":
             others = [each_seed(found[0], f"{policy}_cells") for policy in ("novelty", "random")]
