@@ -13,7 +13,7 @@ from vox_lib.rollouts import spreading
 from vox_lib.rollouts.chunks import Chunk, RolloutConfig
 from vox_lib.workspace.workspace import Workspace
 
-MESSAGE = 0.05
+MESSAGE = spreading._MOST_LOST / 20  # A chunk has 12 answers, so the second uses up the allowance.
 
 
 class Worker:
