@@ -86,11 +86,13 @@ class AdamW:
         return arrays | {"steps": np.array(self.steps)}
 
     def load(self, state: Mapping[str, Array], named: Mapping[str, Tensor]) -> None:
+        """A moment that `state` lacks starts at 0."""
         if not state:
             return
         self.steps = int(state["steps"])
         for name, moment in self._moments(named).items():
-            copy_overlap(moment, torch.tensor(state[name]).view(torch.bfloat16))
+            if name in state:
+                copy_overlap(moment, torch.tensor(state[name]).view(torch.bfloat16))
         for count in self._counts:
             count.fill_(self.steps)
 

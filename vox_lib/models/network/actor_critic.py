@@ -34,7 +34,7 @@ class ActorCritic(Network):
             self.heads.bias[: shape.heads] = FIRST_LOGIT
             # As if the action were among the first layer's inputs.
             self.action_input.weight *= min(self.codes.size / self.input_size, 1) ** 0.5
-        self.load()
+        self.load(start)
 
     def states(self, encoded: Encoded) -> Tensor:
         inputs = self.inputs(encoded)

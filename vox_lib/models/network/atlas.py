@@ -18,13 +18,15 @@ class Atlas:
     navigator: Navigator
     landmarks: Landmarks
     steps: int  # That it was trained on: the run's first so many.
+    group: int  # Whose `learn` fitted it. It may serve the next few groups too.
 
     def state(self) -> State:
         (spec, arrays), landmarks = self.navigator.state(), self.landmarks
         arrays = {f"navigator/{name}": array for name, array in arrays.items()}
         arrays |= {f"landmarks/{name}": getattr(landmarks, name) for name in _OF_LANDMARKS}
         kernel = {"dim": landmarks.dim, "width": landmarks.width}
-        return {"navigator": spec, "landmarks": kernel, "steps": self.steps}, arrays
+        fitted = {"steps": self.steps, "group": self.group}
+        return {"navigator": spec, "landmarks": kernel} | fitted, arrays
 
     @classmethod
     def from_state(
@@ -34,4 +36,4 @@ class Atlas:
         navigator = Navigator.from_state(spec["navigator"], own, actions, allow_import)
         stored = {name: arrays[f"landmarks/{name}"] for name in _OF_LANDMARKS}
         landmarks = Landmarks(**stored | spec["landmarks"])
-        return cls(navigator, landmarks, spec["steps"])
+        return cls(navigator, landmarks, spec["steps"], spec["group"])

@@ -4,6 +4,8 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from vox_lib.artifacts.checkpoint import State
 from vox_lib.artifacts.hdf5 import below
 from vox_lib.data.arrays import Array
@@ -70,3 +72,17 @@ class Checkpoint:
 
     def for_acting(self) -> Self:
         return replace(self, optimiser={})
+
+    def for_storing(self) -> Self:
+        """Checkpoints are most of a run's files, so each leaves out what hardly matters.
+
+        Half precision moves a weight far less than a gradient step does. A user's module may hold
+        exact values, so it stays whole. Adam's momentum is rebuilt in about ten steps.
+        """
+        halved = {
+            name: array.astype(np.float16)
+            for name, array in self.weights.items()
+            if array.ndim > 1 and not (self.shape.module and name.startswith("fronts."))
+        }
+        lasting = {k: v for k, v in self.optimiser.items() if not k.startswith("means/")}
+        return replace(self, weights=self.weights | halved, optimiser=lasting)

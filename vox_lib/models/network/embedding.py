@@ -33,7 +33,7 @@ class Embedding(Trunk):
         self.register_buffer("moves", torch.zeros(len(start.inputs)))
         self.register_buffer("centre", torch.zeros(SIZE))
         self.register_buffer("unit", torch.ones(1))
-        self.load()
+        self.load(start)
 
     def forward(self, rows: Array) -> tuple[Tensor, Tensor]:
         """For packed observations: their points, and what the fronts make of them."""

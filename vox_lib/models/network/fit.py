@@ -28,8 +28,8 @@ from vox_lib.workspace.workspace import Workspace
 
 
 def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, State]:
-    store = workspace.store
-    rng = workspace.rng(Stream.LEARN, store.group_of(layer))
+    store, group = workspace.store, workspace.store.group_of(layer)
+    rng = workspace.rng(Stream.LEARN, group)
     experience, horizon = store.experience(layer), evidence.context["horizon"]
     start, known = _start(workspace, layer, horizon)
     replay = Replay(experience, start.shape, known)
@@ -41,12 +41,12 @@ def fit(workspace: Workspace, layer: int, evidence: Evidence) -> tuple[Content, 
         while trainer.replayed_steps < (wanted := trainer.replays_for(len(experience) - known)):
             workspace.show("training the steering heads", trainer.replayed_steps / wanted)
             trainer.sweep(objective)
-        steering = trainer.checkpoint()
+        steering = trainer.checkpoint().for_storing()
     is_last = layer + store.description.stride > horizon
-    mapping = Mapping(workspace, steering, experience, is_last, rng)
+    mapping = Mapping(workspace, steering, experience, group, is_last, rng)
     atlas = mapping.updated(earlier := read_atlas(store, layer - 1) if known else None)
 
-    state = encode_learned(steering, atlas)
+    state = encode_learned(steering, atlas, group)
     losses = mapping.losses | ({"values": objective.losses} if objective.losses else {})
     arrays = {f"losses/{name}": np.array(trace, np.float32) for name, trace in losses.items()}
     arrays["features"] = _own_features(workspace, layer, atlas, experience)
@@ -88,7 +88,7 @@ def _own_features(workspace: Workspace, layer: int, atlas: Atlas, experience: Ex
     count = len(workspace.store.roll_in(layer))
     episodes = np.arange(len(experience.lengths) - count, len(experience.lengths))
     reached = experience.lengths[episodes] >= layer
-    features = np.zeros((count, atlas.landmarks.dim), np.float32)
+    features = np.zeros((count, atlas.landmarks.dim), np.float16)  # Only to be inspected.
     if len(steps := experience.first_steps[episodes[reached]] + layer - 1):
         points = points_at(atlas.navigator.embedding, experience, experience.after[steps])
         features[reached] = atlas.landmarks.phi(points)

@@ -21,10 +21,10 @@ from vox_lib.models.stored import model_at
 from vox_lib.policies.protocol import PolicySet
 
 
-def encode_learned(steering: Checkpoint, atlas: Atlas) -> State:
-    """For features.pt."""
+def encode_learned(steering: Checkpoint, atlas: Atlas, group: int) -> State:
+    """For the group's features.pt. An atlas has its arrays only in the group that fitted it."""
     (spec, arrays), (of_atlas, more) = steering.state(), atlas.state()
-    return spec | {"atlas": of_atlas}, arrays | more
+    return spec | {"atlas": of_atlas}, (arrays | more) if atlas.group == group else arrays
 
 
 def read_network(store: Store, layer: int) -> Checkpoint:
@@ -43,13 +43,22 @@ def _read_learned(store: Store, layer: int) -> tuple[Checkpoint, Atlas | None]:
     first = store.group_of(layer)
 
     def read() -> tuple[Checkpoint, Atlas | None]:
-        about, arrays = checkpoint.read(store.root / checkpoint_name(first), checkpoint_name(first))
-        rest = arrays, store.description.environment.spaces.actions, store.allow_import
-        of_atlas = about["maps"].pop("atlas", None)
-        steering = Checkpoint.from_state(about["maps"], *rest)
-        return steering, Atlas.from_state(of_atlas, *rest) if of_atlas else None
+        spec, arrays = _read_state(store, first)
+        rest = store.description.environment.spaces.actions, store.allow_import
+        of_atlas = spec.pop("atlas", None)
+        steering = Checkpoint.from_state(spec, arrays, *rest)
+        if not of_atlas:
+            return steering, None
+        if of_atlas.setdefault("group", first) != first:
+            arrays = _read_state(store, of_atlas["group"])[1]
+        return steering, Atlas.from_state(of_atlas, arrays, *rest)
 
     return store.keep_latest(Name("features", first), read)
+
+
+def _read_state(store: Store, group: int) -> State:
+    about, arrays = checkpoint.read(store.root / checkpoint_name(group), checkpoint_name(group))
+    return about["maps"], arrays
 
 
 def earlier_network(store: Store, layer: int) -> Checkpoint | None:

@@ -47,6 +47,7 @@ class Mapping:
     workspace: Workspace
     steering: Checkpoint  # The group's, which has inputs for every step.
     experience: Experience
+    group: int
     is_last: bool
     rng: Rng
     losses: dict[str, list[float]] = field(default_factory=dict)
@@ -63,7 +64,7 @@ class Mapping:
         with on_device(Embedding, self._embedding(earlier), settings.device, self.rng) as embedding:
             if not len(experience):
                 none = Landmarks.among(np.zeros(0, int), np.zeros((0, SIZE)), dim)
-                return Atlas(self._navigator(embedding, earlier, 1.0), none, 0)
+                return Atlas(self._navigator(embedding, earlier, 1.0), none, 0, self.group)
             self._embed(embedding, known, math.ceil(_REPLEARN_SHARE * updates))
             sample = Sample.of(embedding, experience, self.rng)
             radius = max(float(np.linalg.norm(sample.points, axis=1).mean()), 1.0)
@@ -76,7 +77,8 @@ class Mapping:
                 anchors=sample,
             )
             navigator = replace(navigator, network=self._trained(replay, updates))
-        return Atlas(navigator, Landmarks.among(sample.steps, sample.points, dim), len(experience))
+        landmarks = Landmarks.among(sample.steps, sample.points, dim)
+        return Atlas(navigator, landmarks, len(experience), self.group)
 
     def _updates(self, known: int) -> int:
         steps = len(self.experience)
@@ -115,7 +117,7 @@ class Mapping:
         discount, trace = _IN_GRID if is_grid else _SMOOTH
         values = replace(self._values, discount=discount, trace=trace, cloning=_CLONING)
         network = Checkpoint(shape, inputs, steering.actions, values, weights)
-        return Navigator(embedding.checkpoint(), network, radius)
+        return Navigator(embedding.checkpoint().for_storing(), network, radius)
 
     def _embed(self, embedding: Embedding, known: int, updates: int) -> None:
         replearn = RepLearn(embedding, self.experience, known, self.rng, self.losses)
@@ -123,10 +125,12 @@ class Mapping:
         if self.workspace.settings.replearn.iterations > 1:  # The first only measures the gap.
             for done in replearn.train(updates, settles=self.is_last):
                 self.workspace.show("training the embedding", done)
+        # Landmarks and anchors must be points of the embedding as it will be stored.
+        embedding.load(embedding.checkpoint().for_storing())
 
     def _trained(self, replay: AnchorReplay, updates: int) -> Checkpoint:
         with trainable(replay.navigator.network, self.workspace.settings.device, self.rng) as net:
             trainer = Trainer(net, replay, self.rng)
             for done in trainer.train(navigation_objective, updates, settles=self.is_last):
                 self.workspace.show("training the navigator", done)
-            return net.checkpoint()
+            return net.checkpoint().for_storing()

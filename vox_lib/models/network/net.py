@@ -31,10 +31,10 @@ class Trunk(nn.Module):
         self.first = nn.Linear(self.input_size, self.width)
         self.rest = hidden_layers(self.width)
 
-    def load(self) -> None:
+    def load(self, checkpoint: Checkpoint) -> None:
         """Weights that the checkpoint lacks, as those of new inputs, stay as torch drew them."""
         own = self.state_dict()
-        for name, array in self.start.weights.items():
+        for name, array in checkpoint.weights.items():
             copy_overlap(own[name], torch.tensor(array))
 
     def checkpoint(self) -> Checkpoint:

@@ -29,7 +29,7 @@ class QNetwork(Network):
         self.heads = nn.Linear(self.width, (shape.heads + shape.dim) * self.code_size)
         with torch.no_grad():
             self.heads.bias.view(-1, self.code_size)[: shape.heads, 0] = FIRST_LOGIT
-        self.load()
+        self.load(start)
 
     def states(self, encoded: Encoded) -> Tensor:
         hidden: Tensor = self.rest(self.first(self.inputs(encoded)))

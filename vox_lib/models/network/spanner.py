@@ -18,13 +18,25 @@ from vox_lib.workspace.workspace import Workspace
 
 _TYPICAL = 256  # Stored states, from which LinEst answers for uniform play.
 _UNIFORM = -1  # In place of a landmark, or of its step.
+# Up to d x d each. They are there to be inspected, so they are stored once, in half precision.
+_MATRICES = ("means", "directions")
 
 
 def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: Rng) -> Content:
     """One atlas serves several groups, and gives the same anchors in each."""
     store, atlas = workspace.store, read_atlas(workspace.store, layer)
     key = "anchors", atlas.steps, sha256(atlas.landmarks.points.tobytes())
-    return store.keep(Name("transitions", 1), key, lambda: _chosen(workspace, atlas, layer))
+    chosen = store.keep(Name("transitions", 1), key, lambda: _chosen(workspace, atlas, layer))
+    if atlas.group == store.group_of(layer):
+        return chosen
+    earlier = store.read(Name("spanner", atlas.group), _MATRICES).arrays
+    # They differ if one of the two stages was rerun alone, under other settings.
+    if not all(
+        np.array_equal(earlier.get(key, []), chosen.arrays.get(key, [])) for key in _MATRICES
+    ):
+        return chosen
+    arrays = {name: array for name, array in chosen.arrays.items() if name not in _MATRICES}
+    return Content(arrays, chosen.attrs | {"matrices_in": atlas.group})
 
 
 def _chosen(workspace: Workspace, atlas: Atlas, layer: int) -> Content:
@@ -41,9 +53,9 @@ def _chosen(workspace: Workspace, atlas: Atlas, layer: int) -> Content:
     means = np.array([sample.mean() for sample in oracles.estimate(policies)])
     directions = selection.directions  # LinEst's `vectors` would only repeat the means.
     arrays = _anchors(atlas.landmarks, places) | {
-        "means": means.astype(np.float32),
+        "means": means.astype(np.float16),
         "weights": weights,
-        "directions": None if directions is None else directions.astype(np.float32),
+        "directions": None if directions is None else directions.astype(np.float16),
         "growth": np.array(selection.growth, dtype=float),
     }
     attrs = {"policy_count": len(places), "swaps": selection.swaps, "capped": selection.capped}
