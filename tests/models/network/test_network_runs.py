@@ -4,6 +4,7 @@ import gymnasium as gym
 import minari
 import numpy as np
 import pytest
+import torch
 from harness import (
     change,
     command,
@@ -208,6 +209,9 @@ def test_a_users_module_reads_the_observation_and_is_imported_only_if_allowed(
         "        super().__init__(nn.Flatten(), nn.Linear(shape[0] * shape[1], outputs))\n"
     )
     run(root)
+    stored = torch.load(root / "data/layer_002/features.pt")["state_dict"]
+    assert stored["weights/fronts.0.body.module.1.weight"].dtype == torch.float32
+    assert stored["weights/first.weight"].dtype == torch.float16
     with pytest.raises(VoxError, match="own_body:Flat.*allow_import=True"):
         vox_lib.load(root).cover(2)
     policy = vox_lib.load(root, allow_import=True).cover(2).policies[0]

@@ -5,6 +5,7 @@ import numpy as np
 from vox_lib.artifacts.files import sha256
 from vox_lib.artifacts.hdf5 import Content
 from vox_lib.artifacts.names import Name
+from vox_lib.artifacts.store import Store
 from vox_lib.data.arrays import Array, Rng, first_seen, rank_of
 from vox_lib.explorers.running import run_explorer
 from vox_lib.explorers.selection import Selection
@@ -27,16 +28,17 @@ def choose(workspace: Workspace, layer: int, collector: RolloutCollector, rng: R
     store, atlas = workspace.store, read_atlas(workspace.store, layer)
     key = "anchors", atlas.steps, sha256(atlas.landmarks.points.tobytes())
     chosen = store.keep(Name("transitions", 1), key, lambda: _chosen(workspace, atlas, layer))
-    if atlas.group == store.group_of(layer):
-        return chosen
-    earlier = store.read(Name("spanner", atlas.group), _MATRICES).arrays
-    # They differ if one of the two stages was rerun alone, under other settings.
-    if not all(
-        np.array_equal(earlier.get(key, []), chosen.arrays.get(key, [])) for key in _MATRICES
-    ):
+    is_own = atlas.group == store.group_of(layer)
+    return chosen if is_own else _less_repeats(chosen, store, atlas.group)
+
+
+def _less_repeats(chosen: Content, store: Store, group: int) -> Content:
+    """Without the matrices, if that earlier group has the same. After a rerun it may not."""
+    earlier = store.read(Name("spanner", group), _MATRICES).arrays
+    if not all(np.array_equal(earlier.get(k, []), chosen.arrays.get(k, [])) for k in _MATRICES):
         return chosen
     arrays = {name: array for name, array in chosen.arrays.items() if name not in _MATRICES}
-    return Content(arrays, chosen.attrs | {"matrices_in": atlas.group})
+    return Content(arrays, chosen.attrs | {"matrices_in": group})
 
 
 def _chosen(workspace: Workspace, atlas: Atlas, layer: int) -> Content:
