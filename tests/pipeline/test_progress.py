@@ -73,6 +73,20 @@ def test_a_quiet_stage_says_what_it_does_and_how_long_that_will_take(monkeypatch
     assert capsys.readouterr().err == "  ... plan: training (25%, about 1:30 left)\n"
 
 
+@pytest.mark.parametrize(
+    ("seconds", "done", "said"),
+    [(6, 0.01, "1%"), (6, 0.5, "50%, about 0:06 left"), (60, 0.01, "1%, about 99:00 left")],
+)
+def test_a_slow_start_is_not_taken_for_the_pace(monkeypatch, capsys, seconds, done, said):
+    now = [0.0]
+    monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
+    shown = progress.Progress("plan")
+    shown.show("training", 0.0)
+    now[0] = seconds
+    shown.show("training", done)
+    assert capsys.readouterr().err == f"  ... plan: training ({said})\n"
+
+
 @pytest.mark.long
 def test_plots_diff_compares_two_experiments(tmp_path):
     root = project(tmp_path, changes={"horizon": 1, "evaluate.episodes": 0})

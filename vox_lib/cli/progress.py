@@ -7,6 +7,9 @@ from typing import Any, Self
 from vox_lib.cli.terminal import warn
 
 _QUIET_SECONDS = 5  # Between progress lines where there is no bar: a sign of life, not a flood.
+# Work begins with costs that it pays once, such as importing torch. So it gets no estimate until it
+# has done this share, or gone on for this long.
+_SETTLED_SHARE, _SETTLED_SECONDS = 0.1, 30
 
 
 class _Pace:
@@ -22,10 +25,10 @@ class _Pace:
         if self._first is None or done < self._done:  # The same kind of work has begun again.
             self._first = time.monotonic(), done
         (began, first), self._done = self._first, done
-        if done == first:
+        taken, gained = time.monotonic() - began, done - first
+        if not gained or (gained < _SETTLED_SHARE and taken < _SETTLED_SECONDS):
             return f" ({done:.0%})"
-        seconds = (time.monotonic() - began) * (1 - done) / (done - first)
-        minutes, seconds = divmod(round(seconds), 60)
+        minutes, seconds = divmod(round(taken * (1 - done) / gained), 60)
         return f" ({done:.0%}, about {minutes}:{seconds:02d} left)"
 
 
