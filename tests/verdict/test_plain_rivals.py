@@ -56,7 +56,7 @@ def test_standing_still_is_a_rival(tmp_path, is_free):
 @pytest.mark.parametrize(("chance", "holds_up"), [(0.7, False), (1.0, True)])
 def test_a_policy_a_little_above_random_play_does_not_hold_up(tmp_path, chance, holds_up):
     changes = FEW | {"env.id": f"{__name__}:Guess", "features.model": "network", "horizon": 4}
-    changes |= {"collect.max_steps": 2000, "evaluate.episodes": 200, "plan.updates": 60}
+    changes |= {"collect.max_steps": 4000, "evaluate.episodes": 200, "plan.updates": 60}
     root = finished(tmp_path, changes=changes, chance=chance)
     assert metrics(root)["return"] > metrics(root)["return_random"] + 0.3
     assert ("holds up" in verdict(root)) == holds_up
