@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -71,10 +71,12 @@ class Search:
         own = [example.seed for example in lead.examples if example.seed >= 0]
         seeds = [*dict.fromkeys([*own, *range(_MOST_SEEDS)])]
         leaps = _LEAPS if not own or not self._space.are_listed else _LEAPS[:1]
+        # An example with no seed needs a start near its own, so it is tried from every seed.
+        examples = lead.examples if own else list(islice(cycle(lead.examples), _SEEDS))
         routes: dict[float, Chooser | None] = {}
 
         def attempts(batch: list[int], is_first: bool) -> Iterator[tuple[int, Chooser]]:
-            for place, example in enumerate(lead.examples):
+            for place, example in enumerate(examples):
                 seed = example.seed if is_first and example.seed >= 0 else batch[place % len(batch)]
                 yield seed, script_of(example.actions, self._space)
             for leap in leaps:

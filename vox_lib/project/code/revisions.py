@@ -24,7 +24,7 @@ REVISIONS = {
     "spanner": 12,
     "cover": 9,
     "plan": 15,
-    "evaluate": 22,
+    "evaluate": 23,
     "report": 16,
 }
 # The modules that each stage imports by name, beside its own in pipeline/.
